@@ -1,0 +1,1 @@
+"""The parts of train.py: scenes, encoders, samples, networks and export."""

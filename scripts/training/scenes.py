@@ -1,0 +1,179 @@
+"""Short uncompressed scenes: crops of real clips, and moving layers cut from stills."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+
+HEIGHT, WIDTH, LENGTH = 160, 192, 18
+
+VALIDATION_CLIPS = ("derf-bus", "derf-stefan", "intel-cars", "middlebury-backyard", "vimeo-00002-0005")
+VALIDATION_STILLS = 20  # every 20th
+
+Video = np.ndarray  # frames × height × width × YUV, float32 unless said otherwise
+
+
+@dataclass(frozen=True)
+class Material:
+    clips: tuple[Path, ...]
+    stills: tuple[Path, ...]
+
+    @classmethod
+    def split(cls, clips: Path, stills: Path) -> tuple["Material", "Material"]:
+        """The training part and the validation part."""
+        videos, pictures = sorted(clips.glob("*.mkv")), sorted(stills.rglob("*.png"))
+        if not videos or not pictures:
+            raise SystemExit(f"needs *.mkv in {clips} and *.png under {stills}")
+        held_videos = tuple(path for path in videos if path.stem in VALIDATION_CLIPS) or tuple(videos[-1:])
+        held_pictures = tuple(pictures[::VALIDATION_STILLS])
+        rest = tuple(path for path in videos if path not in held_videos) or held_videos
+        return cls(rest, tuple(path for path in pictures if path not in held_pictures) or held_pictures), cls(held_videos, held_pictures)
+
+
+@cache
+def read_clip(path: Path) -> Video:
+    """As uint8."""
+    with av.open(str(path)) as container:
+        return np.stack([frame.to_ndarray(format="yuv444p", channel_last=True) for frame in container.decode(video=0)])
+
+
+@cache
+def read_still(path: Path) -> np.ndarray:
+    full_range = cv2.cvtColor(cv2.imread(str(path)), cv2.COLOR_BGR2YCrCb)[..., [0, 2, 1]]
+    return (full_range * [219 / 255, 224 / 255, 224 / 255] + [16, 15.56, 15.56]).astype(np.float32)
+
+
+@cache
+def _weights(clips: tuple[Path, ...]) -> np.ndarray:
+    """Long, large, coloured clips come up more often."""
+    sizes = np.array([len(read_clip(path)) * read_clip(path)[0].size ** 0.4 * (1 + is_coloured(read_clip(path)[0])) for path in clips])
+    return sizes / sizes.sum()
+
+
+def is_coloured(picture: np.ndarray) -> bool:
+    return bool(picture[::4, ::4, 1:].std(axis=(0, 1)).max() > 0.8)
+
+
+def make_scene(material: Material, rng: np.random.Generator, length: int = LENGTH) -> Video:
+    video = _shot(material, rng, length)
+    if rng.random() < 0.12:
+        cut = rng.integers(3, length - 2) if length > 5 else 1
+        video[cut:] = _shot(material, rng, length)[cut:]
+    if rng.random() < 0.05:
+        fade = np.linspace(*rng.permutation([1, rng.uniform(0.1, 0.7)]), length, dtype=np.float32)[:, None, None, None]
+        video = (video - np.float32([16, 128, 128])) * fade + np.float32([16, 128, 128])
+    if rng.random() < 0.3:  # sensor noise, or now and then heavy grain
+        sigma = rng.uniform(2, 9) if rng.random() < 0.12 else rng.uniform(0.4, 2)
+        video += rng.standard_normal(video.shape, np.float32) * np.float32([sigma, sigma, sigma]) * np.float32([1, *[rng.random()] * 2])
+    if rng.random() < 0.08:
+        _add_captions(video, rng)
+    if rng.random() < 0.04:
+        video[:, : rng.integers(8, 30)] = 16, 128, 128
+    return video
+
+
+def _shot(material: Material, rng: np.random.Generator, length: int) -> Video:
+    if rng.random() < 0.66:
+        video = _filmed(read_clip(material.clips[rng.choice(len(material.clips), p=_weights(material.clips))]), rng, length)
+    else:
+        video = _layered(material, rng, length)
+    return vary_colours(video, rng)
+
+
+def vary_colours(video: Video, rng: np.random.Generator) -> Video:
+    angle, contrast = rng.uniform(0, 2 * np.pi) * (rng.random() < 0.5), rng.uniform(0.7, 1.1) * rng.choice([1, 1, 1, -1])
+    matrix = np.diag([contrast, 1.0, 1.0])
+    matrix[1:, 1:] = rng.uniform(0.7, 1.3) * np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    affine = np.column_stack([matrix, 128 - matrix @ [128, 128, 128]])
+    return np.stack([cv2.transform(frame, affine) for frame in video])
+
+
+def orient(frames: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    frames = frames[:, :: rng.choice([1, -1]), :: rng.choice([1, -1])]
+    return frames.swapaxes(1, 2) if rng.random() < 0.3 else frames
+
+
+def _filmed(clip: Video, rng: np.random.Generator, length: int) -> Video:
+    cycle = np.concatenate([np.arange(len(clip)), np.arange(len(clip) - 2, 0, -1)])
+    start = rng.integers(len(clip) - length + 1) if len(clip) >= length else rng.integers(len(cycle))
+    order = cycle[(start + np.arange(length)) % len(cycle)][:: rng.choice([1, -1])]
+    # A short clip is played there and back. A moving camera keeps the repeated frames from being equal.
+    drifts = len(clip) < length - 4 or rng.random() < 0.25
+    clip = orient(clip, rng)
+    room = min(clip.shape[1] / HEIGHT, clip.shape[2] / WIDTH)
+    zoom = 1.0 if rng.random() < 0.5 else rng.uniform(1, max(min(room / 1.1, 2.2), 1))
+    return _film([clip[index] for index in order], _camera(rng, length, rng.uniform(0.2, 1.5) * drifts), min(zoom, room), rng)
+
+
+def _camera(rng: np.random.Generator, length: int, speed: float) -> np.ndarray:
+    """For each frame: x, y, the angle and the logarithm of the magnification."""
+    scale = speed * np.array([1, 0.6, 0.0012, 0.0015])
+    path = np.cumsum(rng.normal(0, scale) + rng.normal(0, 0.25 * scale, (length, 4)), axis=0)
+    return path - path.mean(axis=0)
+
+
+def _film(pictures: list[np.ndarray], camera: np.ndarray, zoom: float, rng: np.random.Generator) -> Video:
+    """Follows the camera over the pictures, with `zoom` of their pixels to one of ours."""
+    size = round(WIDTH * zoom), round(HEIGHT * zoom)
+    height, width = pictures[0].shape[:2]
+    corner = np.array([rng.integers(max(width - size[0], 0) + 1), rng.integers(max(height - size[1], 0) + 1)])
+    frames = []
+    for picture, (x, y, angle, magnification) in zip(pictures, camera):
+        if camera.any() or width < size[0] or height < size[1]:
+            low = np.maximum(corner - 48, 0)
+            picture = picture[low[1] : corner[1] + size[1] + 48, low[0] : corner[0] + size[0] + 48].astype(np.float32)
+            matrix = cv2.getRotationMatrix2D((size[0] / 2, size[1] / 2), np.degrees(angle), np.exp(magnification))
+            matrix[:, 2] += corner - low + zoom * np.array([x, y])
+            picture = cv2.warpAffine(picture, matrix, size, flags=cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP, borderMode=cv2.BORDER_REFLECT)
+        else:
+            picture = picture[corner[1] : corner[1] + size[1], corner[0] : corner[0] + size[0]].astype(np.float32)
+        frames.append(cv2.resize(picture, (WIDTH, HEIGHT), interpolation=cv2.INTER_AREA))
+    return np.stack(frames)
+
+
+def pick_still(material: Material, rng: np.random.Generator) -> np.ndarray:
+    """Larger stills come up more often."""
+    sizes = np.array([read_still(path).size for path in material.stills], float)
+    return orient(read_still(material.stills[rng.choice(len(sizes), p=sizes / sizes.sum())])[None], rng)[0]
+
+
+def _layered(material: Material, rng: np.random.Generator, length: int) -> Video:
+    cartoon = rng.random() < 0.15
+
+    def layer(speed: float) -> Video:
+        picture = _drawing(rng) if cartoon else pick_still(material, rng)
+        zoom = 2.0 if cartoon else rng.uniform(0.85, max(min(min(picture.shape[:2]) / WIDTH, 1.6), 1))
+        return _film([picture] * length, _camera(rng, length, speed), zoom, rng)
+
+    video = layer(rng.choice([0, 0.3, 1, 1, 2, 4]))
+    y, x = np.mgrid[:HEIGHT, :WIDTH].astype(np.float32)
+    for _ in range(rng.integers(0, 3)):
+        speed = rng.choice([1, 2, 5])
+        centres, radii = _camera(rng, length, speed)[:, :2] + rng.uniform(0, (WIDTH, HEIGHT)), rng.uniform(15, 60, 2)
+        for frame, front, (centre_x, centre_y) in zip(video, layer(speed), centres):
+            distance = np.hypot((x - centre_x) / radii[0], (y - centre_y) / radii[1])
+            frame += ((1 - distance) * radii.min() / 1.5).clip(0, 1)[..., None].astype(np.float32) * (front - frame)
+    return video
+
+
+def _drawing(rng: np.random.Generator) -> np.ndarray:
+    """Flat colours with dark outlines."""
+    canvas = np.full((3 * HEIGHT, 3 * WIDTH, 3), rng.uniform((40, 90, 90), (220, 166, 166)), np.uint8)
+    for _ in range(rng.integers(10, 50)):
+        centre, axes = rng.integers(0, 3 * WIDTH, 2).tolist(), rng.integers(6, 140, 2).tolist()
+        outline = [cv2.ellipse2Poly(centre, axes, int(rng.integers(180)), 0, 360, int(rng.choice([4, 4, 60, 90])))]
+        cv2.fillPoly(canvas, outline, rng.uniform((30, 50, 50), (230, 206, 206)).tolist(), cv2.LINE_AA)
+        if rng.random() < 0.7:
+            cv2.polylines(canvas, outline, True, (25, 128, 128), int(rng.integers(1, 5)), cv2.LINE_AA)
+    return canvas
+
+
+def _add_captions(video: Video, rng: np.random.Generator) -> None:
+    mask = np.zeros((HEIGHT, WIDTH), np.uint8)
+    for line in range(rng.integers(1, 4)):
+        text = "".join(map(chr, rng.integers(48, 123, 24)))
+        cv2.putText(mask, text, (4, HEIGHT - 12 - 26 * line), cv2.FONT_HERSHEY_SIMPLEX, rng.uniform(0.4, 0.9), 255, 1, cv2.LINE_AA)
+    video += mask[..., None] / np.float32(255) * (np.float32([rng.choice([235, 235, 20]), 128, 128]) - video)

@@ -1,0 +1,112 @@
+"""Helpers that emit LLVM vector code. LLVM lowers it to whatever vector unit the host has."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+FLOAT = ir.FloatType()
+INT32 = ir.IntType(32)
+FAST = ("contract", "reassoc", "nsz", "arcp")
+
+Builder = ir.IRBuilder
+Value = ir.Value
+
+
+def constant(values: Iterable[float]) -> Value:
+    floats = [float(value) for value in values]
+    return ir.Constant(ir.VectorType(FLOAT, len(floats)), floats)
+
+
+def shuffle(builder: Builder, vector: Value, lanes: Iterable[int], second: Value | None = None) -> Value:
+    picks = [int(lane) for lane in lanes]
+    mask = ir.Constant(ir.VectorType(INT32, len(picks)), picks)
+    return builder.shuffle_vector(vector, vector if second is None else second, mask)
+
+
+def pack(builder: Builder, scalars: Sequence[Value]) -> Value:
+    vector = ir.Constant(ir.VectorType(scalars[0].type, len(scalars)), ir.Undefined)
+    for lane, scalar in enumerate(scalars):
+        vector = builder.insert_element(vector, scalar, INT32(lane))
+    return vector
+
+
+def splat(builder: Builder, scalar: Value, count: int = 64) -> Value:
+    return shuffle(builder, pack(builder, [scalar]), [0] * count)
+
+
+def concatenate(builder: Builder, parts: list[Value]) -> Value:
+    """Joins a power-of-two number of equally long vectors."""
+    while len(parts) > 1:
+        lanes = range(2 * parts[0].type.count)
+        parts = [shuffle(builder, first, lanes, second) for first, second in zip(parts[::2], parts[1::2])]
+    return parts[0]
+
+
+def weighted_sum(builder: Builder, terms: Iterable[tuple[Value, Value]]) -> Value:
+    products = [builder.fmul(value, weight, flags=FAST) for value, weight in terms]
+    total = products[0]
+    for product in products[1:]:
+        total = builder.fadd(total, product, flags=FAST)
+    return total
+
+
+def call(builder: Builder, name: str, result: ir.Type, *arguments: Value) -> Value:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, signature, name)
+    return builder.call(function, arguments, fastmath=() if isinstance(result, ir.IntType) else FAST)
+
+
+def extreme(builder: Builder, comparison: str, first: Value, second: Value) -> Value:
+    """The lane-wise minimum (`<`) or maximum (`>`). A NaN in `first` gives `second`."""
+    return builder.select(builder.fcmp_ordered(comparison, first, second), first, second)
+
+
+def to_float(builder: Builder, vector: Value, dtype: types.Type) -> Value:
+    if dtype == types.float32:
+        return vector
+    convert = builder.sitofp if dtype.signed else builder.uitofp
+    return convert(vector, ir.VectorType(FLOAT, vector.type.count))
+
+
+def from_float(builder: Builder, vector: Value, dtype: types.Type) -> Value:
+    """Rounds to nearest and saturates, if `dtype` is an integer type."""
+    if dtype == types.float32:
+        return vector
+    count = vector.type.count
+    vector = extreme(builder, ">", vector, constant([dtype.minval] * count))
+    vector = extreme(builder, "<", vector, constant([dtype.maxval] * count))
+    rounded = call(builder, f"llvm.rint.v{count}f32", vector.type, vector)
+    whole = builder.fptosi(rounded, ir.VectorType(INT32, count))
+    return builder.trunc(whole, ir.VectorType(ir.IntType(dtype.bitwidth), count))
+
+
+class Memory:
+    """An array argument of an intrinsic, read and written in runs along its last axis."""
+
+    def __init__(self, context: Any, builder: Builder, array_type: types.Array, value: Value) -> None:
+        if array_type.layout != "C":
+            raise TypeError("tiles need C-contiguous arrays")
+        self._context, self._builder, self._type = context, builder, array_type
+        self._array = context.make_array(array_type)(context, builder, value)
+        self.dtype = array_type.dtype
+
+    def load(self, index: Sequence[Value], count: int) -> Value:
+        vector = ir.VectorType(self._context.get_data_type(self.dtype), count)
+        return self._builder.load(self._pointer(index, vector, count), align=1, typ=vector)
+
+    def store(self, index: Sequence[Value], vector: Value) -> None:
+        self._builder.store(vector, self._pointer(index, vector.type, vector.type.count), align=1)
+
+    def _pointer(self, index: Sequence[Value], vector: ir.Type, count: int) -> Value:
+        index = [*index, *[index[0].type(0)] * (self._type.ndim - len(index))]
+        context, builder = self._context, self._builder
+        if context.enable_boundscheck:
+            last = builder.add(index[-1], index[-1].type(count - 1 if count < 64 else 0))
+            sizes = cgutils.unpack_tuple(builder, self._array.shape)
+            for position, size in zip([*index, last], [*sizes, sizes[-1]]):
+                cgutils.do_boundscheck(context, builder, position, size)
+        pointer = cgutils.get_item_pointer(context, builder, self._type, self._array, index)
+        return builder.bitcast(pointer, vector.as_pointer())

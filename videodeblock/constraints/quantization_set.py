@@ -1,0 +1,147 @@
+"""The pictures that the encoder would have turned into the same levels.
+
+A decoded block is a prediction plus the dequantized levels. So the original's coefficients lie in
+intervals around the decoded block's own coefficients, and the prediction is never needed.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from videodeblock.compiled import inlined, kernel
+from videodeblock.compiled.tile import Tile, clamp, dct, filled, idct, magnitude, maximum, total
+from videodeblock.compiled.tile_io import load, load_block, store, store_block
+from videodeblock.constraints.block_dct import as_plane, block_dct, block_lines
+from videodeblock.frame import FIRM, INTRA, PlaneQuantization
+
+UNBOUNDED = 1e6
+_FARTHEST_REACH = 0.625  # FFmpeg's encoders round intra levels down from 5/8 of a step
+
+Widths = tuple[float, float, float, float]
+
+
+class QuantizationSet:
+    """An interval for every DCT coefficient of one plane.
+
+    `narrow` scales the intervals of intra blocks and of levels other than 0 about the decoded value.
+    `loose` scales all intervals of blocks that are not firm; by default those are not constrained.
+    """
+
+    def __init__(
+        self,
+        decoded: np.ndarray,
+        quantization: PlaneQuantization,
+        dead_zones: tuple[float, float],
+        visible: tuple[slice, slice],
+    ) -> None:
+        self.decoded = decoded
+        self.quantization = quantization
+        self.visible = visible
+        self._dead_zones = dead_zones
+
+    @cached_property
+    def modes(self) -> np.ndarray:
+        """The stream's modes, less FIRM where a block was clipped or crosses the picture's edge."""
+        modes = self.quantization.modes.copy()
+        rows, columns = self.visible
+        _withdraw_firmness(self.decoded, modes, rows.start, rows.stop, columns.start, columns.stop)
+        return modes
+
+    @cached_property
+    def coefficients(self) -> np.ndarray:
+        """The block DCT of the decoded plane."""
+        return block_dct(self.decoded, self.modes)
+
+    def bounds(self, narrow: float = 1.0, loose: float = UNBOUNDED) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest value of each coefficient, as `rows × columns × 8 × 8`."""
+        below, above = np.empty((2, *self.modes.shape, 8, 8), np.float32)
+        _all_bounds(*self._arguments(narrow, loose), below, above)
+        return self.coefficients + below, self.coefficients + above
+
+    def project(self, estimate: np.ndarray, narrow: float = 1.0, loose: float = UNBOUNDED) -> np.ndarray:
+        """The nearest plane within the intervals."""
+        return self._move(estimate, narrow, loose, 1.0)
+
+    def correction(self, estimate: np.ndarray, narrow: float = 1.0, loose: float = UNBOUNDED) -> np.ndarray:
+        """What `project` would add."""
+        return self._move(estimate, narrow, loose, 0.0)
+
+    def _move(self, estimate: np.ndarray, narrow: float, loose: float, keep: float) -> np.ndarray:
+        moved = np.empty_like(self.decoded)
+        _project(*self._arguments(narrow, loose), self.decoded, as_plane(estimate, moved.shape), keep, moved)
+        return moved
+
+    def _arguments(self, narrow: float, loose: float) -> tuple[np.ndarray | Widths, ...]:
+        known = self.quantization
+        widths = (*self._dead_zones, float(narrow), float(loose))
+        return known.tables, known.table_index, self.modes, known.levels, widths
+
+
+@inlined
+def _intervals(steps: Tile, levels: Tile, mode: int, widths: Widths) -> tuple[Tile, Tile]:
+    """How far the original's coefficients may lie below and above the decoded ones."""
+    intra_dead_zone, inter_dead_zone, narrow, loose = widths
+    inward = 0.5 * narrow
+    outward = min(intra_dead_zone, _FARTHEST_REACH) * narrow if mode & INTRA else inward
+    dead_zone = intra_dead_zone * narrow if mode & INTRA else inter_dead_zone
+    positive, negative = levels > 0, levels < 0
+    steps = steps * (1.0 if mode & FIRM else loose)
+    below = positive * (dead_zone - inward) + negative * (dead_zone - outward) - dead_zone
+    above = positive * (outward - dead_zone) + negative * (inward - dead_zone) + dead_zone
+    return steps * below, steps * above
+
+
+@kernel
+def _all_bounds(
+    tables: np.ndarray,
+    table_index: np.ndarray,
+    modes: np.ndarray,
+    levels: np.ndarray,
+    widths: Widths,
+    below: np.ndarray,
+    above: np.ndarray,
+) -> None:
+    for row in range(modes.shape[0]):
+        for column in range(modes.shape[1]):
+            at = row, column
+            low, high = _intervals(load_block(tables, (table_index[at],)), load_block(levels, at), modes[at], widths)
+            store_block(below, at, low)
+            store_block(above, at, high)
+
+
+@kernel
+def _project(
+    tables: np.ndarray,
+    table_index: np.ndarray,
+    modes: np.ndarray,
+    levels: np.ndarray,
+    widths: Widths,
+    decoded: np.ndarray,
+    estimate: np.ndarray,
+    keep: float,
+    result: np.ndarray,
+) -> None:
+    for row in range(modes.shape[0]):
+        for column in range(modes.shape[1]):
+            at, x = (row, column), 8 * column
+            y, line_step = block_lines(row, modes[at])
+            block, correction = load(estimate, y, x, line_step), filled(0)
+            if modes[at] & FIRM or widths[3] < UNBOUNDED:
+                steps = load_block(tables, (table_index[at],))
+                low, high = _intervals(steps, load_block(levels, at), modes[at], widths)
+                offset = dct(block - load(decoded, y, x, line_step))
+                correction = idct(clamp(offset, low, high) - offset)
+            store(result, y, x, line_step, block * keep + correction)
+
+
+@kernel
+def _withdraw_firmness(decoded: np.ndarray, modes: np.ndarray, top: int, bottom: int, left: int, right: int) -> None:
+    for row in range(modes.shape[0]):
+        for column in range(modes.shape[1]):
+            if modes[row, column] & FIRM:
+                x = 8 * column
+                y, line_step = block_lines(row, modes[row, column])
+                inside = top <= y and y + 7 * line_step < bottom and left <= x and x + 8 <= right
+                overshoot = maximum(magnitude(load(decoded, y, x, line_step) - 127.5) - 127, 0)
+                if not inside or total(overshoot) > 0:
+                    modes[row, column] ^= FIRM

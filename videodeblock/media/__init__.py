@@ -1,0 +1,1 @@
+"""Reading and writing containers and stills. Nothing else uses PyAV."""

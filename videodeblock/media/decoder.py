@@ -1,0 +1,153 @@
+"""From video packets to numbered, timed frames."""
+
+import heapq
+import zlib
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import av
+
+from videodeblock.errors import VideoDeblockError
+from videodeblock.frame import Frame
+from videodeblock.media.evidence import Describe, evidence_reader
+from videodeblock.media.pixels import colour_of, planes_of
+
+LARGEST_SIDE = 8192
+_PICTURE_TYPES = {2: "P", 3: "B", 4: "P", 6: "P", 7: "B"}
+
+NumberedPackets = Iterable[tuple[int, av.Packet]]
+
+
+class Landmark(NamedTuple):
+    """Identifies a frame, so that a decoder started in mid-stream can take up the numbering."""
+
+    index: int
+    packet: int
+    time: Fraction
+    """On the stream's own clock."""
+    checksum: int | None
+
+
+class LandmarkMissed(VideoDeblockError):
+    """A decoder started in mid-stream did not reproduce the expected frame."""
+
+
+@dataclass
+class Decoded:
+    """A frame as it leaves the decoder. Copying its pixels and reading its levels wait until asked for."""
+
+    picture: av.VideoFrame
+    packet: int
+    describe: Describe
+    index: int = 0
+    time: Fraction = Fraction(0)
+    duration: Fraction = Fraction(0)
+
+    def landmark(self) -> Landmark:
+        return Landmark(self.index, self.packet, self.time, zlib.crc32(planes_of(self.picture)[0][0].data))
+
+    def to_frame(self, origin: Fraction) -> Frame:
+        picture = self.picture
+        frame = Frame(
+            *planes_of(picture),
+            index=self.index,
+            time=self.time - origin,
+            duration=self.duration,
+            picture_type=_PICTURE_TYPES.get(int(picture.pict_type), "I"),
+            interlaced=picture.interlaced_frame,
+            colour=colour_of(picture),
+            damaged=picture.is_corrupt,
+            source=picture,
+        )
+        return self.describe(frame)
+
+
+@dataclass(frozen=True)
+class Clock:
+    time_base: Fraction
+    frame_period: Fraction
+    lookahead: int
+    """How many frames apart a timestamp and its picture may be."""
+
+
+class Decoder:
+    """Gives every frame that FFmpeg can decode, once, in display order, at rising times."""
+
+    def __init__(self, context: av.VideoCodecContext, clock: Clock) -> None:
+        self._context, self._clock = context, clock
+        context.options = {"max_pixels": str((LARGEST_SIDE + 64) ** 2)}
+        context.copy_opaque = True
+        context.thread_count = 1  # concealment of damage depends on the number of threads
+        self._evidence = evidence_reader(context)
+        self.rejected_packets = 0
+
+    def decode(self, packets: NumberedPackets, start: Landmark | None = None) -> Iterator[Decoded]:
+        """With `start`, the packets begin at an earlier key frame, and frames before it are dropped."""
+        frames = self._with_stamps(self._pictures(packets))
+        index, previous = (start.index if start else 0), None
+        for frame, stamp in frames:
+            if start and previous is None:
+                if frame.packet != start.packet:
+                    continue
+                if start.checksum is not None and frame.landmark().checksum != start.checksum:
+                    break
+                stamp = start.time
+            frame.index, frame.duration = index, self._duration(frame.picture)
+            if previous is None:
+                frame.time = stamp or Fraction(0)
+            else:
+                frame.time = stamp if stamp is not None and stamp > previous.time else previous.time + previous.duration
+                previous.duration = frame.time - previous.time
+                yield previous
+            index, previous = index + 1, frame
+        if previous is not None:
+            yield previous
+        elif start:
+            raise LandmarkMissed(f"frame {start.index} cannot be decoded from the key frame before it")
+
+    def _pictures(self, packets: NumberedPackets) -> Iterator[Decoded]:
+        tag = -1, lambda frame: frame
+        for number, packet in packets:
+            packet.opaque = tag = number, self._evidence.read(packet)
+            yield from self._send(packet, tag)
+        yield from self._send(None, tag)
+
+    def _send(self, packet: av.Packet | None, latest_tag: tuple[int, Describe]) -> Iterator[Decoded]:
+        try:
+            pictures = self._context.decode(packet)
+        except av.FFmpegError:
+            self.rejected_packets += 1
+            pictures = []
+        check_size(self._context.width, self._context.height)
+        for picture in pictures:
+            tag, picture.opaque = picture.opaque, None
+            yield Decoded(picture, *(tag if isinstance(tag, tuple) else latest_tag))
+
+    def _with_stamps(self, frames: Iterator[Decoded]) -> Iterator[tuple[Decoded, Fraction | None]]:
+        """Deals the timestamps out in rising order. The pictures' order is right even where theirs is not."""
+        waiting: deque[Decoded] = deque()
+        stamps: list[int] = []
+
+        def deal() -> tuple[Decoded, Fraction | None]:
+            frame = waiting.popleft()
+            return frame, None if frame.picture.pts is None else heapq.heappop(stamps) * self._clock.time_base
+
+        for frame in frames:
+            waiting.append(frame)
+            if frame.picture.pts is not None:
+                heapq.heappush(stamps, frame.picture.pts)
+            if len(waiting) > self._clock.lookahead:
+                yield deal()
+        while waiting:
+            yield deal()
+
+    def _duration(self, picture: av.VideoFrame) -> Fraction:
+        return picture.duration * self._clock.time_base if picture.duration > 0 else self._clock.frame_period
+
+
+def check_size(width: int, height: int) -> None:
+    if max(width, height) > LARGEST_SIDE:
+        raise VideoDeblockError(f"the video is {width}×{height}, past the limit of {LARGEST_SIDE}×{LARGEST_SIDE}")

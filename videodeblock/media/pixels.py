@@ -1,0 +1,72 @@
+"""Moves pixels between PyAV's frames and ours."""
+
+from functools import cache
+
+import av
+import numpy as np
+
+from videodeblock.colour import Colour
+from videodeblock.frame import Frame
+from videodeblock.layout import is_planar, layout_of
+
+LIMITED_RANGE, FULL_RANGE = 1, 2
+
+
+@cache
+def planar_format(name: str) -> str:
+    """The planar format that holds this one without loss."""
+    if is_planar(name):
+        return name
+    described = av.VideoFormat(name, 16, 16)
+    bits = max(component.bits for component in described.components)
+    depth = "" if bits <= 8 else "10le" if bits <= 10 else "16le"
+    alpha = "a" if len(described.components) in (2, 4) else ""
+    if described.is_rgb or described.has_palette or len(described.components) == 2:
+        return f"gbr{alpha}p{depth}"
+    if len(described.components) == 1:
+        return f"gray{depth}"
+    chroma = "444" if described.chroma_width() == 16 else "422" if described.chroma_height() == 16 else "420"
+    return f"yuv{alpha}{chroma}p{depth}"
+
+
+def plane_views(picture: av.VideoFrame) -> list[np.ndarray]:
+    """The planes of a planar frame, sharing its memory."""
+    dtype = np.dtype(np.uint8 if layout_of(picture.format.name).depth == 8 else np.uint16)
+    views = []
+    for plane in picture.planes:
+        rows = np.frombuffer(plane, dtype).reshape(-1, abs(plane.line_size) // dtype.itemsize)
+        views.append(rows[: plane.height, : plane.width][:: 1 if plane.line_size > 0 else -1])
+    return views
+
+
+def planes_of(picture: av.VideoFrame) -> tuple[tuple[np.ndarray, ...], str]:
+    """Copies of a frame's planes, and their format."""
+    name = planar_format(picture.format.name)
+    planar = picture if name == picture.format.name else picture.reformat(format=name)
+    return tuple(view.copy() for view in plane_views(planar)), name
+
+
+def colour_of(picture: av.VideoFrame) -> Colour:
+    name = planar_format(picture.format.name)
+    full_range = picture.color_range == FULL_RANGE or name.startswith(("yuvj", "gbr"))
+    return Colour(full_range, int(picture.colorspace), int(picture.color_primaries), int(picture.color_trc))
+
+
+def to_av(frame: Frame, *, reuse_source: bool = False) -> av.VideoFrame:
+    """The frame for PyAV. Only the decoder's own frame can carry its captions and field flags."""
+    picture = frame.source
+    if (
+        reuse_source
+        and isinstance(picture, av.VideoFrame)
+        and (picture.width, picture.height, picture.format.name) == (frame.width, frame.height, frame.format)
+    ):
+        picture.make_writable()  # the decoder may still predict from these pixels
+        picture.pict_type = 0
+    else:
+        picture = av.VideoFrame(frame.width, frame.height, frame.format)
+        picture.color_range = FULL_RANGE if frame.colour.full_range else LIMITED_RANGE
+        picture.colorspace = frame.colour.matrix
+        picture.color_primaries, picture.color_trc = frame.colour.primaries, frame.colour.transfer
+    for view, plane in zip(plane_views(picture), frame.planes):
+        view[:] = plane
+    return picture

@@ -1,0 +1,1 @@
+"""The restoration methods, and the interface that they share with plug-ins."""

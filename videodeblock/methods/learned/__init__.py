@@ -1,0 +1,1 @@
+"""Learned fusion of the aligned neighbours and their constraint sets. docs/model-card.md describes it."""

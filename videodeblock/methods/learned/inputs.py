@@ -1,0 +1,114 @@
+"""Builds the networks' inputs for one plane. Training uses this same code.
+
+Planes are held as int8 blocks, `rows × columns × 8 × 8`, in fractions of the plane's typical step.
+"""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from videodeblock.compiled import kernel
+from videodeblock.compiled.tile import filled, idct
+from videodeblock.compiled.tile_io import load, load_block, store, store_block
+from videodeblock.constraints.block_dct import block_lines
+from videodeblock.frame import CODED, INTRA
+from videodeblock.methods.learned.features import (
+    ABSENT,
+    FEATURES,
+    coding_features,
+    describe_match,
+    describe_source,
+    own_features,
+)
+from videodeblock.methods.learned.neighbours import Neighbours
+from videodeblock.methods.picture import Picture, Planes
+from videodeblock.methods.shifted_dct import threshold_shifted
+
+STACK_UNITS = 48.0
+_DETAIL_UNITS, _RESIDUAL_UNITS, _CHANGE_UNITS, _LUMA_GUIDE_UNITS = 40.0, 48.0, 128.0, 24.0
+_NARROW = 0.3
+_GUIDE_THRESHOLD = 0.35
+_LOW_PASS = 9, 9
+
+
+@dataclass(frozen=True)
+class Inputs:
+    step: float
+    stack: np.ndarray
+    """For each neighbour: its aligned plane less the estimate, and the correction from its MCKF sets."""
+    sides: np.ndarray
+    """The estimate's detail, the frame's residual, and a guide."""
+    own: np.ndarray
+    others: np.ndarray
+
+
+def build_inputs(picture: Picture, planes: Planes, component: int, neighbours: Neighbours, shifts: int) -> Inputs:
+    """Chroma's guide is luma. Luma's guide is its thresholding in `shifts` DCTs."""
+    estimate = planes[component]
+    known = picture.sets[component].quantization
+    step = known.typical_step
+    sides = _sides(picture, estimate, component, planes[0], shifts)
+    stack = np.empty((max(len(neighbours), 1), 2, *sides.shape[1:]), np.int8)
+    others = np.empty((len(stack), *known.modes.shape, FEATURES), np.float32)
+    for slot, (offset, alignment) in enumerate(neighbours):
+        _to_blocks(alignment.aligned(component), estimate, 1.0, STACK_UNITS / step, stack[slot, 0])
+        correction = alignment.correction(estimate, component, _NARROW, 1.0)
+        _to_blocks(correction, correction, 0.0, STACK_UNITS / step, stack[slot, 1])
+        neighbour = alignment.neighbour
+        vectors, is_b = alignment.motion(component).vectors, neighbour.frame.picture_type == "B"
+        describe_source(vectors, coding_features(neighbour, component), np.log2(step), 1 / max(abs(offset), 1), is_b, others[slot])
+    if neighbours:
+        describe_match(stack, sides[0], others)
+    else:
+        stack[:] = others[:] = 0
+        others[..., ABSENT] = 1
+    return Inputs(step, stack, sides, own_features(picture, component, sides[0]), others)
+
+
+def _sides(picture: Picture, estimate: np.ndarray, component: int, luma: np.ndarray, shifts: int) -> np.ndarray:
+    bounds = picture.sets[component]
+    known, step = bounds.quantization, bounds.quantization.typical_step
+    sides = np.zeros((3, *known.modes.shape, 8, 8), np.int8)
+
+    def put_detail(plane: np.ndarray, units: float, blocks: np.ndarray) -> None:
+        _to_blocks(plane, picture.by_field(lambda field: cv2.blur(field, _LOW_PASS), plane), 1.0, units / step, blocks)
+
+    put_detail(estimate, _DETAIL_UNITS, sides[0])
+    if picture.planes[component] is bounds.decoded:
+        residual = _coded_residual(known.tables, known.table_index, known.modes, known.levels)
+        _to_blocks(residual, residual, 0.0, _RESIDUAL_UNITS / step, sides[1])
+    else:  # a second pass is told what the first one removed
+        _to_blocks(bounds.decoded, estimate, 1.0, _CHANGE_UNITS / step, sides[1])
+    if component:
+        size = estimate.shape[1], estimate.shape[0] // picture.fields
+        fields = [cv2.resize(luma[parity :: picture.fields], size, interpolation=cv2.INTER_AREA) for parity in range(picture.fields)]
+        put_detail(np.stack(fields, axis=1).reshape(estimate.shape), _LUMA_GUIDE_UNITS, sides[2])
+    elif shifts:
+        smooth = threshold_shifted(picture, estimate, _GUIDE_THRESHOLD * known.block_steps, shifts)
+        _to_blocks(smooth, estimate, 1.0, _CHANGE_UNITS / step, sides[2])
+    return sides
+
+
+@kernel
+def _to_blocks(plane: np.ndarray, other: np.ndarray, share: float, scale: float, blocks: np.ndarray) -> None:
+    """Stores (plane − share × other) × scale."""
+    for row in range(blocks.shape[0]):
+        for column in range(blocks.shape[1]):
+            y, x = 8 * row, 8 * column
+            store_block(blocks, (row, column), (load(plane, y, x, 1) - load(other, y, x, 1) * share) * scale)
+
+
+@kernel
+def _coded_residual(tables: np.ndarray, table_index: np.ndarray, modes: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """What the stream added to the prediction of each inter block."""
+    residual = np.empty((8 * modes.shape[0], 8 * modes.shape[1]), np.float32)
+    for row in range(modes.shape[0]):
+        for column in range(modes.shape[1]):
+            block = filled(0)
+            if modes[row, column] & (INTRA | CODED) == CODED:
+                level = load_block(levels, (row, column))
+                block = idct((level + ((level > 0) - (level < 0)) * 0.5) * load_block(tables, (table_index[row, column],)))
+            y, line_step = block_lines(row, modes[row, column])
+            store(residual, y, 8 * column, line_step, block)
+    return residual

@@ -1,0 +1,55 @@
+"""Runs a model over a window, with the first pass that it may build on."""
+
+from dataclasses import dataclass
+from functools import cache
+
+from videodeblock.methods.learned.inputs import Inputs, build_inputs
+from videodeblock.methods.learned.model import Model, Settings, load_model
+from videodeblock.methods.learned.neighbours import choose_neighbours
+from videodeblock.methods.picture import Picture, Planes
+from videodeblock.methods.window import Window
+from videodeblock.motion.block_matcher import BlockMatcher
+from videodeblock.motion.estimator import Estimator
+
+
+@dataclass(frozen=True)
+class Reach:
+    past: int
+    future: int
+
+
+@cache
+def _matcher(finest_level: int) -> BlockMatcher:
+    return BlockMatcher(finest_level)
+
+
+def plane_inputs(
+    settings: Settings, window: Window, estimate: Planes, component: int, reach: Reach, estimator: Estimator | None
+) -> Inputs:
+    count = settings.chroma_neighbours if component else settings.neighbours
+    neighbours = choose_neighbours(window, reach.past, reach.future, count, estimator or _matcher(settings.finest_level))
+    return build_inputs(window.picture, estimate, component, neighbours, settings.shifts)
+
+
+def run_model(model: Model, window: Window, estimate: Planes, reach: Reach, estimator: Estimator | None) -> Planes:
+    """One pass of the networks, then the projection onto the frame's own set wherever that is firm."""
+    restored = []
+    for component, (plane, bounds) in enumerate(zip(estimate, window.picture.sets)):
+        inputs = plane_inputs(model.settings, window, estimate, component, reach, estimator)
+        restored.append(bounds.project((model.chroma if component else model.luma).restore(plane, inputs)))
+    return tuple(restored)
+
+
+def first_pass_window(name: str, window: Window, reach: Reach, first_reach: Reach, estimator: Estimator | None) -> Window:
+    """The window with each frame within `reach` restored by another model. A frame is restored only once."""
+    model = load_model(name)
+
+    def restored(offset: int) -> Picture:
+        picture = window.pictures[offset]
+        return picture.once(
+            ("first pass", name, first_reach, id(estimator)),
+            lambda: picture.with_planes(run_model(model, window.around(offset), picture.planes, first_reach, estimator)),
+        )
+
+    # The farthest frame comes first, since the threads before this one are busy with the nearer ones.
+    return Window({offset: restored(offset) for offset in sorted([0, *window.offsets(reach.past, reach.future)], reverse=True)})

@@ -1,0 +1,1 @@
+"""Motion between frames: estimating it, trusting it and warping by it."""

@@ -1,0 +1,165 @@
+"""Bierling's hierarchy of block matches, tuned: a pyramid, inherited candidates and gradient refinement."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from videodeblock.compiled import inlined, kernel
+from videodeblock.compiled.tile import total
+from videodeblock.compiled.tile_io import load, window_distance
+from videodeblock.motion.warp import PATCH, sample
+
+_MARGIN = 24
+_SMALLEST_SIDE = 24
+_TOP_RANGE = 6
+_DESCENT_STEPS = 6
+_BEND_COST = 12  # in absolute differences, for each pixel that a vector departs from its parent's
+_DAMPING = 500.0  # holds flat blocks to the vectors around them
+_LONGEST_STEP = 0.75
+_SIMILAR = 0.7  # pixels; blocks whose vectors differ by more hardly share their evidence
+_NEAR = 0.35  # the weight of the block next door
+_GAIN = 0.8  # central differences understate fine detail, so a full step overshoots
+
+
+@dataclass(frozen=True)
+class Pyramid:
+    levels: list[np.ndarray]
+    """uint8 with a margin, from full size down."""
+    luma: np.ndarray
+
+
+@dataclass(frozen=True)
+class BlockMatcher:
+    """Matches 16×16 windows every 8 pixels, from the top of a pyramid down to `finest_level`."""
+
+    finest_level: int = 0
+    refinements: int = 2
+
+    def prepare(self, luma: np.ndarray) -> Pyramid:
+        levels = [cv2.convertScaleAbs(luma)]
+        while min(levels[-1].shape) >= 2 * _SMALLEST_SIDE:
+            levels.append(cv2.pyrDown(levels[-1]))
+        return Pyramid([cv2.copyMakeBorder(level, *[_MARGIN] * 4, cv2.BORDER_REPLICATE) for level in levels], luma)
+
+    def match(self, frame: Pyramid, other: Pyramid) -> np.ndarray:
+        whole = np.zeros((1, 1, 2), np.int64)
+        top = len(frame.levels) - 1
+        for level in range(top, -1, -1):
+            height, width = (side - 2 * _MARGIN for side in frame.levels[level].shape)
+            parents, whole = whole, np.empty((-(-height // 8), -(-width // 8), 2), np.int64)
+            if level >= min(self.finest_level, top):
+                _search(frame.levels[level], other.levels[level], parents, _TOP_RANGE * (level == top), whole)
+            else:
+                whole[:] = 2 * parents.repeat(2, 0).repeat(2, 1)[: whole.shape[0], : whole.shape[1]]
+        vectors = whole.astype(np.float32)
+        for _ in range(self.refinements):
+            vectors = _pool(_normal_equations(frame.levels[0], other.luma, vectors), vectors)
+        return vectors
+
+
+@kernel
+def _search(frame: np.ndarray, other: np.ndarray, parents: np.ndarray, reach: int, vectors: np.ndarray) -> None:
+    """Tries the vectors of parents and of finished neighbours, then all within `reach`, then descends."""
+    rows, columns, _ = vectors.shape
+    candidates = np.zeros((7 + (2 * reach + 1) ** 2, 2), np.int64)
+    for row in range(rows):
+        for column in range(columns):
+            y, x = 8 * row + _MARGIN - 4, 8 * column + _MARGIN - 4
+            count = _gather_candidates(parents, vectors, row, column, reach, candidates)
+            parent_x, parent_y = candidates[0, 0], candidates[0, 1]
+            best, best_x, best_y = 1 << 40, 0, 0
+            for _ in range(1 + _DESCENT_STEPS):
+                before = best
+                for candidate in range(count):
+                    dx = min(max(candidates[candidate, 0], -x), other.shape[1] - 16 - x)
+                    dy = min(max(candidates[candidate, 1], -y), other.shape[0] - 16 - y)
+                    cost = window_distance(frame, y, x, other, y + dy, x + dx)
+                    cost += _BEND_COST * min(abs(dx - parent_x) + abs(dy - parent_y), 8)
+                    if cost < best:
+                        best, best_x, best_y = cost, dx, dy
+                if best == before:
+                    break
+                count = 4
+                for side in range(4):
+                    candidates[side, 0] = best_x + (side == 0) - (side == 1)
+                    candidates[side, 1] = best_y + (side == 2) - (side == 3)
+            vectors[row, column, 0], vectors[row, column, 1] = best_x, best_y
+
+
+@inlined
+def _gather_candidates(
+    parents: np.ndarray, vectors: np.ndarray, row: int, column: int, reach: int, candidates: np.ndarray
+) -> int:
+    count = 0
+    for corner in range(4):
+        parent_row = min(max((row >> 1) + (corner >> 1) * (2 * (row & 1) - 1), 0), parents.shape[0] - 1)
+        parent_column = min(max((column >> 1) + (corner & 1) * (2 * (column & 1) - 1), 0), parents.shape[1] - 1)
+        dx, dy = parents[parent_row, parent_column, 0], parents[parent_row, parent_column, 1]
+        count = _add_candidate(candidates, count, 2 * dx, 2 * dy)
+    if row:
+        count = _add_candidate(candidates, count, vectors[row - 1, column, 0], vectors[row - 1, column, 1])
+    if column:
+        count = _add_candidate(candidates, count, vectors[row, column - 1, 0], vectors[row, column - 1, 1])
+    count = _add_candidate(candidates, count, 0, 0)
+    if reach:
+        for dy in range(-reach, reach + 1):
+            for dx in range(-reach, reach + 1):
+                candidates[count, 0], candidates[count, 1] = dx, dy
+                count += 1
+    return count
+
+
+@inlined
+def _add_candidate(candidates: np.ndarray, count: int, dx: int, dy: int) -> int:
+    new = True
+    for earlier in range(count):
+        new &= (candidates[earlier, 0] != dx) | (candidates[earlier, 1] != dy)
+    candidates[count, 0], candidates[count, 1] = dx, dy
+    return count + new
+
+
+@kernel
+def _normal_equations(frame: np.ndarray, other: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Each block's linearized match, as xx, xy, yy and the right-hand sides for its absolute vector."""
+    rows, columns, _ = vectors.shape
+    equations = np.empty((5, rows, columns), np.float32)
+    patch = np.zeros(PATCH, np.float32)
+    for row in range(rows):
+        for column in range(columns):
+            y, x = 8 * row + _MARGIN, 8 * column + _MARGIN
+            dx, dy = vectors[row, column, 0], vectors[row, column, 1]
+            error = load(frame, y, x, 1) - sample(other, 8 * row + dy, 8 * column + dx, 0, 1, patch)
+            across = (load(frame, y, x + 1, 1) - load(frame, y, x - 1, 1)) * 0.5
+            down = (load(frame, y + 1, x, 1) - load(frame, y - 1, x, 1)) * 0.5
+            xx, xy, yy = total(across * across), total(across * down), total(down * down)
+            equations[0, row, column], equations[1, row, column], equations[2, row, column] = xx, xy, yy
+            equations[3, row, column] = total(across * error) + xx * dx + xy * dy
+            equations[4, row, column] = total(down * error) + xy * dx + yy * dy
+    return equations
+
+
+@kernel
+def _pool(equations: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Solves each block's equations together with those of the neighbours that move like it."""
+    rows, columns, _ = vectors.shape
+    solved = np.empty_like(vectors)
+    for row in range(rows):
+        for column in range(columns):
+            dx, dy = vectors[row, column, 0], vectors[row, column, 1]
+            xx = xy = yy = right_x = right_y = 0.0
+            for y in range(max(row - 1, 0), min(row + 2, rows)):
+                for x in range(max(column - 1, 0), min(column + 2, columns)):
+                    near_x, near_y = vectors[y, x, 0], vectors[y, x, 1]
+                    gap = ((near_x - dx) ** 2 + (near_y - dy) ** 2) / _SIMILAR**2
+                    weight = (1.0 if y == row else _NEAR) * (1.0 if x == column else _NEAR) / (1 + gap * gap)
+                    xx += weight * (equations[0, y, x] + _DAMPING)
+                    xy += weight * equations[1, y, x]
+                    yy += weight * (equations[2, y, x] + _DAMPING)
+                    right_x += weight * (equations[3, y, x] + _DAMPING * near_x)
+                    right_y += weight * (equations[4, y, x] + _DAMPING * near_y)
+            determinant = xx * yy - xy * xy
+            step_x, step_y = (yy * right_x - xy * right_y) / determinant - dx, (xx * right_y - xy * right_x) / determinant - dy
+            solved[row, column, 0] = dx + _GAIN * min(max(step_x, -_LONGEST_STEP), _LONGEST_STEP)
+            solved[row, column, 1] = dy + _GAIN * min(max(step_y, -_LONGEST_STEP), _LONGEST_STEP)
+    return solved

@@ -1,0 +1,70 @@
+"""A motion field between two frames."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from videodeblock.errors import UsageError
+from videodeblock.motion.warp import invert_vectors, warp_blocks
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """Where each 8×8 block of one frame lies in another."""
+
+    vectors: np.ndarray
+    """`fields × rows × columns × 2` float32: x and y. With 2 fields, each moves by itself, in its own lines."""
+    crossed: bool = False
+    """Each field is matched with the other frame's opposite field."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Of the planes that it moves."""
+        fields, rows, columns, _ = self.vectors.shape
+        return 8 * fields * rows, 8 * columns
+
+    def warp(self, plane: np.ndarray) -> np.ndarray:
+        """Aligns a plane of the other frame with this one."""
+        if plane.shape != self.shape:
+            raise UsageError(f"this motion moves planes of shape {self.shape}, not {plane.shape}")
+        aligned = np.empty(self.shape, np.float32)
+        warp_blocks(np.require(plane, np.float32, "CW"), self.vectors, self.crossed, aligned)
+        return aligned
+
+    @cached_property
+    def inverse(self) -> "Motion":
+        """The motion from the other frame back to this one."""
+        vectors = np.empty_like(self.vectors)
+        invert_vectors(self.vectors, self.crossed, vectors)
+        return Motion(vectors, self.crossed)
+
+    def subsampled(self, down: int, across: int) -> "Motion":
+        """The same motion for a chroma plane."""
+        if down == across == 1:
+            return self
+        size = self.vectors.shape[2] // across, self.vectors.shape[1] // down
+        vectors = np.stack([cv2.resize(field, size, interpolation=cv2.INTER_AREA) for field in self.vectors])
+        vectors[..., 0] /= across
+        vectors[..., 1] /= down
+        return Motion(vectors, self.crossed)
+
+
+def resample(flow: np.ndarray, rows: int, columns: int) -> np.ndarray:
+    """Brings vectors on any regular grid over a picture to another such grid."""
+    if flow.shape[:2] == (rows, columns):
+        return flow
+    shrinking = flow.shape[0] > rows
+    return cv2.resize(flow, (columns, rows), interpolation=cv2.INTER_AREA if shrinking else cv2.INTER_LINEAR)
+
+
+def warp_dense(plane: np.ndarray, flow: np.ndarray) -> np.ndarray:
+    """A bilinear warp by `fields × lines × columns × 2` vectors, one for each pixel."""
+    fields, lines, columns, _ = flow.shape
+    positions = np.dstack(np.meshgrid(np.arange(columns), np.arange(lines))).astype(np.float32)
+    aligned = np.empty_like(plane)
+    for parity in range(fields):
+        x, y = np.moveaxis(positions + flow[parity], 2, 0)
+        aligned[parity::fields] = cv2.remap(plane[parity::fields], x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    return aligned

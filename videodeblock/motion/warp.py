@@ -1,0 +1,68 @@
+"""Moves 8×8 blocks by fractions of a pixel."""
+
+import numpy as np
+
+from videodeblock.compiled import inlined, kernel
+from videodeblock.compiled.tile import Tile
+from videodeblock.compiled.tile_io import TAPS, filter_patch, store
+
+PHASES = 32
+PATCH = 13, 16
+
+
+def _lanczos_taps() -> np.ndarray:
+    distance = np.arange(TAPS) - 2 - np.arange(PHASES)[:, None] / PHASES
+    taps = np.sinc(distance) * np.sinc(distance / 3)
+    return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+LANCZOS = _lanczos_taps()
+
+
+@inlined
+def sample(plane: np.ndarray, y: float, x: float, parity: int, fields: int, patch: np.ndarray) -> Tile:
+    """The block at `y, x` of a frame, or of one of its two fields. Edges repeat. `patch` is scratch."""
+    fine_y, fine_x = int(np.floor(y * PHASES + 0.5)), int(np.floor(x * PHASES + 0.5))
+    top, left = (fine_y >> 5) - 2, (fine_x >> 5) - 2
+    height, width = plane.shape[0] >> fields - 1, plane.shape[1]
+    if top < 0 or left < 0 or top + PATCH[0] > height or left + PATCH[1] > width:
+        for line in range(PATCH[0]):
+            source = np.uint64(min(max(top + line, 0), height - 1) * fields + parity)
+            for column in range(PATCH[0]):
+                patch[line, column] = plane[source, np.uint64(min(max(left + column, 0), width - 1))]
+        plane, top, left, parity, fields = patch, 0, 0, 0, 1
+    return filter_patch(plane, top * fields + parity, left, fields, LANCZOS, fine_y & 31, fine_x & 31)
+
+
+@kernel
+def warp_blocks(plane: np.ndarray, vectors: np.ndarray, crossed: bool, result: np.ndarray) -> None:
+    fields, rows, columns, _ = vectors.shape
+    patch = np.zeros(PATCH, np.float32)
+    for parity in range(fields):
+        for row in range(rows):
+            for column in range(columns):
+                y, x = 8 * row + vectors[parity, row, column, 1], 8 * column + vectors[parity, row, column, 0]
+                block = sample(plane, y, x, parity ^ crossed, fields, patch)
+                store(result, 8 * row * fields + parity, 8 * column, fields, block)
+
+
+@inlined
+def block_reached(vectors: np.ndarray, parity: int, row: int, column: int, dx: float, dy: float) -> tuple[int, int, int]:
+    """The index of the block nearest to this one's displaced centre."""
+    row = min(max(int(row + 0.5 + dy / 8), 0), vectors.shape[1] - 1)
+    return parity, row, min(max(int(column + 0.5 + dx / 8), 0), vectors.shape[2] - 1)
+
+
+@kernel
+def invert_vectors(vectors: np.ndarray, crossed: bool, result: np.ndarray) -> None:
+    """Finds, for each block of the other frame, the vector that ends there, by fixed-point iteration."""
+    fields, rows, columns, _ = vectors.shape
+    for parity in range(fields):
+        for row in range(rows):
+            for column in range(columns):
+                dx = dy = np.float32(0)
+                for _ in range(3):
+                    at = block_reached(vectors, parity, row, column, dx, dy)
+                    dx, dy = -vectors[at[0], at[1], at[2], 0], -vectors[at[0], at[1], at[2], 1]
+                result[parity ^ crossed, row, column, 0] = dx
+                result[parity ^ crossed, row, column, 1] = dy

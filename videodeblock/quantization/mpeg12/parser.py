@@ -1,0 +1,69 @@
+"""From a packet's pictures to the frame's exact quantization."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from videodeblock.frame import PlaneQuantization, Quantization
+from videodeblock.layout import Layout
+from videodeblock.quantization.mpeg12.headers import BOTTOM_FIELD, CodedPicture
+from videodeblock.quantization.mpeg12.slices import read_picture
+from videodeblock.quantization.mpeg12.tables import COEFFICIENTS, SCALES
+from videodeblock.quantization.scans import ALTERNATE, ZIGZAG
+
+_CHROMA_FORMATS = {(2, 2): 1, (1, 2): 2, (1, 1): 3}
+_SCALE_CODE = 31
+
+
+class Parsed(NamedTuple):
+    quantization: Quantization | None
+    """None if no slice could be read."""
+    intact: bool
+    """Every slice ended where it should, and together they cover the picture."""
+
+
+def parse(pictures: list[CodedPicture], layout: Layout, height: int, width: int) -> Parsed:
+    """Reads the slices of one frame, whose size and layout the decoder has told."""
+    chroma_format = _CHROMA_FORMATS.get(layout.subsampling)
+    pictures = [picture for picture in pictures if picture.syntax.chroma_format == chroma_format]
+    grids = layout.grids(height, width)
+    ends = np.cumsum([rows * columns for rows, columns in grids])
+    levels = np.zeros((ends[-1], 64), np.int16)
+    table_index, modes = np.zeros((2, ends[-1]), np.uint8)
+    macroblocks = grids[0][0] // 2, grids[0][1] // 2
+    covered = damaged = 0
+    for picture in pictures:
+        data = np.frombuffer(b"".join((picture.data, bytes(4))), np.uint8)
+        scan = ALTERNATE if picture.syntax.alternate_scan else ZIGZAG
+        counts = read_picture(data, picture.syntax, COEFFICIENTS, scan, macroblocks, levels, table_index, modes)
+        covered, damaged = covered + counts[0], damaged + counts[1]
+    if not covered:
+        return Parsed(None, False)
+
+    # Lost blocks and padding take the usual scale, so that methods still know how hard to smooth.
+    unread = table_index & _SCALE_CODE == 0
+    table_index[unread] = np.bincount(table_index[~unread] & _SCALE_CODE, minlength=1).argmax()
+    tables = [_step_tables(pictures, chroma) for chroma in (False, True)]
+    planes = tuple(
+        PlaneQuantization(
+            tables[component > 0],
+            table_index[start:end].reshape(grid),
+            modes[start:end].reshape(grid),
+            levels[start:end].reshape(*grid, 8, 8),
+        )
+        for component, (grid, start, end) in enumerate(zip(grids, [0, *ends], ends))
+    )
+    return Parsed(Quantization("exact", planes), not damaged and covered >= -(-height // 16) * -(-width // 16))
+
+
+def _step_tables(pictures: list[CodedPicture], chroma: bool) -> np.ndarray:
+    """The table for each index that the slice parser gives."""
+    bottom = [picture for picture in pictures if picture.syntax.structure == BOTTOM_FIELD]
+    others = [picture for picture in pictures if picture.syntax.structure != BOTTOM_FIELD]
+    tables = []
+    for picture in [(others or bottom)[0], *bottom[:1]]:
+        scales = SCALES[picture.syntax.nonlinear_scale, :, None, None] / 16
+        intra, inter = (scales * matrix for matrix in picture.matrices[2 * chroma : 2 * chroma + 2])
+        intra[:, 0, 0] = 8 >> picture.syntax.dc_precision
+        tables += [inter, intra]
+    return np.concatenate(tables)
