@@ -39,6 +39,8 @@ class PlaneQuantization:
     """`rows × columns` uint8: the bits INTRA, CODED, FIELD and FIRM."""
     levels: np.ndarray
     """`rows × columns × 8 × 8` int16, in natural order; 0 where not known."""
+    scales: np.ndarray | None = None
+    """`n`: the quantizer scale by which each table is a multiple of the codec's matrix over 16, if it has one."""
 
     @property
     def steps(self) -> np.ndarray:
@@ -54,6 +56,15 @@ class PlaneQuantization:
     def typical_step(self) -> float:
         """One step for the whole plane."""
         return float(np.exp(np.log(self.block_steps).mean()))
+
+    def matrix(self, table: int) -> np.ndarray:
+        """The weights behind a table, as the stream states them. An intra table's DC entry stays its step."""
+        if self.scales is None:
+            return self.tables[table]
+        weights = self.tables[table] * 16 / self.scales[table]
+        if self.has(INTRA)[self.table_index == table].any():
+            weights[0, 0] = self.tables[table, 0, 0]
+        return weights
 
     def has(self, mode: int) -> np.ndarray:
         """`rows × columns` bool: the blocks with this bit set."""

@@ -14,6 +14,7 @@ from PIL import Image
 
 from training.scenes import HEIGHT, LENGTH, WIDTH, Material, Video, make_scene, pick_still, vary_colours
 from videodeblock.frame import Frame
+from videodeblock.media.compress import fixed_quantizer
 from videodeblock.media.decoder import Clock, Decoder
 from videodeblock.quantization.jpeg import ROUNDS_TO_NEAREST, jpeg_quantization, read_tables
 from videodeblock.quantization.uniform import uniform_quantization
@@ -57,7 +58,7 @@ def encode(frames: list[Planes], codec: str, options: dict[str, object], quantiz
     buffer = io.BytesIO()
     pixel_format = "yuvj420p" if codec == "mjpeg" else "yuv420p"
     if quantizer:
-        options = {"qmin": quantizer, "qmax": quantizer, "lmin": 118 * quantizer, "lmax": 118 * quantizer, **options}
+        options = fixed_quantizer(quantizer) | options
     with av.open(buffer, "w", "avi" if codec in ("flv", "msmpeg4", "wmv2") else "matroska") as container:
         video = container.add_stream(codec, 25, {key: str(value) for key, value in {"threads": 1, **options}.items()})
         video.height, video.width = frames[0][0].shape

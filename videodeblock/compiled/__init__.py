@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core import event
 
 # Reordering and fusing are allowed; infinities and NaNs keep their meaning.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
@@ -28,3 +29,20 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
         no_cfunc_wrapper=True,
         _nrt=False,  # counting references to array arguments would cost more than most helpers do
     )(function)
+
+
+def on_first_compilation(callback: Callable[[], object]) -> None:
+    """Calls back once, when a kernel is not found in the cache."""
+
+    class Listener(event.Listener):
+        called = False
+
+        def on_start(self, _: event.Event) -> None:
+            if not self.called:
+                self.called = True
+                callback()
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", Listener())

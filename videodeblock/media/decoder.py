@@ -16,6 +16,8 @@ from videodeblock.media.evidence import Describe, evidence_reader
 from videodeblock.media.pixels import colour_of, planes_of
 
 LARGEST_SIDE = 8192
+KEYS_BACK = 3  # an open GOP needs the key frame before its own, and that one may be damaged
+DECODER_LIMITS = {"max_pixels": str((LARGEST_SIDE + 64) ** 2)}
 _PICTURE_TYPES = {2: "P", 3: "B", 4: "P", 6: "P", 7: "B"}
 
 NumberedPackets = Iterable[tuple[int, av.Packet]]
@@ -29,6 +31,9 @@ class Landmark(NamedTuple):
     time: Fraction
     """On the stream's own clock."""
     checksum: int | None
+
+
+FROM_THE_START = Landmark(0, 0, Fraction(0), None)
 
 
 class LandmarkMissed(VideoDeblockError):
@@ -78,7 +83,7 @@ class Decoder:
 
     def __init__(self, context: av.VideoCodecContext, clock: Clock) -> None:
         self._context, self._clock = context, clock
-        context.options = {"max_pixels": str((LARGEST_SIDE + 64) ** 2)}
+        context.options = dict(DECODER_LIMITS)
         context.copy_opaque = True
         context.thread_count = 1  # concealment of damage depends on the number of threads
         self._evidence = evidence_reader(context)

@@ -22,7 +22,11 @@ class Window:
         """The frame in hand."""
         self.pictures = {offset: other for offset, other in pictures.items() if _geometry(other) == _geometry(self.picture)}
         """By distance in frames; the past is negative."""
+        self.final_trust: np.ndarray | None = None
+        self.fallback_share = 0.0
+        """How much of the picture had no neighbour to trust."""
         self._alignments: dict[tuple[int, int, bool], Alignment] = {}
+        self._trusted = self._alignments
 
     @property
     def frame(self) -> Frame:
@@ -45,14 +49,18 @@ class Window:
         """The same frames, with a neighbour in hand."""
         return self if offset == 0 else Window({other - offset: picture for other, picture in self.pictures.items()})
 
+    def adopt_trust(self, other: "Window") -> None:
+        """Lets `trust` speak for another window on the same frames, in which a method aligns them instead."""
+        self._trusted = other._alignments
+
     def trust(self) -> np.ndarray:
         """For each luma block, the better confidence of the nearest aligned frame on either side."""
         trust = np.zeros(self.picture.sets[0].modes.shape, np.float32)
         for side in (-1, 1):
-            keys = [key for key in self._alignments if key[0] * side > 0]
+            keys = [key for key in self._trusted if key[0] * side > 0]
             if keys:
                 nearest = min(keys, key=lambda key: (abs(key[0]), key[2]))
-                np.maximum(trust, self._alignments[nearest].confidence, out=trust)
+                np.maximum(trust, self._trusted[nearest].confidence, out=trust)
         return trust
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -103,7 +103,8 @@ def exported_quantization(
             index = (np.clip(quantizers // 2, 1, 31) + 32 * intra).astype(np.uint8)
             tables = _h263_tables(codec, matrices, component > 0)
             options = {"midpoint": matrices is None, "check_dc": False}
-            described.append(recover_levels(planes[component], tables, index, intra, **options))
+            known = recover_levels(planes[component], tables, index, intra, **options)
+            described.append(replace(known, scales=2 * np.maximum(np.arange(64) % 32, 1)))
     dead_zones = (1.0, 1.25) if matrices is None else (0.625, 1.0)
     return Quantization("quantizer", tuple(described), dead_zones, loop_filtered=codec in H264_FAMILY)
 

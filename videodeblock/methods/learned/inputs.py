@@ -21,7 +21,7 @@ from videodeblock.methods.learned.features import (
     describe_source,
     own_features,
 )
-from videodeblock.methods.learned.neighbours import Neighbours
+from videodeblock.methods.neighbours import Neighbours
 from videodeblock.methods.picture import Picture, Planes
 from videodeblock.methods.shifted_dct import threshold_shifted
 

@@ -5,7 +5,7 @@ from functools import cache
 
 from videodeblock.methods.learned.inputs import Inputs, build_inputs
 from videodeblock.methods.learned.model import Model, Settings, load_model
-from videodeblock.methods.learned.neighbours import choose_neighbours
+from videodeblock.methods.neighbours import choose_neighbours
 from videodeblock.methods.picture import Picture, Planes
 from videodeblock.methods.window import Window
 from videodeblock.motion.block_matcher import BlockMatcher
@@ -27,7 +27,7 @@ def plane_inputs(
     settings: Settings, window: Window, estimate: Planes, component: int, reach: Reach, estimator: Estimator | None
 ) -> Inputs:
     count = settings.chroma_neighbours if component else settings.neighbours
-    neighbours = choose_neighbours(window, reach.past, reach.future, count, estimator or _matcher(settings.finest_level))
+    neighbours = choose_neighbours(window, reach.past, reach.future, count, estimator or _matcher(settings.finest_level), cross_fields=True)
     return build_inputs(window.picture, estimate, component, neighbours, settings.shifts)
 
 

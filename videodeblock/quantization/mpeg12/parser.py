@@ -50,6 +50,7 @@ def parse(pictures: list[CodedPicture], layout: Layout, height: int, width: int)
             table_index[start:end].reshape(grid),
             modes[start:end].reshape(grid),
             levels[start:end].reshape(*grid, 8, 8),
+            np.resize(SCALES[pictures[0].syntax.nonlinear_scale], len(tables[0])),
         )
         for component, (grid, start, end) in enumerate(zip(grids, [0, *ends], ends))
     )

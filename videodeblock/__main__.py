@@ -1,0 +1,3 @@
+from videodeblock.cli import main
+
+main()

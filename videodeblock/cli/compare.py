@@ -1,0 +1,57 @@
+"""videodeblock compare"""
+
+import sys
+from typing import Annotated
+
+import typer
+
+import videodeblock
+from videodeblock.cli import shared
+from videodeblock.cli.shared import text_option
+
+_FORMATS = {"gain": "+.2f", "ssim": ".4f", "within_bounds": ".2%", "ms_per_frame": ".1f"}
+
+
+def compare(
+    inputs: Annotated[list[str], typer.Argument(metavar="IN...", help="Videos or stills.")],
+    reference: Annotated[list[str] | None, text_option("ORIGINAL", "One for all inputs, or one for each.")] = None,
+    method: Annotated[list[str] | None, text_option("SPEC", "Repeatable. Default: the presets and the quick single-frame methods.")] = None,
+    candidate: Annotated[list[str] | None, text_option("FILE", "Another tool's output; repeatable.")] = None,
+    encode: Annotated[list[str] | None, text_option("SPEC", "Compress the input first, such as mpeg2:q=4/8/16; repeatable.")] = None,
+    start: shared.Start = None,
+    duration: shared.Duration = None,
+    frames: shared.Frames = None,
+    stream: shared.Stream = None,
+    threads: shared.Threads = None,
+    json: shared.Json = None,
+    csv: Annotated[str | None, text_option("FILE", "Write the table as CSV.")] = None,
+    html: Annotated[str | None, text_option("FILE", "Write a page with the pictures and charts.")] = None,
+) -> None:
+    """Score methods on the same frames, and see them side by side."""
+    with shared.reporting():
+        from videodeblock.evaluate.results import METRICS
+
+        shared.check_reports([json, csv, html], [*inputs, *(reference or ()), *(candidate or ())])
+        comparison = videodeblock.compare(
+            inputs,
+            reference=reference,
+            methods=method,
+            candidates=candidate or (),
+            encode=encode or (),
+            start=start,
+            duration=duration,
+            frames=frames,
+            stream=stream,
+            threads=threads,
+            html=html,
+            progress=lambda name, running: shared.say(f"{name}: {running}"),
+        )
+        rows = comparison.rows()
+        keys = [key for key in METRICS if any(key in mean for *_, mean in rows)]
+        cells = [[name, method, *(format(mean[key], _FORMATS.get(key, ".2f")) if key in mean else "" for key in keys)] for name, method, mean in rows]
+        first = int(len(comparison.inputs) == 1)  # one input needs no column
+        header = ["Input", "Method", *(METRICS[key] for key in keys)]
+        shared.print_table(header[first:], (row[first:] for row in cells), sys.stderr if json == "-" else sys.stdout)
+        shared.write_json(json, comparison.to_dict())
+        if csv:
+            comparison.write_csv(csv)

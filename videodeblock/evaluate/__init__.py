@@ -1,0 +1,1 @@
+"""Measures results: metrics, comparison, reports and inspection."""

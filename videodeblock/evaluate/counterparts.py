@@ -1,0 +1,112 @@
+"""References and other tools' outputs, checked to line up with the input."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from videodeblock.errors import VideoDeblockError
+from videodeblock.evaluate.metrics import mean_square_error
+from videodeblock.evaluate.subjects import StillSubject, VideoSubject, displayed_frame
+from videodeblock.frame import Frame
+from videodeblock.layout import layout_of
+from videodeblock.media.conform import conform
+from videodeblock.media.probe import VideoFormat
+from videodeblock.media.reader import Reader
+from videodeblock.media.source import Source
+from videodeblock.methods.picture import working_planes
+from videodeblock.pipeline.still import open_still
+
+Counterpart = Callable[[], Iterator[Frame]]  # gives the frames that match the subject's, one for one
+
+_SHIFT_SEARCH, _CHECKED_FRAMES = 12, 12
+_CLEARLY_BETTER = 0.7
+_UNRELATED = 0.6  # of the picture's variance
+
+
+def open_counterpart(path: Path, subject: VideoSubject | StillSubject, role: str) -> Counterpart:
+    Source((path,)).check()
+    if isinstance(subject, VideoSubject):
+        return _video_counterpart(path, subject, f"the {role} {path}")
+    ours, theirs = displayed_frame(subject.still), displayed_frame(open_still(path))
+    _check_size(f"the {role} {path}", theirs, ours.width, ours.height)
+    name = "gray" if ours.format == "gray" else "rgb24"
+    theirs = Frame.from_ndarray(theirs.to_ndarray(name), name)
+    _check_alignment(f"the {role} {path}", [ours], [theirs])
+    return lambda: iter([theirs])
+
+
+def _video_counterpart(path: Path, subject: VideoSubject, label: str) -> Counterpart:
+    film, indices = subject.film, subject.indices
+    video = film.probe.video
+
+    def raw() -> Iterator[Frame]:
+        if path.suffix.lower() == ".yuv":
+            return _read_yuv(path, video, label)
+        return (frame.to_frame(film.probe.origin) for frame in Reader(Source((path,))).frames())
+
+    first = next(raw(), None)
+    if first is None:
+        raise VideoDeblockError(f"{label} has no frames")
+    _check_size(label, first, video.width, video.height)
+    count, whole = sum(1 for _ in raw()), film.count_frames()
+    if count not in (whole, len(indices)):
+        raise VideoDeblockError(f"{label} has {count} frames and the input has {whole}: their lengths must be the same")
+    wanted = set(indices if count == whole else range(count))
+    opening = [frame for frame, _ in islice(film.frames(subject.spans[0]), _CHECKED_FRAMES + _SHIFT_SEARCH)]
+
+    def matching(frame: Frame, relabel: bool) -> Frame:
+        return conform(replace(frame, colour=video.colour) if relabel else frame, video)
+
+    def frames(relabel: bool) -> Iterator[Frame]:
+        return (matching(frame, relabel) for frame in islice(raw(), max(wanted) + 1) if frame.index in wanted)
+
+    # Range tags are often missing or wrong. The reading that is nearer to the input is taken.
+    relabel = not first.layout.rgb and min((True, False), key=lambda relabel: _distance(next(frames(relabel)), opening[0]))
+    _check_alignment(label, opening, list(islice(frames(relabel), len(opening))))
+    return lambda: frames(relabel)
+
+
+def _read_yuv(path: Path, video: VideoFormat, label: str) -> Iterator[Frame]:
+    layout = layout_of(video.format)
+    shapes, dtype = layout.shapes(video.height, video.width), np.dtype(np.uint8 if layout.depth == 8 else "<u2")
+    count, rest = divmod(path.stat().st_size, dtype.itemsize * sum(rows * columns for rows, columns in shapes))
+    if rest:
+        raise VideoDeblockError(f"{label} is not a whole number of frames of the input's size and format, {video.width}×{video.height} {video.format}")
+    with path.open("rb") as file:
+        for index in range(count):
+            planes = tuple(np.fromfile(file, dtype, rows * columns).reshape(rows, columns) for rows, columns in shapes)
+            yield Frame(planes, video.format, index, colour=video.colour)
+
+
+def _check_size(label: str, frame: Frame, width: int, height: int) -> None:
+    if (frame.width, frame.height) != (width, height):
+        raise VideoDeblockError(f"{label} is {frame.width}×{frame.height} and the input is {width}×{height}: their sizes must be the same")
+
+
+def _thumbnail(frame: Frame) -> np.ndarray:
+    """Small enough that compression hardly shows, so that what differs is the content."""
+    return cv2.blur(working_planes(frame)[0].astype(np.float32), (4, 4))[::4, ::4]
+
+
+def _distance(first: Frame, second: Frame) -> float:
+    return mean_square_error(_thumbnail(first), _thumbnail(second)) if first.planes[0].shape == second.planes[0].shape else np.inf
+
+
+def _check_alignment(label: str, ours: Sequence[Frame], theirs: Sequence[Frame]) -> None:
+    size = theirs[0].planes[0].shape
+    first, second = ([_thumbnail(frame) for frame in frames if frame.planes[0].shape == size] for frames in (ours, theirs))
+
+    def distance(shift: int) -> float:
+        pairs = zip(first[max(-shift, 0) :], second[max(shift, 0) :])
+        return float(np.mean([mean_square_error(*pair) for pair in islice(pairs, _CHECKED_FRAMES)]))
+
+    reach = min(_SHIFT_SEARCH, len(first) // 2, len(second) // 2)
+    best = min(range(-reach, reach + 1), key=distance)
+    if distance(best) < _CLEARLY_BETTER * distance(0) - 0.5:
+        raise VideoDeblockError(f"{label} starts {abs(best)} frames {'before' if best > 0 else 'after'} the input: they must start on the same frame")
+    if distance(0) > _UNRELATED * np.mean([thumbnail.var() for thumbnail in first]) + 100:
+        raise VideoDeblockError(f"{label} does not show the input's pictures: it is another clip, or starts elsewhere")

@@ -1,0 +1,101 @@
+"""Answers "is this worth cleaning, and how?" from the plan's sample."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from videodeblock.evaluate.forecast import forecast
+from videodeblock.evaluate.metrics import blockiness
+from videodeblock.frame import CODED, INTRA, Frame
+from videodeblock.media.probe import list_streams
+from videodeblock.media.stills import is_still
+from videodeblock.methods.picture import working_planes
+from videodeblock.pipeline.film import Film, PathLike, source_of
+from videodeblock.pipeline.names import seekable
+from videodeblock.pipeline.plan import NO_EVIDENCE, Plan, make_plan
+from videodeblock.pipeline.span import Span
+from videodeblock.pipeline.still import open_still
+from videodeblock.pipeline.workers import thread_count
+
+_VERDICTS = (
+    (20, "coarsely quantized: cleaning will make a clear difference"),
+    (7, "moderately quantized: cleaning will help, most in busy scenes"),
+    (0, "finely quantized: cleaning will change little"),
+)
+
+
+def inspect(source: PathLike, *, per_frame: bool = False, stream: int | None = None, threads: int | None = None) -> dict[str, Any]:
+    """Describes a video or a still, as a dict that is ready for JSON. Only `per_frame` reads the whole file."""
+    with seekable(source_of(source, stream)) as readable:
+        if is_still(readable.paths[0]):
+            return _inspect_still(readable.paths[0])
+        film, runs = Film.sample(readable)
+        probe, video = film.probe, film.probe.video
+        frames = [film.plan.describe(frame) for run in runs for frame in run]
+        report = {
+            "input": str(source),
+            "container": probe.container,
+            "streams": list_streams(readable),
+            "video": {
+                **{"codec": probe.codec, "width": video.width, "height": video.height, "format": video.format},
+                **{"rate": float(video.rate), "sample_aspect": video.aspect and str(video.aspect), "expected_frames": probe.expected_frames},
+                **{"field_order": video.field_order, "cadence": "soft telecine" if probe.soft_telecine else film.plan.cadence},
+            },
+            "gop": ["".join(frame.picture_type for frame in run) for run in runs],
+            **_quantization(film.plan, frames),
+            "presets": forecast(film, runs[len(runs) // 2], thread_count(threads)),
+        }
+        if per_frame:
+            report["frames"] = [_frame_row(frame) for frame, _ in film.frames(Span())]
+    return report
+
+
+def _inspect_still(path: Path) -> dict[str, Any]:
+    still = open_still(path)
+    frame, plan = still.frames[0], make_plan([still.frames[:1]], lossless=True)
+    picture = {"width": still.size[0], "height": still.size[1], "format": frame.format if still.mode == "frame" else still.mode}
+    return {"input": str(path), "picture": picture, **_quantization(plan, [plan.describe(frame)])}
+
+
+def _quantization(plan: Plan, frames: Sequence[Frame]) -> dict[str, Any]:
+    steps: dict[str, list[float]] = {}
+    for frame in frames:
+        if frame.quantization:
+            steps.setdefault(frame.picture_type, []).append(frame.quantization.typical_step)
+    top, left = (-margin % 8 for margin in plan.margin)
+    measured = [blockiness(working_planes(frame)[0][top:, left:]) for frame in frames[:: len(frames) // 8 or 1]]
+    verdict = next(text for least, text in _VERDICTS if plan.step >= least)
+    return {
+        "evidence": plan.evidence,
+        "recoded": plan.recoded,
+        "grid_shift": {"down": plan.margin[0], "across": plan.margin[1]},
+        "typical_step": plan.step if steps else None,
+        "steps": {kind: {"min": min(steps[kind]), "mean": float(np.mean(steps[kind])), "max": max(steps[kind])} for kind in "IPB" if kind in steps},
+        "matrices": _matrices(frames),
+        "blockiness": None if None in measured else float(np.mean(np.array(measured))),
+        "verdict": "no compression shows: cleaning would change nothing" if plan.evidence == NO_EVIDENCE else verdict,
+    }
+
+
+def _matrices(frames: Sequence[Frame]) -> dict[str, list[list[float]]]:
+    """The luma weights of intra and inter blocks; for JPEG, the steps themselves."""
+    matrices = {}
+    for known in (frame.quantization.planes[0] for frame in frames if frame.quantization and frame.quantization.kind != "estimated"):
+        for name, blocks in (("intra", known.has(INTRA)), ("inter", ~known.has(INTRA))):
+            if name not in matrices and blocks.any():
+                matrices[name] = known.matrix(int(known.table_index[blocks][0])).round(1).tolist()
+    return matrices
+
+
+def _frame_row(frame: Frame) -> dict[str, Any]:
+    known = frame.quantization.planes[0] if frame.quantization else None
+    exact = frame.quantization is not None and frame.quantization.kind == "exact"
+    return {
+        **{"index": frame.index, "time": float(frame.time), "picture_type": frame.picture_type},
+        "step": known.typical_step if known else None,
+        "intra": float(known.has(INTRA).mean()) if known else None,
+        "coded": float(known.has(CODED).mean()) if known and exact else None,
+        **{"interlaced": frame.interlaced, "damaged": frame.damaged},
+    }

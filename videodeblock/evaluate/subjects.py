@@ -1,0 +1,94 @@
+"""The inputs of a comparison, videos and stills, behind one interface."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from videodeblock.errors import UsageError
+from videodeblock.evaluate.metrics import within_bounds
+from videodeblock.frame import Frame
+from videodeblock.media.conform import conform
+from videodeblock.media.source import Source
+from videodeblock.media.stills import Still
+from videodeblock.pipeline.film import Film, method_for, reach_of
+from videodeblock.pipeline.recipe import Recipe
+from videodeblock.pipeline.span import Span
+from videodeblock.pipeline.still import open_still, restore_still
+from videodeblock.pipeline.workers import restore_stream
+
+_PREVIEW_PARTS, _PART_SECONDS = 2, Fraction(3, 2)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One frame of one method."""
+
+    frame: Frame
+    decoded: Frame
+    within_bounds: float | None = None
+    seconds: float | None = None
+    trust: np.ndarray | None = None
+
+
+class VideoSubject:
+    def __init__(self, source: Source, span: Span | None, threads: int) -> None:
+        """Without a span, a few seconds are taken from the most coarsely coded parts."""
+        self.film, runs = Film.sample(source)
+        self.spans = [span] if span else _coarsest_spans(self.film, runs)
+        self.evidence, self._threads = self.film.plan.evidence, threads
+
+    def run(self, recipe: Recipe) -> Iterator[Outcome]:
+        method, video = method_for(recipe, self.film.plan), self.film.probe.video
+        if method:  # once beforehand, so that loading and compiling are not timed
+            warm_up = self.film.frames(Span(stop=1), 0, min(method.future, 1))
+            list(restore_stream(warm_up, method, 1))
+        for span in self.spans:
+            for each in restore_stream(self.film.frames(span, *reach_of(method)), method, self._threads):
+                frames = conform(each.frame, video), conform(each.decoded, video)
+                yield Outcome(*frames, within_bounds(each.frame, each.decoded), each.seconds if method else None, each.trust)
+
+    @cached_property
+    def indices(self) -> list[int]:
+        return [frame.index for span in self.spans for frame, _ in self.film.frames(span)]
+
+
+class StillSubject:
+    def __init__(self, path: Path, span: Span | None) -> None:
+        if span not in (None, Span()):
+            raise UsageError("a range of frames does not apply to a still")
+        self.still = open_still(path)
+        self.evidence = restore_still(self.still, Recipe("none"))[1].evidence
+
+    def run(self, recipe: Recipe) -> Iterator[Outcome]:
+        for _ in range(2 if self.still.frames[0].planes[0].size < 1e6 else 1):  # the first run loads and compiles
+            started = time.thread_time()
+            restored, seconds = restore_still(self.still, recipe)[0], time.thread_time() - started
+        inside = within_bounds(restored.frames[0], self.still.frames[0])
+        yield Outcome(displayed_frame(restored), displayed_frame(self.still), inside, None if recipe.method == "none" else seconds)
+
+
+def displayed_frame(still: Still) -> Frame:
+    pixels = still.displayed()
+    return Frame.from_ndarray(pixels, "gray" if pixels.ndim == 2 else "rgb24")
+
+
+def _coarsest_spans(film: Film, runs: Sequence[Sequence[Frame]]) -> list[Span]:
+    length = film.probe.expected_frames / film.probe.video.rate
+    if length <= 2 * _PREVIEW_PARTS * _PART_SECONDS:
+        return [Span(end=2 * _PREVIEW_PARTS * _PART_SECONDS)]
+
+    def coarseness(run: Sequence[Frame]) -> float:
+        return float(np.mean([frame.quantization.typical_step if frame.quantization else 0 for frame in run]))
+
+    # A time outside the film comes from a jump in its timestamps.
+    placed = [run for run in runs if 0 <= run[0].time < length * 0.95]
+    starts: list[Fraction] = []
+    for run in sorted(placed, key=coarseness, reverse=True):
+        if len(starts) < _PREVIEW_PARTS and all(abs(run[0].time - start) > _PART_SECONDS for start in starts):
+            starts.append(run[0].time)
+    return [Span(start=start, end=start + _PART_SECONDS) for start in sorted(starts)]

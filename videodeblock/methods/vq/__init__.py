@@ -1,0 +1,95 @@
+"""Prediction of boundary pixels by classified linear predictors. scripts/train_vq.py makes the codebooks."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from videodeblock.compiled import kernel
+from videodeblock.compiled.tile import filled, maximum
+from videodeblock.compiled.tile_io import load_block, store_block
+from videodeblock.errors import UsageError
+from videodeblock.methods.base import PlaneMethod, option
+from videodeblock.methods.noise import noise_factors
+from videodeblock.methods.picture import Picture
+from videodeblock.stored import load_arrays
+
+KIND = "a vq codebook"
+
+
+@dataclass(frozen=True)
+class Vq(PlaneMethod):
+    """Predicts boundary pixels from the 8 pixels across the boundary, with a predictor for each VQ class."""
+
+    classes: int = option(32, "the size of the codebook", choices=(8, 16, 32))
+    model: str = option("", "a codebook from scripts/train_vq.py, in place of the shipped ones")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        codewords, predictors, _ = self._trained()
+        if codewords.shape != predictors.shape or codewords.shape[1:] != (8,):
+            raise UsageError(f"{self.model} does not hold codewords and predictors of 8 pixels")
+
+    def _trained(self) -> list[np.ndarray]:
+        path = Path(self.model) if self.model else Path(__file__).with_name(f"codebook-{self.classes}.npz")
+        return load_arrays(path, KIND, "codewords", "predictors", "step")
+
+    def restore_plane(self, picture: Picture, component: int, plane: np.ndarray) -> np.ndarray:
+        codewords, predictors, trained_step = self._trained()
+        # Vectors are classified as if quantized like the training pictures. Inter blocks move less.
+        scales = (trained_step / picture.sets[component].quantization.block_steps)[:: picture.fields]
+        shares = (noise_factors(picture, component) ** 2)[:: picture.fields]
+
+        def changes(field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            down = _changes(field, scales, shares, codewords, predictors)
+            return down, _changes(field.T, scales.T, shares.T, codewords, predictors).T
+
+        def restore_field(field: np.ndarray) -> np.ndarray:
+            corners = np.outer(*(is_boundary(side) for side in field.shape))
+            down, across = changes(field)
+            field = np.where(corners, field, field + down + across)
+            down, across = changes(field)
+            return np.where(corners, field + (down + across) / 2, field)
+
+        return picture.by_field(restore_field, plane)
+
+
+def is_boundary(size: int) -> np.ndarray:
+    """Which of `size` rows or columns touch another block."""
+    position = np.arange(size)
+    return ((position + 1) % 8 < 2) & (position > 0) & (position < size - 1)
+
+
+def _changes(plane: np.ndarray, scales: np.ndarray, shares: np.ndarray, codewords: np.ndarray, predictors: np.ndarray) -> np.ndarray:
+    """The prediction less the pixel, in the rows on either side of each boundary between rows of blocks."""
+    rows, width = len(plane) // 8 - 1, plane.shape[1]
+    count = rows * width
+    vectors = np.zeros((8, -(-count // 64) * 64), np.float32)
+    vectors[:, :count] = plane[4:-4].reshape(rows, 8, width).swapaxes(0, 1).reshape(8, count)
+    vectors -= vectors.mean(axis=0)
+    changes = np.zeros(plane.shape, np.float32)
+    # The pixel after the boundary is the one before it in the reversed vector.
+    for oriented, blocks, lines in ((vectors, np.s_[:-1], np.s_[7:-1:8]), (vectors[::-1], np.s_[1:], np.s_[8::8])):
+        scale, share = (values[blocks].repeat(8, axis=1) for values in (scales, shares))
+        scaled = np.ascontiguousarray(oriented * np.resize(scale, oriented.shape[1]), np.float32)
+        predicted = predict(scaled.reshape(8, -1, 8, 8), codewords, predictors).ravel()
+        changes[lines] = (predicted - scaled[3])[:count].reshape(rows, width) * share / scale
+    return changes
+
+
+@kernel
+def predict(vectors: np.ndarray, codewords: np.ndarray, predictors: np.ndarray) -> np.ndarray:
+    """Pixel 3 of each mean-removed vector, by the predictor of its nearest codeword. Axis 0 is the pixel."""
+    predicted = np.empty(vectors.shape[1:], np.float32)
+    for batch in range(len(predicted)):
+        best, answer = filled(-1e30), filled(0)
+        for index in range(len(codewords)):
+            closeness = prediction = filled(0)
+            for pixel in range(8):
+                value, word = load_block(vectors, (pixel, batch)), codewords[index, pixel]
+                closeness += (value - word / 2) * word
+                prediction += value * predictors[index, pixel]
+            answer += (closeness > best) * (prediction - answer)
+            best = maximum(best, closeness)
+        store_block(predicted, (batch,), answer)
+    return predicted

@@ -1,0 +1,1 @@
+"""Jobs: their plan, threads, chunks, resume and clusters."""

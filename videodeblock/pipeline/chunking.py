@@ -1,0 +1,105 @@
+"""Cuts a job's output into chunks and encodes them, on this machine."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import BinaryIO
+
+from videodeblock.frame import Frame
+from videodeblock.media.codecs import Encoding, fit_format
+from videodeblock.media.decoder import FROM_THE_START, Decoded, Landmark
+from videodeblock.media.encoder import Encoder
+from videodeblock.media.filtering import CYCLE
+from videodeblock.media.reader import Reader
+from videodeblock.pipeline.chunks import Chunk, ChunkStore, PacketWriter
+from videodeblock.pipeline.job import Job
+from videodeblock.pipeline.span import Span
+from videodeblock.pipeline.summary import Tally
+
+CHUNK_SECONDS = 45.0
+
+Advance = Callable[[int], None]  # is told of so many more input frames done
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """A job together with the way that its frames are encoded."""
+
+    job: Job
+    span: Span
+    encoding: Encoding
+
+    def encoding_for(self, size: tuple[int, int]) -> Encoding:
+        video = replace(self.job.output_format(), width=size[0], height=size[1])
+        return replace(self.encoding, video=fit_format(self.encoding.codec, video))
+
+    def rest(self, first: int, job_first: int) -> Span:
+        """What to restore in order to have the output from frame `first` on."""
+        return replace(self.span, first=max(first - self.job.overlap, job_first))
+
+    def may_start_chunk(self, index: int, job_first: int) -> bool:
+        return not self.job.overlap or (index - job_first) % CYCLE == 0
+
+
+class ChunkEncoder:
+    """Encodes one chunk's frames into a file."""
+
+    def __init__(self, work: Encoded, file: BinaryIO, first: Frame, threads: int, size: tuple[int, int] | None = None) -> None:
+        video = work.job.output_format(first)
+        self.first, self._size = first.index, size or (video.width, video.height)
+        self._encoder, self._packets = Encoder(work.encoding_for(self._size), threads), PacketWriter(file)
+
+    def add(self, frame: Frame) -> None:
+        self._packets.write(self._encoder.encode(frame))
+
+    def finish(self, stop: int, tallies: dict[int, Tally], resume_at: Landmark | None) -> Chunk:
+        packets = self._packets
+        packets.write(self._encoder.encode(None))
+        tally = sum((tallies.pop(index) for index in range(self.first, stop)), Tally())
+        return Chunk(self.first, stop, packets.times[0], packets.times[1], self._size, packets.delay, packets.checksum, tally, resume_at)
+
+
+def remaining_frames(work: Encoded, reader: Reader, store: ChunkStore) -> tuple[Iterator[Decoded], Span]:
+    """The decoder's frames and the span that the store still lacks."""
+    if not store.chunks:
+        return work.job.film.decoded(reader, work.span, work.job.reach[0]), work.span
+    return reader.frames(store.chunks[-1].resume_at), work.rest(store.chunks[-1].stop, store.chunks[0].first)
+
+
+def encode_here(work: Encoded, reader: Reader, store: ChunkStore, threads: int, chunk_frames: int | None, advance: Advance) -> None:
+    """One unbroken pass of decoding and restoring, in which only the encoder starts afresh for each chunk."""
+    landmarks: dict[int, Landmark] = {}
+    tallies: dict[int, Tally] = {}
+    past = work.job.reach[0]
+
+    def noted(frames: Iterable[Decoded]) -> Iterator[Decoded]:
+        for frame in frames:
+            if work.span.has_begun(frame.index, frame.time - work.job.film.probe.origin):
+                landmarks[frame.index] = frame.landmark()
+            yield frame
+
+    decoded, span = remaining_frames(work, reader, store)
+    done = store.chunks[-1].stop if store.chunks else 0
+    with closing(work.job.output_frames(noted(decoded), span, threads, tallies)) as produced:
+        frames = (frame for frame in produced if frame.index >= done)
+        head = next(frames, None)
+        while head is not None:
+            with store.open_next() as file:
+                encoder = ChunkEncoder(work, file, head, threads, store.chunks[0].size if store.chunks else None)
+                job_first, latest, deadline = store.chunks[0].first if store.chunks else head.index, head.index - 1, time.monotonic() + CHUNK_SECONDS
+                current, head = chain([head], frames), None
+                for frame in current:
+                    full = frame.index - encoder.first >= chunk_frames if chunk_frames else time.monotonic() > deadline
+                    if full and frame.index > latest >= encoder.first and work.may_start_chunk(frame.index, job_first):
+                        head = frame
+                        break
+                    encoder.add(frame)
+                    advance(frame.index - latest)
+                    latest = frame.index
+                stop = head.index if head else max(tallies) + 1
+                resume_at = landmarks.get(stop - past, FROM_THE_START) if head else None
+                store.commit(file, encoder.finish(stop, tallies, resume_at))
+                for index in [index for index in landmarks if index < stop - past]:
+                    del landmarks[index]
