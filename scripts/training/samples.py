@@ -65,7 +65,7 @@ def samples_of(coded: Coded, settings: Settings, count: int, rng: np.random.Gene
             window = first_pass_window(settings.first_pass, window, reach, _FIRST_PASS_REACH, None)
         estimate, originals = window.picture.planes, coded.originals[index]
         for samples, component in ((luma, 0), (chroma, int(rng.integers(1, 3)))):
-            if component == 0 or originals[component].std() > 0.8:
+            if component == 0 or originals[component].std() > 0.8 or rng.random() < 0.2:  # few grey ones
                 inputs = plane_inputs(settings, window, estimate, component, reach, None)
                 slots = settings.chroma_neighbours if component else settings.neighbours
                 samples.append(_sample(coded.kind, inputs, originals[component] - estimate[component], slots, without))

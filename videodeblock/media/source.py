@@ -108,7 +108,7 @@ class Source:
             known = {stream.id for stream in opened.container.streams}
             found = dvd.subtitle_ids(self.paths)
             # Announced streams come first, so the video stream's number moves.
-            moved = len(found) - sum(stream.id in found for stream in opened.container.streams[: opened.video.index])
+            moved = len(found) - sum(stream.id in found for stream in list(opened.container.streams)[: opened.video.index])
             if found <= known:
                 return self
             return replace(self, stream=opened.video.index + moved, prefix=dvd.announce_subtitles(found))

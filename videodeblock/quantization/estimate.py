@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videodeblock.quantization.statistics import coefficient_statistics, edge_profiles, grid_phase
+from videodeblock.quantization.statistics import Profiles, coefficient_statistics, edge_profiles, grid_phase, share_of_zeros
 from videodeblock.stored import load_arrays
 
 KIND = "a strength estimator"
 LAYERS = ("weights_1", "bias_1", "weights_2", "bias_2", "weights_3", "bias_3")
 _CERTAIN = 7.0  # standard errors, of both directions together
+_TRIED_FRAMES = 8
 _LIKELY = 3.5  # of one direction
 
 
@@ -46,22 +47,24 @@ def judge_frame(luma: np.ndarray, margin: tuple[int, int]) -> Verdict:
 
 def estimate_compression(frames: Sequence[Sequence[np.ndarray]], subsampling: tuple[int, int], fields: int = 1) -> Estimate:
     """From the planes of frames of one size, on the 8-bit scale."""
-    phases = _phases([planes[0] for planes in frames], fields)
-    found = np.hypot(*(score for _, score in phases)) > _CERTAIN and min(score for _, score in phases) > _LIKELY / 2
-    margin = [-phase % 8 if found and score > _LIKELY else 0 for phase, score in phases]
-    if found and len(frames[0]) > 1:
+    lumas = [planes[0] for planes in frames]
+    profiles = [edge_profiles(luma, fields) for luma in lumas]
+    scores = [score for _, score in _phases(profiles, fields)]
+    found = np.hypot(*scores) > _CERTAIN and min(scores) > _LIKELY / 2
+    margin = _sparsest_margin(lumas, profiles, fields) if found else [0, 0]
+    if any(margin) and len(frames[0]) > 1:
         # Chroma blocks are twice as large, so they tell which of two luma grids the macroblocks have.
-        for axis, (phase, score) in enumerate(_phases([plane for planes in frames for plane in planes[1:]], fields)):
-            if subsampling[axis] == 2 and score > _LIKELY and -phase % 8 - margin[axis] // 2 in (4, 5):
+        chroma = _phases([edge_profiles(plane, fields) for planes in frames for plane in planes[1:]], fields)
+        for axis, (phase, score) in enumerate(chroma):
+            if subsampling[axis] == 2 and score > _LIKELY and -phase % 8 - margin[axis] // 2 in (4, 4 + margin[axis] % 2):
                 margin[axis] += 8
     verdicts = np.array([judge_frame(planes[0], (margin[0], margin[1])) for planes in frames])
     step = np.exp(np.average(verdicts[:, 0], weights=np.exp(-verdicts[:, 1].clip(-4, 4))))
     return Estimate(float(np.clip(step, 1, 200)), (margin[0], margin[1]), bool(found))
 
 
-def _phases(planes: Sequence[np.ndarray], fields: int) -> list[tuple[int, float]]:
+def _phases(profiles: Sequence[Profiles], fields: int) -> list[tuple[int, float]]:
     """Down and across. Prediction blurs the grid, so all frames together are tried, and the sharpest quarter."""
-    profiles = [edge_profiles(plane, fields) for plane in planes]
     phases = []
     for axis in range(2):
         ranked = sorted((profile[axis] for profile in profiles), key=lambda profile: -grid_phase(profile)[1])
@@ -70,3 +73,13 @@ def _phases(planes: Sequence[np.ndarray], fields: int) -> list[tuple[int, float]
     if fields == 2:  # a field's step shows in two lines of the frame
         phases[0] = phases[0][0] & ~1, phases[0][1]
     return phases
+
+
+def _sparsest_margin(lumas: Sequence[np.ndarray], profiles: Sequence[Profiles], fields: int) -> list[int]:
+    """Motion carries block edges off the grid. But only on the true grid were coefficients rounded to 0."""
+    seen = [_phases(profiles, fields), *(_phases([profile], fields) for profile in profiles)]
+    sharpest = sorted(range(len(lumas)), key=lambda index: -min(score for _, score in seen[1 + index]))[:_TRIED_FRAMES]
+    candidates = {(0, 0), *((-down % 8, -across % 8) for (down, _), (across, _) in [seen[0], *(seen[1 + index] for index in sharpest)])}
+    zeros = {margin: np.array([share_of_zeros(lumas[index], margin) for index in sharpest]) for margin in sorted(candidates)}
+    usual = np.array([share_of_zeros(lumas[index], (3, 5)) for index in sharpest])
+    return list(max(zeros, key=lambda margin: (zeros[margin] - usual).max() + (zeros[margin] - usual).mean()))

@@ -11,8 +11,10 @@ _FREQUENCY = np.add.outer(np.arange(8), np.arange(8))
 _BANDS = np.stack([(_FREQUENCY >= low) & (_FREQUENCY <= high) for low, high in ((1, 2), (3, 5), (6, 14))])
 _MOST_BLOCKS = 2500
 
+Profiles = tuple[np.ndarray, np.ndarray]
 
-def edge_profiles(plane: np.ndarray, fields: int = 1) -> tuple[np.ndarray, np.ndarray]:
+
+def edge_profiles(plane: np.ndarray, fields: int = 1) -> Profiles:
     """For each row and each column: how often the step into it is greater than the steps on either side."""
     return _edge_profile(np.ascontiguousarray(plane, np.float32), fields), _edge_profile(np.ascontiguousarray(plane.T, np.float32), 1)
 
@@ -36,14 +38,20 @@ def grid_phase(profile: np.ndarray) -> tuple[int, float]:
 def coefficient_statistics(luma: np.ndarray, margin: tuple[int, int]) -> np.ndarray:
     """How the magnitudes of DCT coefficients are spread on the block grid, and how that differs half a block off it."""
     luma = np.ascontiguousarray(luma, np.float32)
-    top, left = (-side % 8 for side in margin)
-    stride = 1 + luma.size // 64 // _MOST_BLOCKS
-    shares = []
-    for shift in (0, 4):
-        above, blocks = _count_above(luma, top + shift, left + shift, stride, _THRESHOLDS)
-        counts = np.einsum("tuv,buv->bt", above, _BANDS) / _BANDS.sum(axis=(1, 2))[:, None] / max(blocks, 1)
-        shares.append(np.log(-np.diff(counts, prepend=1, append=0) + 0.002))
+    shares = [np.log(0.002 - np.diff(_shares_above(luma, margin, shift, _THRESHOLDS), prepend=1, append=0)) for shift in (0, 4)]
     return np.concatenate([shares[1].ravel() / 2 + 2, 2 * (shares[0] - shares[1]).ravel()]).astype(np.float32)
+
+
+def share_of_zeros(luma: np.ndarray, margin: tuple[int, int]) -> float:
+    """Of the lower AC coefficients on this grid, allowing for the noise of a later encoding."""
+    return 1 - float(_shares_above(np.ascontiguousarray(luma, np.float32), margin, 0, _THRESHOLDS[3:5])[:2].mean())
+
+
+def _shares_above(luma: np.ndarray, margin: tuple[int, int], shift: int, thresholds: np.ndarray) -> np.ndarray:
+    """`bands × thresholds`"""
+    top, left = (-side % 8 + shift for side in margin)
+    above, blocks = _count_above(luma, top, left, 1 + luma.size // 64 // _MOST_BLOCKS, thresholds)
+    return np.einsum("tuv,buv->bt", above, _BANDS) / _BANDS.sum(axis=(1, 2))[:, None] / max(blocks, 1)
 
 
 @kernel

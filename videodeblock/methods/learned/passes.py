@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import cache
 
+import numpy as np
+
 from videodeblock.methods.learned.inputs import Inputs, build_inputs
 from videodeblock.methods.learned.model import Model, Settings, load_model
 from videodeblock.methods.neighbours import choose_neighbours
@@ -35,6 +37,9 @@ def run_model(model: Model, window: Window, estimate: Planes, reach: Reach, esti
     """One pass of the networks, then the projection onto the frame's own set wherever that is firm."""
     restored = []
     for component, (plane, bounds) in enumerate(zip(estimate, window.picture.sets)):
+        if np.ptp(plane[::7]) == 0 and np.ptp(plane) == 0:  # a blank frame, or the chroma of black and white
+            restored.append(plane)
+            continue
         inputs = plane_inputs(model.settings, window, estimate, component, reach, estimator)
         restored.append(bounds.project((model.chroma if component else model.luma).restore(plane, inputs)))
     return tuple(restored)
