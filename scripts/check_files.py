@@ -4,8 +4,8 @@ Frames, times and tracks are read with PyAV directly, so the product's own reade
 """
 
 import argparse
-import hashlib
 import tempfile
+import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -28,7 +28,7 @@ class Track:
     codec: str
     language: str | None
     times: list[float] = field(default_factory=list)
-    digest: str = ""
+    checksum: int = 0
 
 
 @dataclass
@@ -61,7 +61,7 @@ def read(path: Path) -> Contents:
             elif packet.size and packet.stream_index in tracks:
                 track = tracks[packet.stream_index]
                 track.times += [] if packet.pts is None else [float(packet.pts * packet.time_base)]
-                track.digest = hashlib.sha1(track.digest.encode() + bytes(packet)).hexdigest()
+                track.checksum = zlib.crc32(packet, track.checksum)
         shape = float(video.sample_aspect_ratio or 1) * frame.width / frame.height, frame.rotation, np.mean(flags) >= 0.2
         extras = len(container.chapters()), len(container.streams.attachments) + len(container.streams.video) - 1
         return Contents(video.codec_context.codec.canonical_name, shape, times, pictures[len(pictures) // 2], tracks, extras)
@@ -87,7 +87,7 @@ def video_faults(path: Path, summary: vd.Summary) -> list[str]:
     checks["tracks are missing"] = [track.kind for track in kept] == [track.kind for track in after.tracks.values()]
     checks["a track with content was left out"] = all(track in kept for track in before.tracks.values() if track.times)
     for old, new in zip(kept, after.tracks.values()):
-        checks[f"{old.codec} changed"] = old.digest == new.digest or new.codec == "flac"
+        checks[f"{old.codec} changed"] = old.checksum == new.checksum or new.codec == "flac"
         checks[f"{old.codec} lost its language"] = (old.language or "und") == (new.language or "und")
         if old.times:
             drift = new.times[0] - old.times[0] - shift if new.times else np.inf

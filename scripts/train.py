@@ -36,10 +36,10 @@ class Recipe:
 
 
 RECIPES = {
-    "fast": Recipe(Settings(4, 5, 2, 1, 0), Shape(16, 32, 3), Shape(16, 16, 3), 60),
-    "balanced": Recipe(Settings(8, 7, 4, 0, 4), Shape(24, 32, 7), Shape(16, 32, 5), 130),
-    "best": Recipe(Settings(12, 7, 8, 0, 8, "balanced"), Shape(32, 64, 8), Shape(24, 32, 7), 70),
-    "single": Recipe(Settings(0, 0, 0, 0, 32), Shape(16, 64, 11), Shape(16, 32, 7), 70),
+    "fast": Recipe(Settings(3, 5, 2, 1, 0), Shape(16, 32, 3), Shape(16, 32, 2), 50),
+    "balanced": Recipe(Settings(8, 7, 4, 0, 4), Shape(24, 32, 7), Shape(16, 32, 5), 110),
+    "best": Recipe(Settings(12, 7, 8, 0, 8, "balanced"), Shape(32, 64, 8), Shape(24, 32, 7), 50),
+    "single": Recipe(Settings(0, 0, 0, 0, 32), Shape(16, 64, 11), Shape(16, 32, 7), 60),
 }
 
 

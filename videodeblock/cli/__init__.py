@@ -1,6 +1,5 @@
 """The command line. Commands import the library only when they run, which keeps --help quick."""
 
-import os
 import sys
 from typing import Annotated
 
@@ -10,6 +9,7 @@ from videodeblock.cli.clean import clean
 from videodeblock.cli.compare import compare
 from videodeblock.cli.inspect import inspect
 from videodeblock.cli.methods import methods
+from videodeblock.cli.process import tune_process
 from videodeblock.version import __version__
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
@@ -31,9 +31,7 @@ def _videodeblock(
 
 
 def main() -> None:
-    # Frames run side by side on our own threads, and the libraries' pools would only compete with them.
-    for variable in ("OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):
-        os.environ.setdefault(variable, "1")
+    tune_process()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # any file name must be printable
             stream.reconfigure(errors="backslashreplace")

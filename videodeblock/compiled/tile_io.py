@@ -18,12 +18,8 @@ from videodeblock.compiled.vector_ir import Builder, Memory, Value
 _INDEX = types.intp
 TAPS = 6
 
-# A cell is 2×2 pixels, so a tile has 4×4 cells. This is the tile's lane for each pixel, cell by cell.
-_CELL_ORDER = np.arange(64).reshape(4, 2, 4, 2).transpose(0, 2, 1, 3).ravel()
-
-
-def _lines(builder: Builder, first: Value, step: Value, count: int) -> list[Value]:
-    return [builder.add(first, builder.mul(step, step.type(line))) for line in range(count)]
+# A cell is 2×2 pixels, so a tile has 4×4 cells. These are the tile's lanes by column, cell and pixel.
+_CELL_ORDER = np.arange(64).reshape(4, 2, 4, 2).transpose(2, 0, 1, 3).reshape(4, 4, 4)
 
 
 def _index_type(index: Any) -> types.Type:
@@ -36,7 +32,7 @@ def load(_: Any, plane: Any, y: Any, x: Any, line_step: Any) -> Any:
 
     def generate(context: Any, builder: Builder, signature: Any, values: list[Value]) -> Value:
         memory = Memory(context, builder, plane, values[0])
-        rows = [memory.load((line, values[2]), 8) for line in _lines(builder, values[1], values[3], 8)]
+        rows = memory.load_lines(values[1:3], values[3], 8, 8)
         return vir.to_float(builder, vir.concatenate(builder, rows), memory.dtype)
 
     return TILE(plane, _INDEX, _INDEX, _INDEX), generate
@@ -47,8 +43,7 @@ def store(_: Any, plane: Any, y: Any, x: Any, line_step: Any, tile: Any) -> Any:
     def generate(context: Any, builder: Builder, signature: Any, values: list[Value]) -> None:
         memory = Memory(context, builder, plane, values[0])
         converted = vir.from_float(builder, values[4], memory.dtype)
-        for row, line in enumerate(_lines(builder, values[1], values[3], 8)):
-            memory.store((line, values[2]), vir.shuffle(builder, converted, range(8 * row, 8 * row + 8)))
+        memory.store_lines(values[1:3], values[3], [vir.shuffle(builder, converted, row) for row in np.arange(64).reshape(8, 8)])
 
     return types.void(plane, _INDEX, _INDEX, _INDEX, TILE), generate
 
@@ -73,20 +68,22 @@ def store_block(_: Any, blocks: Any, index: Any, tile: Any) -> Any:
     return types.void(blocks, _index_type(index), TILE), generate
 
 
-def _cell_indices(builder: Builder, row: Value, column: Value, channel: Value) -> list[tuple[Value, ...]]:
-    one, four = row.type(1), row.type(4)
-    rows, columns = (_lines(builder, builder.mul(first, four), one, 4) for first in (row, column))
-    return [(y, x, channel) for y in rows for x in columns]
+def _cell_columns(builder: Builder, row: Value, column: Value, channel: Value) -> list[tuple[Value, ...]]:
+    """The index of the top cell in each of a block's four columns."""
+    top, left = (builder.mul(first, first.type(4)) for first in (row, column))
+    return [(top, builder.add(left, left.type(across)), channel) for across in range(4)]
 
 
 @intrinsic
 def load_cells(_: Any, cells: Any, row: Any, column: Any, channel: Any) -> Any:
-    """Block `row, column` of a half-size `H × W × channels` array, from four channels on."""
+    """Block `row, column` of a half-size `H × W × channels` array of bytes, from four channels on."""
 
     def generate(context: Any, builder: Builder, signature: Any, values: list[Value]) -> Value:
-        memory = Memory(context, builder, cells, values[0])
-        joined = vir.concatenate(builder, [memory.load(at, 4) for at in _cell_indices(builder, *values[1:])])
-        return vir.to_float(builder, vir.shuffle(builder, joined, np.argsort(_CELL_ORDER)), memory.dtype)
+        memory, one = Memory(context, builder, cells, values[0]), values[1].type(1)
+        parts = [cell for at in _cell_columns(builder, *values[1:]) for cell in memory.load_lines(at, one, 4, 4)]
+        words = vir.pack(builder, [builder.bitcast(part, vir.INT32) for part in parts])
+        joined = builder.bitcast(words, ir.VectorType(ir.IntType(8), 64))
+        return vir.to_float(builder, vir.shuffle(builder, joined, np.argsort(_CELL_ORDER.ravel())), memory.dtype)
 
     return TILE(cells, _INDEX, _INDEX, _INDEX), generate
 
@@ -94,10 +91,10 @@ def load_cells(_: Any, cells: Any, row: Any, column: Any, channel: Any) -> Any:
 @intrinsic
 def store_cells(_: Any, cells: Any, row: Any, column: Any, channel: Any, tile: Any) -> Any:
     def generate(context: Any, builder: Builder, signature: Any, values: list[Value]) -> None:
-        memory = Memory(context, builder, cells, values[0])
-        ordered = vir.shuffle(builder, vir.from_float(builder, values[4], memory.dtype), _CELL_ORDER)
-        for cell, at in enumerate(_cell_indices(builder, *values[1:4])):
-            memory.store(at, vir.shuffle(builder, ordered, range(4 * cell, 4 * cell + 4)))
+        memory, one = Memory(context, builder, cells, values[0]), values[1].type(1)
+        converted = vir.from_float(builder, values[4], memory.dtype)
+        for at, lanes in zip(_cell_columns(builder, *values[1:4]), _CELL_ORDER):
+            memory.store_lines(at, one, [vir.shuffle(builder, converted, cell) for cell in lanes])
 
     return types.void(cells, _INDEX, _INDEX, _INDEX, TILE), generate
 
@@ -132,7 +129,7 @@ def filter_patch(_: Any, plane: Any, y: Any, x: Any, line_step: Any, taps: Any, 
             [vir.shuffle(builder, table.load((phase, phase.type(tap)), 1), [0] * 16) for tap in range(TAPS)]
             for phase in values[5:]
         )
-        lines = [memory.load((line, values[2]), 16) for line in _lines(builder, values[1], values[3], 13)]
+        lines = memory.load_lines(values[1:3], values[3], 13, 16)
         rows = [vir.weighted_sum(builder, zip(lines[row:], vertical)) for row in range(8)]
         two_rows = 16 * ROW[:16] + COLUMN[:16]
         pairs = [
@@ -155,7 +152,7 @@ def window_distance(_: Any, first: Any, y: Any, x: Any, second: Any, other_y: An
         windows = []
         for kind, (array, top, left) in ((first, values[:3]), (second, values[3:])):
             memory = Memory(context, builder, kind, array)
-            rows = [memory.load((line, left), 16) for line in _lines(builder, top, one, 16)]
+            rows = memory.load_lines((top, left), one, 16, 16)
             windows.append([builder.zext(vir.concatenate(builder, rows[at : at + 4]), wide) for at in range(0, 16, 4)])
         distance = vir.INT32(0)
         for a, b in zip(*windows):

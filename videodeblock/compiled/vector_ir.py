@@ -94,19 +94,32 @@ class Memory:
         self.dtype = array_type.dtype
 
     def load(self, index: Sequence[Value], count: int) -> Value:
-        vector = ir.VectorType(self._context.get_data_type(self.dtype), count)
-        return self._builder.load(self._pointer(index, vector, count), align=1, typ=vector)
+        return self.load_lines(index, index[0].type(0), 1, count)[0]
 
     def store(self, index: Sequence[Value], vector: Value) -> None:
-        self._builder.store(vector, self._pointer(index, vector.type, vector.type.count), align=1)
+        self.store_lines(index, index[0].type(0), [vector])
 
-    def _pointer(self, index: Sequence[Value], vector: ir.Type, count: int) -> Value:
-        index = [*index, *[index[0].type(0)] * (self._type.ndim - len(index))]
-        context, builder = self._context, self._builder
+    def load_lines(self, index: Sequence[Value], step: Value, lines: int, count: int) -> list[Value]:
+        """Runs of `count` elements, `step` apart on the first axis."""
+        vector = ir.VectorType(self._context.get_data_type(self.dtype), count)
+        return [self._builder.load(pointer, align=1, typ=vector) for pointer in self._pointers(index, step, lines, vector)]
+
+    def store_lines(self, index: Sequence[Value], step: Value, vectors: Sequence[Value]) -> None:
+        for vector, pointer in zip(vectors, self._pointers(index, step, len(vectors), vectors[0].type)):
+            self._builder.store(vector, pointer, align=1)
+
+    def _pointers(self, index: Sequence[Value], step: Value, lines: int, vector: ir.VectorType) -> list[Value]:
+        context, builder, whole = self._context, self._builder, step.type
+        index = [*index, *[whole(0)] * (self._type.ndim - len(index))]
+        sizes = cgutils.unpack_tuple(builder, self._array.shape)
         if context.enable_boundscheck:
-            last = builder.add(index[-1], index[-1].type(count - 1 if count < 64 else 0))
-            sizes = cgutils.unpack_tuple(builder, self._array.shape)
-            for position, size in zip([*index, last], [*sizes, sizes[-1]]):
+            last_line = builder.add(index[0], builder.mul(step, whole(lines - 1)))
+            last_element = builder.add(index[-1], whole(vector.count - 1 if vector.count < 64 else 0))
+            for position, size in zip([*index, last_line, last_element], [*sizes, sizes[0], sizes[-1]]):
                 cgutils.do_boundscheck(context, builder, position, size)
-        pointer = cgutils.get_item_pointer(context, builder, self._type, self._array, index)
-        return builder.bitcast(pointer, vector.as_pointer())
+        for size in sizes[1:]:
+            step = builder.mul(step, size)
+        pointers = [cgutils.get_item_pointer(context, builder, self._type, self._array, index)]
+        while len(pointers) < lines:
+            pointers.append(builder.gep(pointers[-1], [step]))
+        return [builder.bitcast(pointer, vector.as_pointer()) for pointer in pointers]

@@ -15,7 +15,7 @@ _SMALLEST_SIDE = 24
 _TOP_RANGE = 6
 _DESCENT_STEPS = 6
 _BEND_COST = 12  # in absolute differences, for each pixel that a vector departs from its parent's
-_DAMPING = 500.0  # holds flat blocks to the vectors around them
+_DAMPING = np.float32(500)  # holds flat blocks to the vectors around them
 _LONGEST_STEP = 0.75
 _SIMILAR = 0.7  # pixels; blocks whose vectors differ by more hardly share their evidence
 _NEAR = 0.35  # the weight of the block next door
@@ -54,7 +54,7 @@ class BlockMatcher:
                 whole[:] = 2 * parents.repeat(2, 0).repeat(2, 1)[: whole.shape[0], : whole.shape[1]]
         vectors = whole.astype(np.float32)
         for _ in range(self.refinements):
-            vectors = _pool(_normal_equations(frame.levels[0], other.luma, vectors), vectors)
+            vectors = _pool(_normal_equations(frame.levels[0], other.luma, vectors))
         return vectors
 
 
@@ -121,9 +121,12 @@ def _add_candidate(candidates: np.ndarray, count: int, dx: int, dy: int) -> int:
 
 @kernel
 def _normal_equations(frame: np.ndarray, other: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Each block's linearized match, as xx, xy, yy and the right-hand sides for its absolute vector."""
+    """Each block's linearized match: xx, xy, yy, the two right-hand sides for its absolute vector, and that vector.
+
+    A border of zeros lets every block have eight neighbours.
+    """
     rows, columns, _ = vectors.shape
-    equations = np.empty((5, rows, columns), np.float32)
+    equations = np.zeros((rows + 2, 7, columns + 2), np.float32)
     patch = np.zeros(PATCH, np.float32)
     for row in range(rows):
         for column in range(columns):
@@ -132,34 +135,39 @@ def _normal_equations(frame: np.ndarray, other: np.ndarray, vectors: np.ndarray)
             error = load(frame, y, x, 1) - sample(other, 8 * row + dy, 8 * column + dx, 0, 1, patch)
             across = (load(frame, y, x + 1, 1) - load(frame, y, x - 1, 1)) * 0.5
             down = (load(frame, y + 1, x, 1) - load(frame, y - 1, x, 1)) * 0.5
-            xx, xy, yy = total(across * across), total(across * down), total(down * down)
-            equations[0, row, column], equations[1, row, column], equations[2, row, column] = xx, xy, yy
-            equations[3, row, column] = total(across * error) + xx * dx + xy * dy
-            equations[4, row, column] = total(down * error) + xy * dx + yy * dy
+            xx, xy, yy = total(across * across) + _DAMPING, total(across * down), total(down * down) + _DAMPING
+            terms = xx, xy, yy, total(across * error) + xx * dx + xy * dy, total(down * error) + xy * dx + yy * dy, dx, dy
+            for term in range(7):
+                equations[row + 1, term, column + 1] = terms[term]
     return equations
 
 
 @kernel
-def _pool(equations: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+def _pool(equations: np.ndarray) -> np.ndarray:
     """Solves each block's equations together with those of the neighbours that move like it."""
-    rows, columns, _ = vectors.shape
-    solved = np.empty_like(vectors)
+    rows, columns = equations.shape[0] - 2, equations.shape[2] - 2
+    solved = np.empty((rows, columns, 2), np.float32)
+    weights, sums = np.empty(columns, np.float32), np.empty((5, columns), np.float32)
     for row in range(rows):
+        own_x, own_y = equations[row + 1, 5, 1:], equations[row + 1, 6, 1:]
+        sums.fill(0)
+        for place in range(9):
+            down, across = divmod(place, 3)
+            closeness = np.float32(_NEAR ** (abs(down - 1) + abs(across - 1)))
+            near_x, near_y = equations[row + down, 5, across:], equations[row + down, 6, across:]
+            for column in range(columns):
+                gap_x, gap_y = near_x[column] - own_x[column], near_y[column] - own_y[column]
+                gap = (gap_x * gap_x + gap_y * gap_y) * np.float32(_SIMILAR**-2)
+                weights[column] = closeness / (np.float32(1) + gap * gap)
+            for term in range(5):
+                values, summed = equations[row + down, term, across:], sums[term]
+                for column in range(columns):
+                    summed[column] += weights[column] * values[column]
         for column in range(columns):
-            dx, dy = vectors[row, column, 0], vectors[row, column, 1]
-            xx = xy = yy = right_x = right_y = 0.0
-            for y in range(max(row - 1, 0), min(row + 2, rows)):
-                for x in range(max(column - 1, 0), min(column + 2, columns)):
-                    near_x, near_y = vectors[y, x, 0], vectors[y, x, 1]
-                    gap = ((near_x - dx) ** 2 + (near_y - dy) ** 2) / _SIMILAR**2
-                    weight = (1.0 if y == row else _NEAR) * (1.0 if x == column else _NEAR) / (1 + gap * gap)
-                    xx += weight * (equations[0, y, x] + _DAMPING)
-                    xy += weight * equations[1, y, x]
-                    yy += weight * (equations[2, y, x] + _DAMPING)
-                    right_x += weight * (equations[3, y, x] + _DAMPING * near_x)
-                    right_y += weight * (equations[4, y, x] + _DAMPING * near_y)
-            determinant = xx * yy - xy * xy
-            step_x, step_y = (yy * right_x - xy * right_y) / determinant - dx, (xx * right_y - xy * right_x) / determinant - dy
-            solved[row, column, 0] = dx + _GAIN * min(max(step_x, -_LONGEST_STEP), _LONGEST_STEP)
-            solved[row, column, 1] = dy + _GAIN * min(max(step_y, -_LONGEST_STEP), _LONGEST_STEP)
+            xx, xy, yy = np.float64(sums[0, column]), np.float64(sums[1, column]), np.float64(sums[2, column])
+            scale = 1 / (xx * yy - xy * xy)
+            step_x = (yy * sums[3, column] - xy * sums[4, column]) * scale - own_x[column]
+            step_y = (xx * sums[4, column] - xy * sums[3, column]) * scale - own_y[column]
+            solved[row, column, 0] = own_x[column] + _GAIN * min(max(step_x, -_LONGEST_STEP), _LONGEST_STEP)
+            solved[row, column, 1] = own_y[column] + _GAIN * min(max(step_y, -_LONGEST_STEP), _LONGEST_STEP)
     return solved

@@ -18,6 +18,7 @@ KIND = "a strength estimator"
 LAYERS = ("weights_1", "bias_1", "weights_2", "bias_2", "weights_3", "bias_3")
 _CERTAIN = 7.0  # standard errors, of both directions together
 _TRIED_FRAMES = 8
+_EXTRA_ZEROS = 0.035  # the share by which a grid must be sparser than its surroundings
 _LIKELY = 3.5  # of one direction
 
 
@@ -50,8 +51,9 @@ def estimate_compression(frames: Sequence[Sequence[np.ndarray]], subsampling: tu
     lumas = [planes[0] for planes in frames]
     profiles = [edge_profiles(luma, fields) for luma in lumas]
     scores = [score for _, score in _phases(profiles, fields)]
-    found = np.hypot(*scores) > _CERTAIN and min(scores) > _LIKELY / 2
-    margin = _sparsest_margin(lumas, profiles, fields) if found else [0, 0]
+    has_edges = np.hypot(*scores) > _CERTAIN and min(scores) > _LIKELY / 2
+    found = _sparsest_margin(lumas, profiles, fields) if has_edges else None
+    margin = list(found or (0, 0))
     if any(margin) and len(frames[0]) > 1:
         # Chroma blocks are twice as large, so they tell which of two luma grids the macroblocks have.
         chroma = _phases([edge_profiles(plane, fields) for planes in frames for plane in planes[1:]], fields)
@@ -60,7 +62,7 @@ def estimate_compression(frames: Sequence[Sequence[np.ndarray]], subsampling: tu
                 margin[axis] += 8
     verdicts = np.array([judge_frame(planes[0], (margin[0], margin[1])) for planes in frames])
     step = np.exp(np.average(verdicts[:, 0], weights=np.exp(-verdicts[:, 1].clip(-4, 4))))
-    return Estimate(float(np.clip(step, 1, 200)), (margin[0], margin[1]), bool(found))
+    return Estimate(float(np.clip(step, 1, 200)), (margin[0], margin[1]), found is not None)
 
 
 def _phases(profiles: Sequence[Profiles], fields: int) -> list[tuple[int, float]]:
@@ -75,11 +77,14 @@ def _phases(profiles: Sequence[Profiles], fields: int) -> list[tuple[int, float]
     return phases
 
 
-def _sparsest_margin(lumas: Sequence[np.ndarray], profiles: Sequence[Profiles], fields: int) -> list[int]:
+def _sparsest_margin(lumas: Sequence[np.ndarray], profiles: Sequence[Profiles], fields: int) -> tuple[int, int] | None:
     """Motion carries block edges off the grid. But only on the true grid were coefficients rounded to 0."""
     seen = [_phases(profiles, fields), *(_phases([profile], fields) for profile in profiles)]
     sharpest = sorted(range(len(lumas)), key=lambda index: -min(score for _, score in seen[1 + index]))[:_TRIED_FRAMES]
     candidates = {(0, 0), *((-down % 8, -across % 8) for (down, _), (across, _) in [seen[0], *(seen[1 + index] for index in sharpest)])}
-    zeros = {margin: np.array([share_of_zeros(lumas[index], margin) for index in sharpest]) for margin in sorted(candidates)}
-    usual = np.array([share_of_zeros(lumas[index], (3, 5)) for index in sharpest])
-    return list(max(zeros, key=lambda margin: (zeros[margin] - usual).max() + (zeros[margin] - usual).mean()))
+    extra = {
+        (top, left): np.array([share_of_zeros(lumas[at], (top, left)) - share_of_zeros(lumas[at], (top + 3, left + 3)) for at in sharpest])
+        for top, left in sorted(candidates)
+    }
+    best = max(extra, key=lambda margin: extra[margin].max() + extra[margin].mean())
+    return best if extra[best].max() > _EXTRA_ZEROS else None

@@ -1,0 +1,20 @@
+"""Settings of the whole process, which a command may change and a library should not."""
+
+import ctypes
+import os
+import sys
+from contextlib import suppress
+
+_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3
+
+
+def tune_process() -> None:
+    # Frames run side by side on our own threads, and the libraries' pools would only compete with them.
+    for variable in ("OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):
+        os.environ.setdefault(variable, "1")
+    if sys.platform == "linux":
+        # By default glibc hands each freed plane back to the system, and the next one is faulted in anew.
+        with suppress(OSError, AttributeError):
+            set_option = ctypes.CDLL(None).mallopt
+            for option, size in ((_TRIM_THRESHOLD, 128 << 20), (_TOP_PAD, 16 << 20), (_MMAP_THRESHOLD, 32 << 20)):
+                set_option(option, size)
