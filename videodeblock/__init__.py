@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from videodeblock.methods.base import Method
     from videodeblock.methods.window import Window
     from videodeblock.pipeline.api import clean, decode, restore, restore_image
+    from videodeblock.pipeline.catalogue import make_method
     from videodeblock.pipeline.summary import Progress, Summary
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "compare",
     "decode",
     "inspect",
+    "make_method",
     "restore",
     "restore_image",
 ]
@@ -45,6 +47,7 @@ _HOMES = {
     "methods.base": ("Method",),
     "methods.window": ("Window",),
     "pipeline.api": ("clean", "decode", "restore", "restore_image"),
+    "pipeline.catalogue": ("make_method",),
     "pipeline.summary": ("Progress", "Summary"),
 }
 

@@ -77,6 +77,8 @@ class InputResults:
 
 @dataclass(frozen=True)
 class Comparison:
+    """The scores of each method on each input."""
+
     inputs: list[InputResults]
     versions: dict[str, str] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)

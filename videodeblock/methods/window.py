@@ -1,6 +1,6 @@
 """What a method sees: the frames around the one in hand, with their motion and constraint sets."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -27,6 +27,14 @@ class Window:
         """How much of the picture had no neighbour to trust."""
         self._alignments: dict[tuple[int, int, bool], Alignment] = {}
         self._trusted = self._alignments
+
+    @classmethod
+    def of(cls, frames: Iterable[Frame], centre: int) -> "Window":
+        """From consecutive frames, of which the one at position `centre` is in hand."""
+        pictures = {position - centre: Picture(frame) for position, frame in enumerate(frames)}
+        if 0 not in pictures:
+            raise UsageError(f"there is no frame at position {centre}")
+        return cls(pictures)
 
     @property
     def frame(self) -> Frame:

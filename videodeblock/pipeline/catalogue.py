@@ -1,7 +1,7 @@
 """Methods by name, with their options."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from importlib import import_module
 from typing import Any
@@ -91,8 +91,8 @@ def options_of(name: str) -> list[Option]:
     ]
 
 
-def make_method(name: str, given: Mapping[str, Any]) -> Method:
-    """A method or preset with these options, which may be text."""
+def make_method(name: str, /, **given: Any) -> Method:
+    """A method or preset by name. Unlike in a SPEC, an option may be an object, such as a function for `motion`."""
     if name in PRESETS:
         name, given = "learned", {"model": name, **given}
     options = {option.name: option for option in options_of(name)}

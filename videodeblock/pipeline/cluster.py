@@ -59,6 +59,11 @@ def run_order(order: Order, expected: str) -> tuple[Chunk, bytes]:
     return encoder.finish(order.stop, tallies, order.resume_at), file.getvalue()
 
 
+def run_here(order: Order, expected: str) -> tuple[Chunk, bytes]:
+    """For damage that only decoding from the start of the file reproduces."""
+    return run_order(replace(order, excerpt=None), expected)
+
+
 def make_orders(work: Encoded, reader: Reader, store: ChunkStore, chunk_frames: int) -> Iterator[Order]:
     """Decodes the whole range, which is what makes each frame's number, time and packet certain."""
     past, future = work.job.reach
@@ -97,8 +102,8 @@ def encode_on_cluster(work: Encoded, reader: Reader, store: ChunkStore, address:
         order, future = running.popleft()
         try:
             chunk, data = future.result()
-        except LandmarkMissed:  # damage that only decoding from the start reproduces
-            chunk, data = run_order(replace(order, excerpt=None), expected)
+        except LandmarkMissed:
+            chunk, data = run_here(order, expected)
         with store.open_next() as file:
             file.write(data)
             store.commit(file, chunk)

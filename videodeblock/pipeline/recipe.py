@@ -85,5 +85,5 @@ def _members(choice: MethodChoice) -> list[Method]:
     if not isinstance(choice, str):
         return [choice if type(choice).__module__.startswith("videodeblock.") else Foreign(choice)]
     steps = parse_spec(choice)
-    made = {step: make_method(step.name, dict(step.options)) for step in set(steps)}
+    made = {step: make_method(step.name, **dict(step.options)) for step in set(steps)}
     return [made[step] for step in steps]

@@ -8,6 +8,8 @@ from videodeblock.pipeline.workers import Restored
 
 @dataclass(frozen=True)
 class Progress:
+    """How far a job is."""
+
     frames: int
     """Done so far, including those of an earlier run."""
     total: int
@@ -18,6 +20,8 @@ class Progress:
 
 @dataclass(frozen=True)
 class Summary:
+    """What a finished job did."""
+
     input: str
     output: str
     method: str
