@@ -153,7 +153,7 @@ def read(path):
             if each.type == "attachment":
                 contents.streams[-1]["data"] = each.data
         for packet in container.demux():
-            if packet.stream_index == video.index:
+            if packet.stream.index == video.index:
                 try:
                     contents.frames += packet.decode()
                 except av.FFmpegError:

@@ -20,17 +20,18 @@ def check_against_ffmpeg(path):
         context = video.codec_context
         context.options, context.copy_opaque, context.thread_count = dict(EXPORT_OPTIONS), True, 1
         headers = HeaderReader(context.extradata or b"")
-        for packet in container.demux(video):
-            if packet.size:
-                packet.opaque = headers.read(bytes(packet))
+        packets = [packet for packet in container.demux(video) if packet.size]
+        for packet in packets:
+            packet.opaque = latest = headers.read(bytes(packet))
+        for packet in [*packets, None]:
             try:
-                frames = packet.decode()
+                frames = context.decode(packet)
             except av.InvalidDataError:
                 continue
             for frame in frames:
                 parsed = parse(frame.opaque, layout_of(frame.format.name), frame.height, frame.width)
                 intact, damaged = intact + parsed.intact, damaged + (not parsed.intact)
-                assert parsed.intact or frame.is_corrupt, "FFmpeg saw no damage"
+                assert parsed.intact or frame.is_corrupt or frame.opaque is latest, "FFmpeg saw no damage, and the file is not cut short here"
                 if parsed.intact:
                     _check_scales(frame, parsed.quantization.planes[0])
                     for plane, known in zip(planes_of(frame)[0], parsed.quantization.planes):

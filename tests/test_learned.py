@@ -48,9 +48,9 @@ def test_input_planes_match_numpy():
     coded = (known.has(CODED) & ~known.has(INTRA))[..., None, None]
     residual = inputs._coded_residual(known.tables, known.table_index, known.modes, known.levels)
     assert np.allclose(residual, twins.idct((known.levels + np.sign(known.levels) / 2) * known.steps * coded, known.modes), atol=1e-3)
-    stored, other = np.empty((4, 6, 8, 8), np.int8), rng.random((32, 48), np.float32)
-    inputs._to_blocks(residual, other, 0.5, 3.0, stored)
-    assert np.abs(stored - twins.blocks(3 * (residual - other / 2)).clip(-128, 127)).max() <= 0.501
+    stored = np.empty((4, 6, 8, 8), np.int8)
+    inputs._to_blocks(residual, 3.0, stored)
+    assert np.abs(stored - twins.blocks(3 * residual).clip(-128, 127)).max() <= 0.501
 
 
 def test_own_features_match_numpy():
@@ -112,7 +112,7 @@ def test_bands_give_the_same_pixels_as_one_run(monkeypatch):
 )
 def test_gain_by_codec(tmp_path, codec, settings, least):
     originals = pictures(12, (192, 160))
-    path = write(tmp_path / "clip.mkv", originals, codec, **settings)
+    path = write(tmp_path / ("clip.flv" if codec == "flv" else "clip.mkv"), originals, codec, **settings)
     gained = gains(list(vd.restore(path)), list(vd.decode(path)), originals)
     assert gained.mean() > least and gained.min() > -0.1
 

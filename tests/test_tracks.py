@@ -70,8 +70,8 @@ def test_what_mp4_cannot_take_is_named_before_the_work_starts(rich_file):
 def test_a_range_cuts_all_tracks_together(rich_file, options):
     before, (after, _) = read(rich_file), clean(rich_file, **options)
     assert len(after.frames) == 15
-    original_times = {data: time - before.times[20] for time, data in reversed(before.packets[1]) if time >= before.times[20]}
-    assert all(time - after.times[0] == pytest.approx(original_times[data], abs=0.002) for time, data in after.packets[1][:6])
+    expected = [(time - before.times[20], data) for time, data in before.packets[1] if before.times[20] <= time < before.times[35]]
+    assert [(pytest.approx(time - after.times[0], abs=0.002), data) for time, data in after.packets[1]] == expected
     assert 0.55 < after.packets[1][-1][0] < 0.61
     assert after.packets[3] == [(0, b"hello")]
     assert [float(chapter["end"] * chapter["time_base"]) for chapter in after.chapters] == pytest.approx([0.2, 0.6], abs=0.01)
@@ -124,7 +124,7 @@ def test_jumps_in_joined_files_are_closed_in_sync(tmp_path, suffix, second_start
         def sound(output, _):
             return add_sound(output, "mp2", 1.9, start / 25)[1]
 
-        return write(tmp_path / f"part{number}{suffix}", pictures(50, SMALL), times=range(start, start + 50), prepare=sound)
+        return write(tmp_path / f"part{number}{suffix}", pictures(50, (192, 160)), q=2, times=range(start, start + 50), prepare=sound)
 
     parts = [part(1, 0), part(2, second_start)]
     after, _ = clean(parts, join=True)
@@ -156,18 +156,18 @@ def test_subtitles_that_start_late_in_a_vob_are_kept(tmp_path):
 
     def subtitles(output, _):
         stream = output.add_mux_stream("dvd_subtitle")
-        return lambda: [text_packet(stream, picture, 20_000, 500)]
+        return lambda: [text_packet(stream, picture, 10_000, 500)]
 
-    path = write(tmp_path / "clip.vob", pictures(550, SMALL), sound="ac3", prepare=subtitles, container="dvd")
+    path = write(tmp_path / "clip.vob", pictures(550), q=1, sound="ac3", prepare=subtitles, container="dvd")
     with av.open(str(path)) as container:
         assert not container.streams.subtitles
     after, summary = clean(path)
     [(time, data)] = after.packets[after.of_kind("subtitle")[0]["index"]]
     assert (data, len(after.frames)) == (picture, 550)
-    assert time - after.times[0] == pytest.approx(20, abs=0.01)
+    assert time - after.times[0] == pytest.approx(10, abs=0.01)
     assert any("IFO" in note and "MKV" in note for note in summary.notes)
     with av.open(summary.output) as container:
-        assert b"size: 64x48" in container.streams.subtitles[0].codec_context.extradata
+        assert b"size: 128x96" in container.streams.subtitles[0].codec_context.extradata
 
 
 def test_the_largest_video_is_chosen_unless_another_is_named(tmp_path):

@@ -179,3 +179,15 @@ def test_closed_captions_are_kept(tmp_path):
     for codec in ("h264", "hevc", "mpeg2"):
         assert [bytes(side_data_of(frame)["A53_CC"]) for frame in cleaned(path, codec=codec, method="wls")[0].frames] == before
     assert any("captions are left out" in note for note in cleaned(path, codec="ffv1")[1].notes)
+
+
+def test_repeated_timestamps_do_not_push_later_frames(tmp_path):
+    plain, path = write(tmp_path / "plain.mkv", options={"bf": "0"}), tmp_path / "clip.mkv"
+    stamps = [0, 1, 2, 2, 2, 3, 4, 5, 6, 7, 8, 9]
+    with av.open(str(plain)) as source, av.open(str(path), "w") as output:
+        stream = output.add_stream_from_template(source.streams.video[0])
+        for stamp, packet in zip(stamps, source.demux()):
+            packet.stream, packet.pts, packet.dts = stream, 40 * stamp, 40 * stamp
+            output.mux(packet)
+    times = cleaned(path)[0].times
+    assert (np.diff(times) > 0).all() and np.allclose(times[-5:], np.array(stamps[-5:]) / 25)

@@ -60,16 +60,19 @@ class QuantizationSet:
 
     def project(self, estimate: np.ndarray, narrow: float = 1.0, loose: float = UNBOUNDED) -> np.ndarray:
         """The nearest plane within the intervals."""
-        return self._move(estimate, narrow, loose, 1.0)
+        moved = self.correction(estimate, narrow, loose)
+        moved += estimate
+        return moved
 
     def correction(self, estimate: np.ndarray, narrow: float = 1.0, loose: float = UNBOUNDED) -> np.ndarray:
         """What `project` would add."""
-        return self._move(estimate, narrow, loose, 0.0)
+        return self.offset_correction(as_plane(estimate, self.decoded.shape) - self.decoded, narrow, loose)
 
-    def _move(self, estimate: np.ndarray, narrow: float, loose: float, keep: float) -> np.ndarray:
-        moved = np.empty_like(self.decoded)
-        _project(*self._arguments(narrow, loose), self.decoded, as_plane(estimate, moved.shape), keep, moved)
-        return moved
+    def offset_correction(self, offset: np.ndarray, narrow: float, loose: float) -> np.ndarray:
+        """The same, from the estimate less the decoded plane."""
+        correction = np.empty_like(self.decoded)
+        _correct(*self._arguments(narrow, loose), as_plane(offset, correction.shape), correction)
+        return correction
 
     def _arguments(self, narrow: float, loose: float) -> tuple[np.ndarray | Widths, ...]:
         known = self.quantization
@@ -110,28 +113,26 @@ def _all_bounds(
 
 
 @kernel
-def _project(
+def _correct(
     tables: np.ndarray,
     table_index: np.ndarray,
     modes: np.ndarray,
     levels: np.ndarray,
     widths: Widths,
-    decoded: np.ndarray,
-    estimate: np.ndarray,
-    keep: float,
+    offsets: np.ndarray,
     result: np.ndarray,
 ) -> None:
     for row in range(modes.shape[0]):
         for column in range(modes.shape[1]):
             at, x = (row, column), 8 * column
             y, line_step = block_lines(row, modes[at])
-            block, correction = load(estimate, y, x, line_step), filled(0)
+            correction = filled(0)
             if modes[at] & FIRM or widths[3] < UNBOUNDED:
                 steps = load_block(tables, (table_index[at],))
                 low, high = _intervals(steps, load_block(levels, at), modes[at], widths)
-                offset = dct(block - load(decoded, y, x, line_step))
+                offset = dct(load(offsets, y, x, line_step))
                 correction = idct(clamp(offset, low, high) - offset)
-            store(result, y, x, line_step, block * keep + correction)
+            store(result, y, x, line_step, correction)
 
 
 @kernel

@@ -70,6 +70,9 @@ class Decoded:
         return self.describe(frame)
 
 
+_Stamped = tuple[Decoded, Fraction | None, Fraction | None]  # a frame, its timestamp, and the next one known
+
+
 @dataclass(frozen=True)
 class Clock:
     time_base: Fraction
@@ -93,7 +96,7 @@ class Decoder:
         """With `start`, the packets begin at an earlier key frame, and frames before it are dropped."""
         frames = self._with_stamps(self._pictures(packets))
         index, previous = (start.index if start else 0), None
-        for frame, stamp in frames:
+        for frame, stamp, next_stamp in frames:
             if start and previous is None:
                 if frame.packet != start.packet:
                     continue
@@ -104,7 +107,7 @@ class Decoder:
             if previous is None:
                 frame.time = stamp or Fraction(0)
             else:
-                frame.time = stamp if stamp is not None and stamp > previous.time else previous.time + previous.duration
+                frame.time = _time_after(previous, stamp, next_stamp)
                 previous.duration = frame.time - previous.time
                 yield previous
             index, previous = index + 1, frame
@@ -131,14 +134,15 @@ class Decoder:
             tag, picture.opaque = picture.opaque, None
             yield Decoded(picture, *(tag if isinstance(tag, tuple) else latest_tag))
 
-    def _with_stamps(self, frames: Iterator[Decoded]) -> Iterator[tuple[Decoded, Fraction | None]]:
+    def _with_stamps(self, frames: Iterator[Decoded]) -> Iterator[_Stamped]:
         """Deals the timestamps out in rising order. The pictures' order is right even where theirs is not."""
         waiting: deque[Decoded] = deque()
         stamps: list[int] = []
 
-        def deal() -> tuple[Decoded, Fraction | None]:
+        def deal() -> _Stamped:
             frame = waiting.popleft()
-            return frame, None if frame.picture.pts is None else heapq.heappop(stamps) * self._clock.time_base
+            stamp = None if frame.picture.pts is None else heapq.heappop(stamps) * self._clock.time_base
+            return frame, stamp, stamps[0] * self._clock.time_base if stamps else None
 
         for frame in frames:
             waiting.append(frame)
@@ -151,6 +155,14 @@ class Decoder:
 
     def _duration(self, picture: av.VideoFrame) -> Fraction:
         return picture.duration * self._clock.time_base if picture.duration > 0 else self._clock.frame_period
+
+
+def _time_after(previous: Decoded, stamp: Fraction | None, next_stamp: Fraction | None) -> Fraction:
+    if stamp is not None and stamp > previous.time:
+        return stamp
+    # A frame without a usable time follows on. If the timestamps are behind, it hurries, or the sound would drift.
+    behind = next_stamp is not None and next_stamp <= previous.time + previous.duration
+    return previous.time + previous.duration / (2 if behind else 1)
 
 
 def check_size(width: int, height: int) -> None:

@@ -46,14 +46,15 @@ class Alignment:
         steps = np.maximum(self.picture.quantization.planes[0].block_steps, self.neighbour.quantization.typical_step)
         return confidence(self.picture.planes[0], self.aligned(), self.motion(), steps)
 
-    def correction(self, estimate: np.ndarray, component: int, narrow: float = 1.0, loose: float = UNBOUNDED) -> np.ndarray:
+    def correction(self, offset: np.ndarray, component: int, narrow: float = 1.0, loose: float = UNBOUNDED) -> np.ndarray:
         """What a projection onto the neighbour's MCKF sets would add to a plane, nearly and quickly.
 
-        Moving a block by a fraction of a pixel is close to orthogonal. So the estimate is moved into
-        the neighbour, projected onto all sets at once, and the change is moved back.
+        `offset` is the plane less the aligned neighbour. Moving a block by a fraction of a pixel is close
+        to orthogonal. So the offset is moved into the neighbour, projected onto all sets at once, and the
+        change is moved back. Were the plane itself moved, each flaw of the inverse motion would count.
         """
         motion = self.motion(component)
-        return motion.warp(self.neighbour.sets[component].correction(motion.inverse.warp(estimate), narrow, loose))
+        return motion.warp(self.neighbour.sets[component].offset_correction(motion.inverse.warp(offset), narrow, loose))
 
     def mckf_sets(self, component: int = 0, mad_limit: float = 4.0) -> MckfSets:
         """The paper's sets on one plane, for the blocks whose luma matches within `mad_limit`."""

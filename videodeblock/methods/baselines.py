@@ -86,7 +86,7 @@ def limit_boundary_steps(lines: np.ndarray, limit: float) -> None:
 class Cls(PlaneMethod):
     """Constrained least squares: near the decoded picture, with little high-pass energy (Yang)."""
 
-    smoothness: float = option(0.04, "the weight of the Laplacian's energy, for steps as coarse as table Q1")
+    smoothness: float = option(0.1, "the weight of the Laplacian's energy, for steps as coarse as table Q1")
     iterations: int = option(10, "gradient steps, each followed by the projection", low=1)
 
     def restore_plane(self, picture: Picture, component: int, plane: np.ndarray) -> np.ndarray:
@@ -103,9 +103,10 @@ class Cls(PlaneMethod):
 class Shrink(PlaneMethod):
     """Hard thresholding in shifted block DCTs, then projection onto the quantization set."""
 
-    threshold: float = option(0.4, "in quantizer steps")
+    threshold: float = option(0.55, "in quantizer steps")
+    narrow: float = option(0.5, "how much of each interval the projection keeps", high=1)
     shifts: int = option(16, "how many shifted grids", choices=(4, 8, 16, 32, 64))
 
     def restore_plane(self, picture: Picture, component: int, plane: np.ndarray) -> np.ndarray:
         thresholds = self.threshold * noise_steps(picture, component)
-        return picture.sets[component].project(threshold_shifted(picture, plane, thresholds, self.shifts))
+        return picture.sets[component].project(threshold_shifted(picture, plane, thresholds, self.shifts), self.narrow)

@@ -1,6 +1,6 @@
 """Multiframe POCS with a prior, and with sets that count as much as they can be trusted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -20,26 +20,28 @@ from videodeblock.motion.field import resample
 class Tuning:
     """Found by scripts/tune_multiframe.py. Magnitudes are in quantizer steps."""
 
-    tolerance: float = 0.4
+    tolerance: float
     """The local rms mismatch at which a neighbour's weight falls to 1/e."""
-    pixel_noise: float = 1.0
+    pixel_noise: float
     """What is added to the tolerance, in sample values."""
-    intra_weight: float = 2.0
-    bidirectional_weight: float = 0.5
-    own_weight: float = 1.0
-    threshold: float = 0.25
-    lone_threshold: float = 0.15
+    intra_weight: float
+    bidirectional_weight: float
+    own_weight: float
+    threshold: float
+    lone_threshold: float
     """What is added to the threshold where the neighbours have no weight."""
-    step_power: float = 0.2
-    """Thresholds grow with this power of the step, beyond in proportion."""
-    prior_share: float = 0.8
-    narrow: float = 0.3
-    set_gain: float = 0.5
-    own_narrow: float = 0.9
+    prior_share: float
+    narrow: float
+    loose: float
+    """The width of the intervals of a neighbour's uncoded blocks."""
+    set_gain: float
+    own_narrow: float
 
 
-LUMA, CHROMA = Tuning(), Tuning()
-_USUAL_STEP = 24.0
+LUMA = Tuning(tolerance=0.398, pixel_noise=1.4, intra_weight=1.562, bidirectional_weight=0.625, own_weight=0.571, threshold=0.182, lone_threshold=0.6, prior_share=1.0, narrow=0.188, loose=1.0, set_gain=0.127, own_narrow=0.449)
+CHROMA = Tuning(tolerance=0.112, pixel_noise=2.8, intra_weight=2.857, bidirectional_weight=0.8, own_weight=0.625, threshold=0.286, lone_threshold=0.329, prior_share=0.896, narrow=0.263, loose=1.0, set_gain=0.8, own_narrow=0.45)
+# Without step 1 the sets must carry all that the neighbours know.
+UNAVERAGED = replace(LUMA, narrow=0.1, loose=0.05, set_gain=1.0)
 _MATCH_WINDOW = 7, 7
 _SHIFTS = 16
 
@@ -57,19 +59,22 @@ class Multiframe(Method):
     mckf: bool = option(True, "step 3: project onto the neighbours' sets")
     own: bool = option(True, "step 4: project onto the frame's own set")
 
-    default_fallback = "shrink:threshold=0.3"
+    default_fallback = "shrink"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         find_estimator(self.motion)
 
     def restore(self, window: Window, estimate: Planes) -> Planes:
-        chosen = choose_neighbours(window, self.past, self.future, self.neighbours, find_estimator(self.motion))
-        alignments = [alignment for _, alignment in chosen if alignment.confidence.any()]
+        alignments = self.trusted_neighbours(window)
         return tuple(
-            self.restore_plane(window.picture, component, plane, alignments, CHROMA if component else LUMA)
+            self.restore_plane(window.picture, component, plane, alignments, (CHROMA if component else LUMA) if self.average else UNAVERAGED)
             for component, plane in enumerate(estimate)
         )
+
+    def trusted_neighbours(self, window: Window) -> list[Alignment]:
+        chosen = choose_neighbours(window, self.past, self.future, self.neighbours, find_estimator(self.motion))
+        return [alignment for _, alignment in chosen if alignment.confidence.any()]
 
     def restore_plane(self, picture: Picture, component: int, plane: np.ndarray, alignments: list[Alignment], tuning: Tuning) -> np.ndarray:
         bounds = picture.sets[component]
@@ -84,11 +89,11 @@ class Multiframe(Method):
             plane = sum((weight * other for weight, other in zip(weights, aligned)), own_weight * plane) * share
         if self.prior:
             alone = resample(own_weight * share, *steps.shape) if self.average else 1.0
-            thresholds = (tuning.threshold + tuning.lone_threshold * alone) * steps * (steps / _USUAL_STEP) ** tuning.step_power
+            thresholds = (tuning.threshold + tuning.lone_threshold * alone) * steps
             plane = plane + tuning.prior_share * (threshold_shifted(picture, plane, thresholds, _SHIFTS) - plane)
         if self.mckf and alignments:
-            moves = (weight * each.correction(plane, component, tuning.narrow, 1.0) for weight, each in zip(weights, alignments))
-            plane = plane + sum(moves) * share * (tuning.set_gain if self.average else 1.0)
+            moves = (weight * each.correction(plane - other, component, tuning.narrow, tuning.loose) for weight, each, other in zip(weights, alignments, aligned))
+            plane = plane + sum(moves) * share * tuning.set_gain
         return bounds.project(plane, tuning.own_narrow) if self.own else plane
 
 

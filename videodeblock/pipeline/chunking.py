@@ -1,7 +1,7 @@
 """Cuts a job's output into chunks and encodes them, on this machine."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -61,7 +61,7 @@ class ChunkEncoder:
         return Chunk(self.first, stop, packets.times[0], packets.times[1], self._size, packets.delay, packets.checksum, tally, resume_at)
 
 
-def remaining_frames(work: Encoded, reader: Reader, store: ChunkStore) -> tuple[Iterator[Decoded], Span]:
+def remaining_frames(work: Encoded, reader: Reader, store: ChunkStore) -> tuple[Generator[Decoded, None, None], Span]:
     """The decoder's frames and the span that the store still lacks."""
     if not store.chunks:
         return work.job.film.decoded(reader, work.span, work.job.reach[0]), work.span
@@ -82,7 +82,7 @@ def encode_here(work: Encoded, reader: Reader, store: ChunkStore, threads: int, 
 
     decoded, span = remaining_frames(work, reader, store)
     done = store.chunks[-1].stop if store.chunks else 0
-    with closing(work.job.output_frames(noted(decoded), span, threads, tallies)) as produced:
+    with closing(decoded), closing(work.job.output_frames(noted(decoded), span, threads, tallies)) as produced:
         frames = (frame for frame in produced if frame.index >= done)
         head = next(frames, None)
         while head is not None:

@@ -2,13 +2,13 @@
 
 import io
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 from videodeblock.errors import UsageError, VideoDeblockError
-from videodeblock.media.decoder import FROM_THE_START, Landmark, LandmarkMissed
+from videodeblock.media.decoder import FROM_THE_START, Decoded, Landmark, LandmarkMissed
 from videodeblock.media.excerpt import Excerpt, Recorder
 from videodeblock.media.reader import Reader
 from videodeblock.media.source import LIBRARY_VERSION
@@ -64,11 +64,9 @@ def run_here(order: Order, expected: str) -> tuple[Chunk, bytes]:
     return run_order(replace(order, excerpt=None), expected)
 
 
-def make_orders(work: Encoded, reader: Reader, store: ChunkStore, chunk_frames: int) -> Iterator[Order]:
+def make_orders(work: Encoded, selected: Iterable[tuple[Decoded, bool]], recorder: Recorder, store: ChunkStore, chunk_frames: int) -> Iterator[Order]:
     """Decodes the whole range, which is what makes each frame's number, time and packet certain."""
     past, future = work.job.reach
-    recorder = reader.recorder = Recorder()
-    decoded, span = remaining_frames(work, reader, store)
     landmarks: dict[int, Landmark] = {}
     job_first, first = (store.chunks[0].first, store.chunks[-1].stop) if store.chunks else (None, None)
     length = -(-chunk_frames // (work.job.overlap or 1)) * (work.job.overlap or 1)
@@ -79,7 +77,7 @@ def make_orders(work: Encoded, reader: Reader, store: ChunkStore, chunk_frames: 
         resume_at = landmarks.get(stop - past, FROM_THE_START) if stop < end else None
         return Order(work, job_first or 0, first, stop, resume_at, recorder.excerpt(landmarks, frame.duration))
 
-    for frame, wanted in work.job.film.select(decoded, span, past, future):
+    for frame, wanted in selected:
         landmarks[frame.index] = frame.landmark()
         if wanted:
             end = frame.index + 1
@@ -109,9 +107,12 @@ def encode_on_cluster(work: Encoded, reader: Reader, store: ChunkStore, address:
             store.commit(file, chunk)
         advance(chunk.tally.frames)
 
-    with _connect(address) as client:
+    decoded, span = remaining_frames(work, reader, store)
+    reader.recorder = Recorder()
+    with _connect(address) as client, closing(decoded):
+        selected = work.job.film.select(decoded, span, *work.job.reach)
         _check_workers(client, work.job.recipe, expected)
-        for order in make_orders(work, reader, store, chunk_frames or DEFAULT_CHUNK_FRAMES):
+        for order in make_orders(work, selected, reader.recorder, store, chunk_frames or DEFAULT_CHUNK_FRAMES):
             running.append((order, client.submit(run_order, order, expected, pure=False)))
             while running and (running[0][1].done() or len(running) > 2 * sum(client.nthreads().values())):
                 collect()

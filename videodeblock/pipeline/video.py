@@ -97,7 +97,8 @@ class VideoRun:
             if len(opened.container.streams) > 1:
                 self._warn(["YUV4MPEG2 holds only the video: write an .mkv file to keep the other tracks"])
         writer, total, tallies, uneven = None, Tally(), dict[int, Tally](), 0
-        with closing(job.output_frames(self._film.decoded(self._reader, span, job.reach[0]), span, self._request.threads, tallies)) as frames:
+        decoded = self._film.decoded(self._reader, span, job.reach[0])
+        with closing(decoded), closing(job.output_frames(decoded, span, self._request.threads, tallies)) as frames:
             for frame in frames:
                 video = job.output_format(frame)
                 writer = writer or Y4mWriter(file, fit_y4m(video))

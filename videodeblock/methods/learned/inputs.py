@@ -52,9 +52,10 @@ def build_inputs(picture: Picture, planes: Planes, component: int, neighbours: N
     stack = np.empty((max(len(neighbours), 1), 2, *sides.shape[1:]), np.int8)
     others = np.empty((len(stack), *known.modes.shape, FEATURES), np.float32)
     for slot, (offset, alignment) in enumerate(neighbours):
-        _to_blocks(alignment.aligned(component), estimate, 1.0, STACK_UNITS / step, stack[slot, 0])
-        correction = alignment.correction(estimate, component, _NARROW, 1.0)
-        _to_blocks(correction, correction, 0.0, STACK_UNITS / step, stack[slot, 1])
+        gap = alignment.aligned(component)
+        np.subtract(estimate, gap, out=gap)
+        _to_blocks(gap, -STACK_UNITS / step, stack[slot, 0])
+        _to_blocks(alignment.correction(gap, component, _NARROW, 1.0), STACK_UNITS / step, stack[slot, 1])
         neighbour = alignment.neighbour
         vectors, is_b = alignment.motion(component).vectors, neighbour.frame.picture_type == "B"
         describe_source(vectors, coding_features(neighbour, component), np.log2(step), 1 / max(abs(offset), 1), is_b, others[slot])
@@ -72,31 +73,29 @@ def _sides(picture: Picture, estimate: np.ndarray, component: int, luma: np.ndar
     sides = np.zeros((3, *known.modes.shape, 8, 8), np.int8)
 
     def put_detail(plane: np.ndarray, units: float, blocks: np.ndarray) -> None:
-        _to_blocks(plane, picture.by_field(lambda field: cv2.blur(field, _LOW_PASS), plane), 1.0, units / step, blocks)
+        _to_blocks(plane - picture.by_field(lambda field: cv2.blur(field, _LOW_PASS), plane), units / step, blocks)
 
     put_detail(estimate, _DETAIL_UNITS, sides[0])
     if picture.planes[component] is bounds.decoded:
         residual = _coded_residual(known.tables, known.table_index, known.modes, known.levels)
-        _to_blocks(residual, residual, 0.0, _RESIDUAL_UNITS / step, sides[1])
+        _to_blocks(residual, _RESIDUAL_UNITS / step, sides[1])
     else:  # a second pass is told what the first one removed
-        _to_blocks(bounds.decoded, estimate, 1.0, _CHANGE_UNITS / step, sides[1])
+        _to_blocks(bounds.decoded - estimate, _CHANGE_UNITS / step, sides[1])
     if component:
         size = estimate.shape[1], estimate.shape[0] // picture.fields
         fields = [cv2.resize(luma[parity :: picture.fields], size, interpolation=cv2.INTER_AREA) for parity in range(picture.fields)]
         put_detail(np.stack(fields, axis=1).reshape(estimate.shape), _LUMA_GUIDE_UNITS, sides[2])
     elif shifts:
         smooth = threshold_shifted(picture, estimate, _GUIDE_THRESHOLD * known.block_steps, shifts)
-        _to_blocks(smooth, estimate, 1.0, _CHANGE_UNITS / step, sides[2])
+        _to_blocks(smooth - estimate, _CHANGE_UNITS / step, sides[2])
     return sides
 
 
 @kernel
-def _to_blocks(plane: np.ndarray, other: np.ndarray, share: float, scale: float, blocks: np.ndarray) -> None:
-    """Stores (plane − share × other) × scale."""
+def _to_blocks(plane: np.ndarray, scale: float, blocks: np.ndarray) -> None:
     for row in range(blocks.shape[0]):
         for column in range(blocks.shape[1]):
-            y, x = 8 * row, 8 * column
-            store_block(blocks, (row, column), (load(plane, y, x, 1) - load(other, y, x, 1) * share) * scale)
+            store_block(blocks, (row, column), load(plane, 8 * row, 8 * column, 1) * scale)
 
 
 @kernel

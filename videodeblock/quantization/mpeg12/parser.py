@@ -43,28 +43,28 @@ def parse(pictures: list[CodedPicture], layout: Layout, height: int, width: int)
     # Lost blocks and padding take the usual scale, so that methods still know how hard to smooth.
     unread = table_index & _SCALE_CODE == 0
     table_index[unread] = np.bincount(table_index[~unread] & _SCALE_CODE, minlength=1).argmax()
-    tables = [_step_tables(pictures, chroma) for chroma in (False, True)]
+    scales, *tables = _step_tables(pictures)
     planes = tuple(
         PlaneQuantization(
             tables[component > 0],
             table_index[start:end].reshape(grid),
             modes[start:end].reshape(grid),
             levels[start:end].reshape(*grid, 8, 8),
-            np.resize(SCALES[pictures[0].syntax.nonlinear_scale], len(tables[0])),
+            scales,
         )
         for component, (grid, start, end) in enumerate(zip(grids, [0, *ends], ends))
     )
     return Parsed(Quantization("exact", planes), not damaged and covered >= -(-height // 16) * -(-width // 16))
 
 
-def _step_tables(pictures: list[CodedPicture], chroma: bool) -> np.ndarray:
-    """The table for each index that the slice parser gives."""
+def _step_tables(pictures: list[CodedPicture]) -> list[np.ndarray]:
+    """For each index that the slice parser gives: the scale, the luma table and the chroma table."""
     bottom = [picture for picture in pictures if picture.syntax.structure == BOTTOM_FIELD]
     others = [picture for picture in pictures if picture.syntax.structure != BOTTOM_FIELD]
-    tables = []
+    parts = []
     for picture in [(others or bottom)[0], *bottom[:1]]:
-        scales = SCALES[picture.syntax.nonlinear_scale, :, None, None] / 16
-        intra, inter = (scales * matrix for matrix in picture.matrices[2 * chroma : 2 * chroma + 2])
-        intra[:, 0, 0] = 8 >> picture.syntax.dc_precision
-        tables += [inter, intra]
-    return np.concatenate(tables)
+        scales = SCALES[picture.syntax.nonlinear_scale]
+        luma_intra, luma_inter, chroma_intra, chroma_inter = (scales[:, None, None] / 16 * matrix for matrix in picture.matrices)
+        luma_intra[:, 0, 0] = chroma_intra[:, 0, 0] = 8 >> picture.syntax.dc_precision
+        parts += [(scales, luma_inter, chroma_inter), (scales, luma_intra, chroma_intra)]
+    return [np.concatenate(column) for column in zip(*parts)]
