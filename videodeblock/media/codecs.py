@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 import av
+import numpy as np
 
 from videodeblock.errors import UsageError
 from videodeblock.layout import is_planar, layout_of
@@ -17,6 +18,7 @@ from videodeblock.media.probe import VideoFormat
 ENCODERS = {"h264": "libx264", "hevc": "libx265", "av1": "libsvtav1", "prores": "prores_ks", "ffv1": "ffv1", "mpeg2": "mpeg2video"}
 KEEPS_CAPTIONS = ("h264", "hevc", "mpeg2")
 
+_CRF_BY_STEP = {1: 1.5, 4: 7.5, 12: 11.5, 32: 17.3, 100: 24}  # for x264
 _CRF_LIMITS = {"h264": 51, "hevc": 51, "av1": 63}
 _PRIVATE_PARAMETERS = ("x264-params", "x265-params", "svtav1-params")
 _FIELD_ORDERS = {None: 1, "top": 2, "bottom": 3}
@@ -34,8 +36,8 @@ def check_choice(codec: str, crf: float | None) -> None:
 
 def default_crf(codec: str, step: float) -> float:
     """Keeps the encoder's error well under the source's, whose typical quantizer step is `step`."""
-    crf = min(max(1.5 + 3.6 * math.log2(step), 10), 24)
-    return round({"hevc": crf - 0.5, "av1": 1.3 * crf - 4}.get(codec, crf), 1)
+    crf = float(np.interp(math.log2(step), np.log2(list(_CRF_BY_STEP)), list(_CRF_BY_STEP.values())))
+    return round({"hevc": crf - 0.5, "av1": max(1.3 * crf - 6, 1)}.get(codec, crf), 1)
 
 
 def fit_format(codec: str, video: VideoFormat) -> VideoFormat:

@@ -38,10 +38,10 @@ class Tuning:
     own_narrow: float
 
 
-LUMA = Tuning(tolerance=0.398, pixel_noise=1.4, intra_weight=1.562, bidirectional_weight=0.625, own_weight=0.571, threshold=0.182, lone_threshold=0.6, prior_share=1.0, narrow=0.188, loose=1.0, set_gain=0.127, own_narrow=0.449)
-CHROMA = Tuning(tolerance=0.112, pixel_noise=2.8, intra_weight=2.857, bidirectional_weight=0.8, own_weight=0.625, threshold=0.286, lone_threshold=0.329, prior_share=0.896, narrow=0.263, loose=1.0, set_gain=0.8, own_narrow=0.45)
-# Without step 1 the sets must carry all that the neighbours know.
-UNAVERAGED = replace(LUMA, narrow=0.1, loose=0.05, set_gain=1.0)
+LUMA = Tuning(tolerance=0.398, pixel_noise=1.4, intra_weight=1.562, bidirectional_weight=0.781, own_weight=0.571, threshold=0.182, lone_threshold=0.6, prior_share=1.0, narrow=0.188, loose=1.0, set_gain=0.284, own_narrow=0.449)
+CHROMA = Tuning(tolerance=0.112, pixel_noise=2.8, intra_weight=2.551, bidirectional_weight=0.357, own_weight=1.0, threshold=0.286, lone_threshold=0.329, prior_share=0.896, narrow=0.263, loose=0.319, set_gain=0.8, own_narrow=0.45)
+# Without step 1 the sets must carry all that the neighbours know, which takes very narrow intervals.
+UNAVERAGED = replace(LUMA, tolerance=0.446, pixel_noise=1.531, bidirectional_weight=0.714, own_weight=1.792, narrow=0.031, loose=0.016, set_gain=1.0)
 _MATCH_WINDOW = 7, 7
 _SHIFTS = 16
 

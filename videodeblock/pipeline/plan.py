@@ -15,7 +15,6 @@ NO_EVIDENCE = "none"
 _RECODED = 2.0  # the damage must look this much coarser than the stream's own steps
 _COARSE_ENOUGH = 30.0  # a stream with such steps is taken at its word
 _LEAST_STEP = 4.5  # an estimate under this is clean material
-_CLEAN_STEP = 4.0  # for the output's quality
 _ESTIMATED_FRAMES = 32
 _ESTIMATED_PIXELS = 8e6
 
@@ -60,7 +59,7 @@ def make_plan(runs: Sequence[Sequence[Frame]], lossless: bool) -> Plan:
         return estimated if estimate.grid_found and estimate.step > max(_RECODED * own.step, 2 * _LEAST_STEP) else own
     if estimate.step > _LEAST_STEP and (estimate.grid_found or not lossless):
         return estimated
-    return Plan(NO_EVIDENCE, _CLEAN_STEP, cadence=cadence)
+    return Plan(NO_EVIDENCE, 1.0 if lossless else _LEAST_STEP, cadence=cadence)
 
 
 def find_cadence(runs: Sequence[Sequence[Frame]]) -> str:

@@ -11,7 +11,7 @@ from videodeblock.methods.base import PlaneMethod, option
 from videodeblock.methods.noise import noise_steps
 from videodeblock.methods.picture import Picture
 
-_FULL_EFFECT_STEP = 50.0
+_FULL_EFFECT_STEP = 30.0
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,10 @@ class Adaptive(PlaneMethod):
 
     stages: str = option("both", "which to run", choices=("both", "dct", "spatial"))
     distribution: str = option("cauchy", "of the AC coefficients", choices=DISTRIBUTIONS)
-    threshold: float = option(20.0, "T: a squared gradient above it marks high detail")
-    sigma: float = option(0.5, "σ of the shaped kernel", low=0.1)
-    attenuation: float = option(8.0, "μ: the larger, the less the kernel moves away from edges", low=0.01)
-    smooth_sigma: float = option(1.4, "σ of the Gaussian for low detail", low=0.1, high=10)
+    threshold: float = option(60.0, "T: a squared gradient above it marks high detail")
+    sigma: float = option(0.305, "σ of the shaped kernel", low=0.1)
+    attenuation: float = option(12.0, "μ: the larger, the less the kernel moves away from edges", low=0.01)
+    smooth_sigma: float = option(1.0, "σ of the Gaussian for low detail", low=0.1, high=10)
 
     def restore_plane(self, picture: Picture, component: int, plane: np.ndarray) -> np.ndarray:
         if self.stages != "spatial":

@@ -1,0 +1,90 @@
+"""Checks resume and clusters on real processes, and measures what they cost. Needs FFmpeg and an idle machine."""
+
+import argparse
+import hashlib
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+
+import distributed
+from measuring.cases import film
+from measuring.processes import VIDEODEBLOCK, measure
+
+import videodeblock as vd
+
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+from dask_cluster import Cluster
+
+
+def hashes(path: Path) -> list[str]:
+    return [hashlib.sha1(b"".join(plane.tobytes() for plane in frame.planes)).hexdigest() for frame in vd.decode(path)]
+
+
+def clean(stream: Path, output: Path, *options: object) -> list[str]:
+    return [*VIDEODEBLOCK, "clean", *map(str, (stream, "-o", output, "--overwrite", *options))]
+
+
+def add_workers(cluster: Cluster, count: int) -> subprocess.Popen:
+    with distributed.Client(cluster.address) as client:
+        worker = cluster.add_worker()
+        client.wait_for_workers(count, timeout=60)
+    return worker
+
+
+def same_frames(clip: Path, folder: Path) -> None:
+    stream, options = film(clip, (352, 288), 1200, folder), ("--codec", "ffv1", "--chunk-frames", 25)
+    measure(*clean(stream, folder / "whole.mkv", "--codec", "ffv1"))
+    rng, kills = random.Random(0), 0
+    while kills < 10 and not (folder / "killed.mkv").exists():
+        with subprocess.Popen(clean(stream, folder / "killed.mkv", *options), stderr=subprocess.DEVNULL) as process, suppress(subprocess.TimeoutExpired):
+            try:
+                process.wait(rng.uniform(1.0, 2.6))
+            finally:
+                kills += process.poll() is None
+                process.kill()
+    kept = len(list(folder.glob("killed.mkv.*/chunk-*.json")))
+    measure(*clean(stream, folder / "killed.mkv", *options))
+    with closing(Cluster(folder)) as cluster:
+        doomed, _ = add_workers(cluster, 1), add_workers(cluster, 2)
+        vd.clean(stream, folder / "cluster.mkv", codec="ffv1", chunk_frames=100, scheduler=cluster.address, progress=lambda done: done.frames >= 600 and doomed.kill())
+    whole = hashes(folder / "whole.mkv")
+    print(f"killed {kills} times, with {kept} chunks kept: same frames: {hashes(folder / 'killed.mkv') == whole}")
+    print(f"a cluster that lost a worker: same frames: {hashes(folder / 'cluster.mkv') == whole}")
+
+
+def memory(clip: Path, folder: Path) -> None:
+    for count in (3000, 30000):
+        cost = measure(*clean(film(clip, (176, 144), count, folder), folder / "out.mkv", "--preset", "fast"))
+        print(f"{count} frames of 176×144, fast: {cost.megabytes:.0f} MB, {1000 * cost.seconds / count:.2f} ms a frame")
+
+
+def costs(clip: Path, folder: Path) -> None:
+    stream, output = film(clip, (720, 480), 600, folder), folder / "out.mkv"
+    one, several = (measure(*clean(stream, output, "--chunk-frames", count)).seconds for count in (600, 100))
+    print(f"600 frames of 720×480 in one chunk: {one:.1f} s; in six: {several:.1f} s")
+    with closing(Cluster(folder)) as cluster:
+        for count in (1, 2):
+            add_workers(cluster, count)
+            vd.clean(stream, output, overwrite=True, frames="0:24", chunk_frames=2, scheduler=cluster.address)  # loads the kernels
+            started, working = time.perf_counter(), time.process_time()
+            vd.clean(stream, output, overwrite=True, chunk_frames=100, scheduler=cluster.address)
+            print(f"{count} one-thread workers: {time.perf_counter() - started:.1f} s; coordinator: {(time.process_time() - working) / 6:.3f} s of CPU a chunk of 100")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (same_frames, memory, costs)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--clip", type=Path, required=True, help="an uncompressed clip")
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    given = parser.parse_args()
+    for name in given.parts:
+        with tempfile.TemporaryDirectory() as folder:
+            parts[name](given.clip, Path(folder))
+
+
+if __name__ == "__main__":
+    main()
