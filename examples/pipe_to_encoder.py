@@ -15,7 +15,9 @@ with (
     av.open(sys.argv[2], "w") as output,
 ):
     source = pipe.streams.video[0]
-    video = output.add_stream("libvpx-vp9", source.average_rate, {"crf": "24", "b": "0"}, width=source.width, height=source.height)
+    video = output.add_stream(
+        "libvpx-vp9", source.average_rate, {"crf": "24", "b": "0"}, width=source.width, height=source.height
+    )
     for frame in pipe.decode(source):
         output.mux(video.encode(frame))
     output.mux(video.encode(None))

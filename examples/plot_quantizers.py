@@ -6,7 +6,11 @@ from matplotlib.figure import Figure
 
 import videodeblock as vd
 
-rows = [(frame.picture_type, frame.index, frame.quantization.typical_step) for frame in vd.decode(sys.argv[1]) if frame.quantization]
+rows = [
+    (frame.picture_type, frame.index, frame.quantization.typical_step)
+    for frame in vd.decode(sys.argv[1])
+    if frame.quantization
+]
 figure = Figure()
 axes = figure.add_subplot(xlabel="Frame", ylabel="Typical step")
 for kind in "IPB":

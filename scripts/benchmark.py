@@ -22,7 +22,13 @@ from videodeblock.media.vmaf import Vmaf
 
 PRESETS = ["fast", "balanced", "best"]
 # Each at half the MPEG-2 case's quantizer, and at that share of the others'. At the stream's own they lose.
-PEERS = {"spp=6": "spp=6:qp={qp}", "spp=3": "spp=3:qp={qp}", "fspp": "fspp=5:qp={qp}", "pp7": "pp7=qp={qp}", "deblock": "deblock=filter=weak:block=8"}
+PEERS = {
+    "spp=6": "spp=6:qp={qp}",
+    "spp=3": "spp=3:qp={qp}",
+    "fspp": "fspp=5:qp={qp}",
+    "pp7": "pp7=qp={qp}",
+    "deblock": "deblock=filter=weak:block=8",
+}
 
 
 def restored(method: str, case: Case, codec: str | None) -> tuple[list[Planes], float]:
@@ -32,7 +38,10 @@ def restored(method: str, case: Case, codec: str | None) -> tuple[list[Planes], 
         graph = PEERS[method].format(qp=max(round(first.quantization.typical_step / 4.5), 1))
         graph = f"il=l=d:c=d,{graph},il=l=i:c=i" if first.interlaced else graph
         output = case.stream.with_name("peer.y4m")
-        subprocess.run(["ffmpeg", "-v", "error", "-y", "-i", case.stream, "-vf", graph, "-fps_mode", "passthrough", output], check=True)
+        subprocess.run(
+            ["ffmpeg", "-v", "error", "-y", "-i", case.stream, "-vf", graph, "-fps_mode", "passthrough", output],
+            check=True,
+        )
         return read_planes(output), 0
     if codec is None:
         return [frame.planes for frame in vd.restore(case.stream, method=method)], 0
@@ -43,12 +52,17 @@ def restored(method: str, case: Case, codec: str | None) -> tuple[list[Planes], 
 def frame_psnrs(frames: list[Planes], originals: list[Planes]) -> np.ndarray:
     """`frames × (luma, chroma)`"""
     pairs = zip(frames, originals, strict=True)
-    return np.array([(metrics.psnr(ours[0], true[0]), metrics.psnr(np.stack(ours[1:]), np.stack(true[1:]))) for ours, true in pairs])
+    return np.array(
+        [(metrics.psnr(ours[0], true[0]), metrics.psnr(np.stack(ours[1:]), np.stack(true[1:]))) for ours, true in pairs]
+    )
 
 
 def perceptual(frames: list[Planes], originals: list[Planes]) -> np.ndarray:
     """SSIM, VMAF and flicker."""
-    vmaf, errors = Vmaf(*frames[0][0].shape, 1), [ours[0].astype(np.float32) - true[0] for ours, true in zip(frames, originals)]
+    vmaf, errors = (
+        Vmaf(*frames[0][0].shape, 1),
+        [ours[0].astype(np.float32) - true[0] for ours, true in zip(frames, originals)],
+    )
     for ours, true in zip(frames, originals):
         vmaf.add(ours[0], true[0])
     ssim = np.mean([metrics.ssim(ours[0], true[0]) for ours, true in zip(frames, originals)])
@@ -63,7 +77,7 @@ def gain(given: argparse.Namespace) -> dict[str, float]:
         for clip in sorted(given.clips.glob("*.mkv")):
             case = make_case(name, clip, given.work)
             decoded = list(vd.decode(case.stream))
-            planes, types = [frame.planes for frame in decoded], np.array([frame.picture_type for frame in decoded])
+            planes, types = ([frame.planes for frame in decoded], np.array([frame.picture_type for frame in decoded]))
             for method in given.methods:
                 frames, size = restored(method, case, given.codec)
                 gains = frame_psnrs(frames, case.originals) - frame_psnrs(planes, case.originals)
@@ -76,14 +90,21 @@ def gain(given: argparse.Namespace) -> dict[str, float]:
         table = np.array([found[method, name] for name in names])
         labelled = [(name, table[at : at + 1]) for at, name in enumerate(names)] + [("mean", table)] * (len(names) > 1)
         for label, part in labelled:
-            luma, chroma, _, size, *by_type = (np.nanmean(column) if np.isfinite(column).any() else np.nan for column in np.moveaxis(part, 2, 0))
-            gains = (f"{value:+.2f}" if np.isfinite(value) else "" for value in (luma, chroma, part[..., 2].min(), *by_type))
+            luma, chroma, _, size, *by_type = (
+                np.nanmean(column) if np.isfinite(column).any() else np.nan for column in np.moveaxis(part, 2, 0)
+            )
+            gains = (
+                f"{value:+.2f}" if np.isfinite(value) else "" for value in (luma, chroma, part[..., 2].min(), *by_type)
+            )
             rows.append([method, label, *gains, f"{size:.2f}" if size else ""])
         means[method] = luma
     print_table(["Method", "Case", "Luma", "Chroma", "Worst frame", "I", "P", "B", "Size"], rows)
     if looks:
         changes = {name: np.mean(pairs, axis=0).T for name, pairs in looks.items()}
-        rows = [[name, *(f"{a:.{digits}f} → {b:.{digits}f}" for (a, b), digits in zip(change, (3, 1, 2)))] for name, change in changes.items()]
+        rows = [
+            [name, *(f"{a:.{digits}f} → {b:.{digits}f}" for (a, b), digits in zip(change, (3, 1, 2)))]
+            for name, change in changes.items()
+        ]
         print_table(["Case", "SSIM", "VMAF", "Flicker"], rows)
     return means
 
@@ -94,12 +115,17 @@ def speed(given: argparse.Namespace) -> dict[str, float]:
     for method in given.methods:
         count = 120 if method in ("spp=6", "pp7") else given.frames
         if method in PEERS:
-            cost = measure("ffmpeg", "-i", stream, "-vf", PEERS[method].format(qp=3), "-frames:v", count, "-f", "yuv4mpegpipe", "-")
+            cost = measure(
+                "ffmpeg", "-i", stream, "-vf", PEERS[method].format(qp=3), "-frames:v", count, "-f", "yuv4mpegpipe", "-"
+            )
         else:
             measure(*VIDEODEBLOCK, "clean", stream, "-o", "-", "--method", method, "--frames", "0:2")  # may compile
             cost = measure(*VIDEODEBLOCK, "clean", stream, "-o", "-", "--method", method, "--frames", f"0:{count}")
         found[method] = count / cost.seconds, cost
-    rows = [[method, f"{fps:.1f}", f"{cost.cpu_seconds / cost.seconds:.2f}", f"{cost.megabytes:.0f}"] for method, (fps, cost) in found.items()]
+    rows = [
+        [method, f"{fps:.1f}", f"{cost.cpu_seconds / cost.seconds:.2f}", f"{cost.megabytes:.0f}"]
+        for method, (fps, cost) in found.items()
+    ]
     print_table(["Method", "Frames a second", "Cores busy", "Peak MB"], rows)
     return {method: fps for method, (fps, _) in found.items()}
 
@@ -110,16 +136,56 @@ def scaling(given: argparse.Namespace) -> dict[str, float]:
     def rows() -> Iterator[tuple[str, int, int, list[object]]]:
         dvd, output = film(given.clip, (720, 576), 300, given.work, interlaced=True), given.work / "out.mkv"
         for preset in PRESETS[:2]:
-            yield f"576i with sound to H.264, {preset}", 300, 720 * 576, [*VIDEODEBLOCK, "clean", dvd, "-o", output, "--overwrite", "--preset", preset]
-        x264 = ["-c:v", "libx264", "-preset", "fast", "-tune", "psnr", "-crf", 11.5, "-flags", "+ildct+ilme", "-c:a", "copy"]
-        yield "576i with sound to H.264, FFmpeg spp=6", 100, 720 * 576, ["ffmpeg", "-y", "-i", dvd, "-vf", "spp=6:qp=3", "-frames:v", 100, *x264, output]
+            yield (
+                f"576i with sound to H.264, {preset}",
+                300,
+                720 * 576,
+                [*VIDEODEBLOCK, "clean", dvd, "-o", output, "--overwrite", "--preset", preset],
+            )
+        x264 = [
+            "-c:v",
+            "libx264",
+            "-preset",
+            "fast",
+            "-tune",
+            "psnr",
+            "-crf",
+            11.5,
+            "-flags",
+            "+ildct+ilme",
+            "-c:a",
+            "copy",
+        ]
+        yield (
+            "576i with sound to H.264, FFmpeg spp=6",
+            100,
+            720 * 576,
+            ["ffmpeg", "-y", "-i", dvd, "-vf", "spp=6:qp=3", "-frames:v", 100, *x264, output],
+        )
         for size, count in (((352, 288), 1000), ((720, 576), 300), ((1920, 1080), 80)):
-            yield f"{size[0]}×{size[1]} to a pipe, balanced", count, size[0] * size[1], [*VIDEODEBLOCK, "clean", film(given.clip, size, count, given.work), "-o", "-"]
-        yield "One second of 720×480 to H.264", 25, 720 * 480, [*VIDEODEBLOCK, "clean", film(given.clip, (720, 480), 25, given.work), "-o", output, "--overwrite"]
+            yield (
+                f"{size[0]}×{size[1]} to a pipe, balanced",
+                count,
+                size[0] * size[1],
+                [*VIDEODEBLOCK, "clean", film(given.clip, size, count, given.work), "-o", "-"],
+            )
+        yield (
+            "One second of 720×480 to H.264",
+            25,
+            720 * 480,
+            [*VIDEODEBLOCK, "clean", film(given.clip, (720, 480), 25, given.work), "-o", output, "--overwrite"],
+        )
 
     costs = [(label, count, pixels, measure(*command)) for label, count, pixels, command in rows()]
     table = [
-        [label, f"{cost.seconds:.1f}", f"{count / cost.seconds:.1f}", f"{count * pixels / cost.seconds / 1e6:.1f}", f"{cost.cpu_seconds / cost.seconds:.2f}", f"{cost.megabytes:.0f}"]
+        [
+            label,
+            f"{cost.seconds:.1f}",
+            f"{count / cost.seconds:.1f}",
+            f"{count * pixels / cost.seconds / 1e6:.1f}",
+            f"{cost.cpu_seconds / cost.seconds:.2f}",
+            f"{cost.megabytes:.0f}",
+        ]
         for label, count, pixels, cost in costs
     ]
     print_table(["Job", "Seconds", "Frames a second", "Megapixels a second", "Cores busy", "Peak MB"], table)
@@ -158,7 +224,9 @@ def main() -> None:
     given = parser.parse_args()
     cv2.setNumThreads(1)
     given.work.mkdir(exist_ok=True)
-    record = given.work / (f"gain-{given.cases}{given.codec or ''}.json" if given.part == "gain" else f"{given.part}.json")
+    record = given.work / (
+        f"gain-{given.cases}{given.codec or ''}.json" if given.part == "gain" else f"{given.part}.json"
+    )
     found = parts[given.part](given)
     record.write_text(json.dumps((json.loads(record.read_text()) if record.exists() else {}) | found))
 

@@ -46,7 +46,11 @@ class Contents:
 def read(path: Path) -> Contents:
     with av.open(f"file:{path}", **LENIENT_TAGS) as container:
         video = container.streams.best("video")
-        tracks = {each.index: Track(each.type, codec_name(each), each.language) for each in container.streams if each.type in ("audio", "subtitle")}
+        tracks = {
+            each.index: Track(each.type, codec_name(each), each.language)
+            for each in container.streams
+            if each.type in ("audio", "subtitle")
+        }
         times, pictures, flags = [], [], []
         for packet in container.demux():
             if packet.stream is video:
@@ -62,28 +66,46 @@ def read(path: Path) -> Contents:
                 track = tracks[packet.stream_index]
                 track.times += [] if packet.pts is None else [float(packet.pts * packet.time_base)]
                 track.checksum = zlib.crc32(packet, track.checksum)
-        shape = float(video.sample_aspect_ratio or 1) * frame.width / frame.height, frame.rotation, np.mean(flags) >= 0.2
-        extras = len(container.chapters()), len(container.streams.attachments) + len(container.streams.video) - 1
-        return Contents(video.codec_context.codec.canonical_name, shape, times, pictures[len(pictures) // 2], tracks, extras)
+        shape = (
+            float(video.sample_aspect_ratio or 1) * frame.width / frame.height,
+            frame.rotation,
+            np.mean(flags) >= 0.2,
+        )
+        extras = (len(container.chapters()), len(container.streams.attachments) + len(container.streams.video) - 1)
+        return Contents(
+            video.codec_context.codec.canonical_name, shape, times, pictures[len(pictures) // 2], tracks, extras
+        )
 
 
 def video_faults(path: Path, summary: vd.Summary) -> list[str]:
     before, after = read(path), read(Path(summary.output))
     if len(before.times) != len(after.times):
         return [f"{len(before.times)} frames became {len(after.times)}"]
-    expected = {"exact"} if before.codec in EXACT else {"quantizer"} if before.codec in QUANTIZER else {"estimated", "none"}
+    expected = (
+        {"exact"} if before.codec in EXACT else {"quantizer"} if before.codec in QUANTIZER else {"estimated", "none"}
+    )
     known = [index for index, time in enumerate(before.times) if time is not None]
-    shifts = np.array([after.times[index] for index in known]) - sorted(before.times[index] for index in known) if known else np.zeros(1)
+    shifts = (
+        np.array([after.times[index] for index in known]) - sorted(before.times[index] for index in known)
+        if known
+        else np.zeros(1)
+    )
     shift = np.median(shifts)
     checks = {
-        f"evidence is {summary.evidence}": summary.evidence in expected or any("recoded" in note for note in summary.notes),
+        f"evidence is {summary.evidence}": summary.evidence in expected
+        or any("recoded" in note for note in summary.notes),
         f"frame times moved by up to {np.abs(shifts - shift).max():.3f} s": np.abs(shifts - shift).max() < 0.002,
         "frame times do not rise": (np.diff(after.times) > 0).all(),
         f"{before.shape} became {after.shape}": np.allclose(before.shape, after.shape, rtol=0.01),
         "chapters or attachments are missing": before.extras == after.extras,
-        "the picture is another": before.middle.shape != after.middle.shape or np.abs(before.middle - after.middle).mean() < 6,
+        "the picture is another": before.middle.shape != after.middle.shape
+        or np.abs(before.middle - after.middle).mean() < 6,
     }
-    kept = [track for index, track in before.tracks.items() if not any(note.startswith(f"stream {index} ") and "left out" in note for note in summary.notes)]
+    kept = [
+        track
+        for index, track in before.tracks.items()
+        if not any(note.startswith(f"stream {index} ") and "left out" in note for note in summary.notes)
+    ]
     checks["tracks are missing"] = [track.kind for track in kept] == [track.kind for track in after.tracks.values()]
     checks["a track with content was left out"] = all(track in kept for track in before.tracks.values() if track.times)
     for old, new in zip(kept, after.tracks.values()):
@@ -97,7 +119,10 @@ def video_faults(path: Path, summary: vd.Summary) -> list[str]:
 
 def still_faults(path: Path, summary: vd.Summary) -> list[str]:
     before, after = (ImageOps.exif_transpose(Image.open(name)) for name in (path, summary.output))
-    checks = {f"evidence is {summary.evidence}": summary.evidence == "exact", "the size changed": before.size == after.size}
+    checks = {
+        f"evidence is {summary.evidence}": summary.evidence == "exact",
+        "the size changed": before.size == after.size,
+    }
     if before.mode != "CMYK" and before.size == after.size:
         checks["the profile changed"] = before.info.get("icc_profile") == after.info.get("icc_profile")
         checks["the picture is another"] = np.abs(np.array(before, float) - np.array(after)).mean() < 6
@@ -119,7 +144,11 @@ def main() -> None:
             faults.append("coarsely coded, but hardly changed")
         failures += bool(faults)
         growth = summary.output_bytes / summary.input_bytes
-        print(f"{path.name:44}{summary.evidence:10} step {summary.step:5.1f} {summary.frames:4} frames {growth:4.1f}x  {'; '.join(faults) or 'ok'}", flush=True)
+        print(
+            f"{path.name:44}{summary.evidence:10} step {summary.step:5.1f} {summary.frames:4} frames "
+            f"{growth:4.1f}x  {'; '.join(faults) or 'ok'}",
+            flush=True,
+        )
         for note in summary.notes:
             print(f"    {note}")
     print(f"{len(paths) - failures} passed, {failures} failed")

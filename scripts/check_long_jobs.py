@@ -40,7 +40,10 @@ def same_frames(clip: Path, folder: Path) -> None:
     measure(*clean(stream, folder / "whole.mkv", "--codec", "ffv1"))
     rng, kills = random.Random(0), 0
     while kills < 10 and not (folder / "killed.mkv").exists():
-        with subprocess.Popen(clean(stream, folder / "killed.mkv", *options), stderr=subprocess.DEVNULL) as process, suppress(subprocess.TimeoutExpired):
+        with (
+            subprocess.Popen(clean(stream, folder / "killed.mkv", *options), stderr=subprocess.DEVNULL) as process,
+            suppress(subprocess.TimeoutExpired),
+        ):
             try:
                 process.wait(rng.uniform(1.0, 2.6))
             finally:
@@ -50,7 +53,14 @@ def same_frames(clip: Path, folder: Path) -> None:
     measure(*clean(stream, folder / "killed.mkv", *options))
     with closing(Cluster(folder)) as cluster:
         doomed, _ = add_workers(cluster, 1), add_workers(cluster, 2)
-        vd.clean(stream, folder / "cluster.mkv", codec="ffv1", chunk_frames=100, scheduler=cluster.address, progress=lambda done: done.frames >= 600 and doomed.kill())
+        vd.clean(
+            stream,
+            folder / "cluster.mkv",
+            codec="ffv1",
+            chunk_frames=100,
+            scheduler=cluster.address,
+            progress=lambda done: done.frames >= 600 and doomed.kill(),
+        )
     whole = hashes(folder / "whole.mkv")
     print(f"killed {kills} times, with {kept} chunks kept: same frames: {hashes(folder / 'killed.mkv') == whole}")
     print(f"a cluster that lost a worker: same frames: {hashes(folder / 'cluster.mkv') == whole}")
@@ -69,10 +79,15 @@ def costs(clip: Path, folder: Path) -> None:
     with closing(Cluster(folder)) as cluster:
         for count in (1, 2):
             add_workers(cluster, count)
-            vd.clean(stream, output, overwrite=True, frames="0:24", chunk_frames=2, scheduler=cluster.address)  # loads the kernels
+            vd.clean(
+                stream, output, overwrite=True, frames="0:24", chunk_frames=2, scheduler=cluster.address
+            )  # loads the kernels
             started, working = time.perf_counter(), time.process_time()
             vd.clean(stream, output, overwrite=True, chunk_frames=100, scheduler=cluster.address)
-            print(f"{count} one-thread workers: {time.perf_counter() - started:.1f} s; coordinator: {(time.process_time() - working) / 6:.3f} s of CPU a chunk of 100")
+            print(
+                f"{count} one-thread workers: {time.perf_counter() - started:.1f} s; coordinator: "
+                f"{(time.process_time() - working) / 6:.3f} s of CPU a chunk of 100"
+            )
 
 
 def main() -> None:

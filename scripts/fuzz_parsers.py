@@ -33,7 +33,11 @@ def read_seeds(paths: list[Path]) -> list[tuple[bytes, bytes, int, int]]:
             video = container.streams.best("video")
             if video.codec_context.name in CODECS and video.width:
                 packets = islice(container.demux(video), 30 if video.codec_context.name in CODECS[:2] else 2)
-                seeds += [(video.codec_context.extradata or b"", bytes(packet), video.height, video.width) for packet in packets if packet.size]
+                seeds += [
+                    (video.codec_context.extradata or b"", bytes(packet), video.height, video.width)
+                    for packet in packets
+                    if packet.size
+                ]
     return seeds
 
 
@@ -42,7 +46,14 @@ def damage(data: bytes, other: bytes, rng: np.random.Generator) -> bytes:
     for _ in range(rng.choice([1, 3, 10, 100])):
         at = int(rng.integers(min(len(changed), rng.choice([40, 300, len(changed)])) + 1))  # headers get their share
         length = int(rng.integers(1, 40))
-        patches = (rng.bytes(1), rng.bytes(length), bytes(length), b"\xff" * length, b"\x00\x00\x01" + rng.bytes(1), other[at : at + 50 * length])
+        patches = (
+            rng.bytes(1),
+            rng.bytes(length),
+            bytes(length),
+            b"\xff" * length,
+            b"\x00\x00\x01" + rng.bytes(1),
+            other[at : at + 50 * length],
+        )
         patch = patches[rng.integers(len(patches))]
         changed[at : at + rng.choice([len(patch), len(patch), 0, 2 * length])] = patch
     return bytes(changed[: rng.integers(len(changed) + 1)] if rng.random() < 0.2 else changed)
@@ -54,7 +65,11 @@ def exercise(extradata: bytes, packet: bytes, height: int, width: int, folder: P
         quantization = parse(pictures, layout_of(name), height, width).quantization
         for known in quantization.planes if quantization else ():
             assert known.table_index.max() < len(known.tables) and known.typical_step > 0
-    for table in [*(read_tables(packet) or ()), *(mpeg4_matrices(packet, None) or ()), *(mpeg4_matrices(extradata, None) or ())]:
+    for table in [
+        *(read_tables(packet) or ()),
+        *(mpeg4_matrices(packet, None) or ()),
+        *(mpeg4_matrices(extradata, None) or ()),
+    ]:
         assert table.shape == (8, 8) and table.min() > 0
     (folder / "part.vob").write_bytes(dvd.announce_subtitles({0x20})[:18] + packet[:300])
     dvd.subtitle_ids([folder / "part.vob"])
@@ -74,7 +89,13 @@ def main() -> None:
             if rng.random() < 0.3:
                 height, width = rng.integers(1, 800, 2).tolist()
             try:
-                exercise(damage(extradata, packet, rng) if rng.random() < 0.2 else extradata, damage(packet, other[1], rng), height, width, Path(folder))
+                exercise(
+                    damage(extradata, packet, rng) if rng.random() < 0.2 else extradata,
+                    damage(packet, other[1], rng),
+                    height,
+                    width,
+                    Path(folder),
+                )
             except Exception as error:
                 raise SystemExit(f"case {count} of seed {given.seed}: {error!r}") from error
             count += 1

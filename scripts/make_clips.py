@@ -18,7 +18,9 @@ def view(photograph: np.ndarray, x: float, y: float, zoom: float, degrees: float
     """What a camera centred on this point sees, rendered large and reduced so that it does not alias."""
     matrix = cv2.getRotationMatrix2D((x, y), degrees, 2 * zoom)
     matrix[:, 2] += WIDTH - x, HEIGHT - y
-    large = cv2.warpAffine(photograph, matrix, (2 * WIDTH, 2 * HEIGHT), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
+    large = cv2.warpAffine(
+        photograph, matrix, (2 * WIDTH, 2 * HEIGHT), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT
+    )
     return cv2.resize(large, (WIDTH, HEIGHT), interpolation=cv2.INTER_AREA)
 
 
@@ -32,16 +34,27 @@ def cat_and_coffee(time: float) -> np.ndarray:
     x, y = 190 - 3.3 * time, 120 - 1.2 * time
     rows, columns = np.mgrid[:HEIGHT, :WIDTH]
     cover = (44 - np.hypot(columns - x, rows - y)).clip(0, 1)[..., None]
-    disc = cv2.warpAffine(view(data.coffee(), 290, 160, 0.4, 0.8 * time), np.array([[1, 0, x - WIDTH / 2], [0, 1, y - HEIGHT / 2]]), (WIDTH, HEIGHT), flags=cv2.INTER_CUBIC)
+    disc = cv2.warpAffine(
+        view(data.coffee(), 290, 160, 0.4, 0.8 * time),
+        np.array([[1, 0, x - WIDTH / 2], [0, 1, y - HEIGHT / 2]]),
+        (WIDTH, HEIGHT),
+        flags=cv2.INTER_CUBIC,
+    )
     return np.rint(cover * disc + (1 - cover) * view(data.chelsea(), 205 + 0.9 * time, 150, 0.8)).astype(np.uint8)
 
 
-def write(path: Path, pictures: list[np.ndarray], codec: str, options: dict[str, str], sound: str | None = None) -> None:
+def write(
+    path: Path, pictures: list[np.ndarray], codec: str, options: dict[str, str], sound: str | None = None
+) -> None:
     with av.open(str(path), "w", container_options={"fflags": "+bitexact"}) as output:
         video = output.add_stream(codec, RATE, {"threads": "1", **options}, width=WIDTH, height=HEIGHT)
         audio = output.add_stream(sound, 48000, layout="mono", bit_rate=64000) if sound else None
         for picture in [*pictures, None]:
-            output.mux(video.encode(None if picture is None else av.VideoFrame.from_ndarray(picture, "rgb24").reformat(format="yuv420p")))
+            output.mux(
+                video.encode(
+                    None if picture is None else av.VideoFrame.from_ndarray(picture, "rgb24").reformat(format="yuv420p")
+                )
+            )
         if audio:
             tone = (3000 * np.sin(np.arange(48000 * len(pictures) // RATE) * 2 * np.pi * 440 / 48000)).astype(np.int16)
             frame = av.AudioFrame.from_ndarray(tone[None], "s16", "mono")

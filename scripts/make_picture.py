@@ -17,7 +17,9 @@ def main() -> None:
         half = Image.fromarray(next(frames).to_ndarray("rgb24")[CROP].repeat(ZOOM, axis=0).repeat(ZOOM, axis=1))
         ImageDraw.Draw(half).text((10, 8), label, "white", font_size=20, stroke_width=2, stroke_fill="black")
         halves.append(np.array(half))
-    Image.fromarray(np.hstack([halves[0], np.full_like(halves[0][:, :6], 255), halves[1]])).save(ROOT / "docs" / "before-after.png", optimize=True)
+    Image.fromarray(np.hstack([halves[0], np.full_like(halves[0][:, :6], 255), halves[1]])).save(
+        ROOT / "docs" / "before-after.png", optimize=True
+    )
 
 
 if __name__ == "__main__":

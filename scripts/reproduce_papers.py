@@ -17,7 +17,13 @@ from videodeblock.evaluate.metrics import blockiness, psnr, psnr_b
 
 METHODS = ["lowpass", "zakhor", "pocs", "cls", "wls", "vq", "adaptive", "foe", "shrink", "best"]
 VARIANTS = ["wls:L=2", "vq:classes=8", "vq:classes=16", "foe:truncated=off"]
-STAGES = ["adaptive:stages=dct", "adaptive:stages=spatial", "adaptive:distribution=laplace-variance", "adaptive:distribution=laplace-ml", "adaptive"]
+STAGES = [
+    "adaptive:stages=dct",
+    "adaptive:stages=spatial",
+    "adaptive:distribution=laplace-variance",
+    "adaptive:distribution=laplace-ml",
+    "adaptive",
+]
 
 
 def stills_of(given: argparse.Namespace) -> dict[str, np.ndarray]:
@@ -39,9 +45,15 @@ def tables(given: argparse.Namespace) -> None:
         for label, original in stills_of(given).items():
             coded = quantize(original, table)
             before = psnr(coded, original)
-            rows[label] = [before, *(psnr(vd.restore_image(coded, qtable=table, method=method), original) - before for method in methods)]
+            rows[label] = [
+                before,
+                *(psnr(vd.restore_image(coded, qtable=table, method=method), original) - before for method in methods),
+            ]
         rows["mean"] = np.mean(list(rows.values()), axis=0)
-        print_table([name, "Coded", *methods], [[label, f"{row[0]:.2f}", *(f"{gain:+.2f}" for gain in row[1:])] for label, row in rows.items()])
+        print_table(
+            [name, "Coded", *methods],
+            [[label, f"{row[0]:.2f}", *(f"{gain:+.2f}" for gain in row[1:])] for label, row in rows.items()],
+        )
 
 
 def adaptive(given: argparse.Namespace) -> None:
@@ -50,20 +62,42 @@ def adaptive(given: argparse.Namespace) -> None:
     for rate in (0.3, 0.4):
         scores = []
         for original in stills_of(given).values():
-            coded, table, _ = min((jpeg(original, quality) for quality in range(2, 40)), key=lambda found: abs(found[2] - rate))
-            results = [coded, cv2.GaussianBlur(coded, (0, 0), 0.5), *(vd.restore_image(coded, qtable=table, method=method) for method in STAGES)]
-            scores.append([(blockiness(result), psnr_b(result, original), psnr(result, original)) for result in results])
+            coded, table, _ = min(
+                (jpeg(original, quality) for quality in range(2, 40)), key=lambda found: abs(found[2] - rate)
+            )
+            results = [
+                coded,
+                cv2.GaussianBlur(coded, (0, 0), 0.5),
+                *(vd.restore_image(coded, qtable=table, method=method) for method in STAGES),
+            ]
+            scores.append(
+                [(blockiness(result), psnr_b(result, original), psnr(result, original)) for result in results]
+            )
         columns.append(np.mean(scores, axis=0))
     header = [f"{measure}, {rate} bit" for rate in (0.3, 0.4) for measure in ("Blockiness", "PSNR-B", "PSNR")]
-    print_table(["", *header], [[label, *(f"{value:.3f}" for value in row)] for label, row in zip(["JPEG", "Gaussian, σ = 0.5", *STAGES], np.hstack(columns))])
+    print_table(
+        ["", *header],
+        [
+            [label, *(f"{value:.3f}" for value in row)]
+            for label, row in zip(["JPEG", "Gaussian, σ = 0.5", *STAGES], np.hstack(columns))
+        ],
+    )
 
 
 def classic5(given: argparse.Namespace) -> None:
     """Mean PSNR at JPEG qualities 10 and 20."""
-    originals, rows = [picture for label, picture in stills_of(given).items() if label.startswith("classic5")], []
+    originals, rows = ([picture for label, picture in stills_of(given).items() if label.startswith("classic5")], [])
     for method in ("none", "fast", "balanced", "best"):
         coded = [[(*jpeg(original, quality), original) for original in originals] for quality in (10, 20)]
-        means = (np.mean([psnr(vd.restore_image(picture, qtable=table, method=method), original) for picture, table, _, original in each]) for each in coded)
+        means = (
+            np.mean(
+                [
+                    psnr(vd.restore_image(picture, qtable=table, method=method), original)
+                    for picture, table, _, original in each
+                ]
+            )
+            for each in coded
+        )
         rows.append([method, *(f"{mean:.2f}" for mean in means)])
     print_table(["Classic5", "Quality 10", "Quality 20"], rows)
 
@@ -78,11 +112,25 @@ def multiframe(given: argparse.Namespace) -> None:
             types = "".join(frame.picture_type for frame in vd.decode(stream))
             chosen = [index for index in range(150, 190) if types[index : index + 5] == "PBBPB"]
             scores = [
-                [psnr(next(vd.restore(stream, method=method, frames=range(index, index + 1))).planes[0], originals[index][0]) for index in chosen]
+                [
+                    psnr(
+                        next(vd.restore(stream, method=method, frames=range(index, index + 1))).planes[0],
+                        originals[index][0],
+                    )
+                    for index in chosen
+                ]
                 for method in ["none", *methods]
             ]
             before, *after = np.mean(scores, axis=1)
-            rows.append([clip.stem, f"{stream.stat().st_size / 1000:.0f}", len(chosen), f"{before:.2f}", *(f"{value - before:+.2f}" for value in after)])
+            rows.append(
+                [
+                    clip.stem,
+                    f"{stream.stat().st_size / 1000:.0f}",
+                    len(chosen),
+                    f"{before:.2f}",
+                    *(f"{value - before:+.2f}" for value in after),
+                ]
+            )
     print_table(["Clip", "kbit/s reached", "Frames", "Coded", *methods], rows)
 
 

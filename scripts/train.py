@@ -60,7 +60,9 @@ class Learner:
     def step(self, samples: list[Sample], rng: np.random.Generator, progress: float) -> None:
         chosen = [samples[index] for index in rng.integers(len(samples), size=BATCH)]
         arguments, target = make_batch(chosen, rng)
-        error = (self.network(*arguments, bfloat16=torch.cpu._is_avx512_bf16_supported()) - target).square().mean((1, 2, 3))
+        error = (
+            (self.network(*arguments, bfloat16=torch.cpu._is_avx512_bf16_supported()) - target).square().mean((1, 2, 3))
+        )
         # The logarithm makes the loss a PSNR. The floor keeps patches that are nearly perfect from ruling it.
         floor = 0.002 + torch.tensor([0.5 / sample.step**2 for sample in chosen])
         self.network.zero_grad()
@@ -76,13 +78,18 @@ class Learner:
         gains = defaultdict(list)
         for sample in samples:
             arguments, target = make_batch([sample])
-            errors = [float(error.square().mean()) + 0.1 / sample.step**2 for error in (target, self.network(*arguments) - target)]
+            errors = [
+                float(error.square().mean()) + 0.1 / sample.step**2
+                for error in (target, self.network(*arguments) - target)
+            ]
             gains[sample.kind].append(10 * np.log10(errors[0] / errors[1]))
         means = {kind: round(float(np.mean(values)), 2) for kind, values in gains.items()}
         return {"mean": round(float(np.mean([gain for values in gains.values() for gain in values])), 3), **means}
 
 
-def draw_samples(material: Material, settings: Settings, given: argparse.Namespace, rng: np.random.Generator) -> list[list[Sample]]:
+def draw_samples(
+    material: Material, settings: Settings, given: argparse.Namespace, rng: np.random.Generator
+) -> list[list[Sample]]:
     """Fresh luma and chroma samples for one round."""
     scenes, frames = (given.scenes_per_round // 2, 12) if settings.first_pass else (given.scenes_per_round, 7)
     drawn = [
@@ -167,11 +174,16 @@ def main() -> None:
             for step in range(steps):
                 learner.step(samples, rng, (number + step / steps) / rounds)
         states = [[part.state_dict() for part in learner.parts] for learner in learners]
-        torch.save({"format": CHECKPOINT_VERSION, "rounds": number + 1, "states": states}, checkpoint.with_suffix(".part"))
+        torch.save(
+            {"format": CHECKPOINT_VERSION, "rounds": number + 1, "states": states}, checkpoint.with_suffix(".part")
+        )
         checkpoint.with_suffix(".part").replace(checkpoint)
         if (number + 1) % 10 == 0 or number + 1 == rounds:
             for plane, learner, samples in zip(PLANES, learners, held_out):
-                print(f"round {number + 1}, {time.process_time() - started:.0f} s, {plane}: {learner.gains(samples)}", flush=True)
+                print(
+                    f"round {number + 1}, {time.process_time() - started:.0f} s, {plane}: {learner.gains(samples)}",
+                    flush=True,
+                )
     export(replace(recipe, settings=settings), learners, recent[-1], given.output)
 
 

@@ -21,22 +21,41 @@ def examples(material: Material, rng: np.random.Generator) -> list[tuple[np.ndar
     originals = [to_420(picture) for picture in make_scene(material, rng, 7)]
     kind, frames, step, intra = str(rng.choice(KINDS)), originals, 1.0, [False] * len(originals)
     if kind.startswith("lib"):
-        options = {"crf": rng.integers(14, 42), "preset": "veryfast", "x265-params": "log-level=none:pools=none:frame-threads=1"}
+        options = {
+            "crf": rng.integers(14, 42),
+            "preset": "veryfast",
+            "x265-params": "log-level=none:pools=none:frame-threads=1",
+        }
         if kind == "libvpx-vp9":
             options = {"crf": rng.integers(15, 58), "b": 0, "cpu-used": 5}
         frames = [frame.planes for frame in decode(encode(originals, kind, options))]
-        step = STEP_PER_ERROR * np.sqrt(np.mean([(ours[0] - true[0].astype(float)) ** 2 for ours, true in zip(frames, originals)]))
+        step = STEP_PER_ERROR * np.sqrt(
+            np.mean([(ours[0] - true[0].astype(float)) ** 2 for ours, true in zip(frames, originals)])
+        )
     elif kind != "clean":
         quantizer = round(np.exp(rng.uniform(np.log(2), np.log(30))))
-        options = {} if kind == "mjpeg" else {"g": rng.choice([4, 15]), "bf": rng.choice([0, 2]), "trellis": rng.integers(2)}
+        options = (
+            {} if kind == "mjpeg" else {"g": rng.choice([4, 15]), "bf": rng.choice([0, 2]), "trellis": rng.integers(2)}
+        )
         if kind != "mjpeg" and rng.random() < 0.3:
-            options |= {"qmin": max(quantizer // 2, 2), "qmax": min(2 * quantizer, 31), "lmin": 60 * quantizer, "lmax": 240 * quantizer, "scplx_mask": 0.3}
+            options |= {
+                "qmin": max(quantizer // 2, 2),
+                "qmax": min(2 * quantizer, 31),
+                "lmin": 60 * quantizer,
+                "lmax": 240 * quantizer,
+                "scplx_mask": 0.3,
+            }
         coded = decode(encode(originals, kind, options, quantizer))
         step = np.median([frame.quantization.typical_step for frame in coded if frame.quantization])
         frames, intra = [frame.planes for frame in coded], [frame.picture_type == "I" for frame in coded]
         if rng.random() < 0.7:
-            frames = [frame.planes for frame in decode(encode(frames, "libx264", {"crf": rng.uniform(10, 23), "preset": "veryfast"}))]
-    return [(coefficient_statistics(planes[0], (0, 0)), np.log(max(step, 1)), flag) for planes, flag in zip(frames, intra)]
+            frames = [
+                frame.planes
+                for frame in decode(encode(frames, "libx264", {"crf": rng.uniform(10, 23), "preset": "veryfast"}))
+            ]
+    return [
+        (coefficient_statistics(planes[0], (0, 0)), np.log(max(step, 1)), flag) for planes, flag in zip(frames, intra)
+    ]
 
 
 def main() -> None:
@@ -73,7 +92,10 @@ def main() -> None:
     with torch.no_grad():
         log_step, _, is_intra = network(held_out[0]).T
         miss = (log_step - held_out[1]).abs().median().exp()
-        print(f"validation: median step off by a factor of {miss:.2f}; intra right in {((is_intra > 0) == held_out[2]).float().mean():.0%}")
+        print(
+            f"validation: median step off by a factor of {miss:.2f}; "
+            f"intra right in {((is_intra > 0) == held_out[2]).float().mean():.0%}"
+        )
         save_arrays(given.output, KIND, **dict(zip(LAYERS, (weight.numpy() for weight in network.parameters()))))
 
 

@@ -32,9 +32,14 @@ def estimate(coded: torch.Tensor, steps: torch.Tensor, filters: torch.Tensor, al
         with torch.set_grad_enabled(step >= FREE_STEPS):
             ahead = offsets + MOMENTUM * (offsets - previous)
             responses = functional.conv2d(coded + BLOCK_DCT.T @ ahead @ BLOCK_DCT, kernels)
-            pull = functional.conv_transpose2d(responses / (1 + responses**2 / 2), kernels * alphas[:, None, None, None])
+            pull = functional.conv_transpose2d(
+                responses / (1 + responses**2 / 2), kernels * alphas[:, None, None, None]
+            )
             gradient = BLOCK_DCT @ pull @ BLOCK_DCT.T + precision * ahead
-            previous, offsets = offsets, (ahead - gradient / (curvature.detach() + precision)).clamp(-steps / 2, steps / 2)
+            previous, offsets = (
+                offsets,
+                (ahead - gradient / (curvature.detach() + precision)).clamp(-steps / 2, steps / 2),
+            )
     return coded + BLOCK_DCT.T @ offsets.clamp(-NARROW * steps / 2, NARROW * steps / 2) @ BLOCK_DCT
 
 
@@ -58,15 +63,22 @@ def main() -> None:
     rng = np.random.default_rng(0)
     pictures = [read_grey(path) for path in sorted(given.stills.rglob("*.png"))]
     rows = dct(np.eye(5), norm="ortho", axis=0)
-    basis = torch.tensor(np.einsum("uy,vx->uvyx", rows, rows).reshape(25, 25)[1:], dtype=torch.float32)  # all have zero mean
-    mixing, log_norms, log_alphas = (value.requires_grad_() for value in (torch.eye(24), torch.full((24,), -2.3), torch.full((24,), -1.0)))
+    basis = torch.tensor(
+        np.einsum("uy,vx->uvyx", rows, rows).reshape(25, 25)[1:], dtype=torch.float32
+    )  # all have zero mean
+    mixing, log_norms, log_alphas = (
+        value.requires_grad_() for value in (torch.eye(24), torch.full((24,), -2.3), torch.full((24,), -1.0))
+    )
     optimizer = torch.optim.Adam([{"params": [mixing]}, {"params": [log_norms, log_alphas]}])
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, [0.01, 0.03], total_steps=given.steps + 1, pct_start=0.1)
     gains = []
     for step in range(given.steps):
         filters = (functional.normalize(mixing) @ basis * log_norms.exp()[:, None]).view(24, 5, 5)
         original, coded, steps = draw_batch(pictures, rng)
-        before, after = ((picture - original)[..., 3:-3, 3:-3].square().mean((1, 2, 3)) + 10 for picture in (coded, estimate(coded, steps, filters, log_alphas.exp())))
+        before, after = (
+            (picture - original)[..., 3:-3, 3:-3].square().mean((1, 2, 3)) + 10
+            for picture in (coded, estimate(coded, steps, filters, log_alphas.exp()))
+        )
         optimizer.zero_grad()
         (loss := (after / before).log10().mean()).backward()
         torch.nn.utils.clip_grad_norm_([mixing, log_norms, log_alphas], 0.05)

@@ -50,15 +50,22 @@ def main() -> None:
     parser.add_argument("--scale", type=float, default=1.0, help="of table Q1, with which the pictures are coded")
     given = parser.parse_args()
     rng = np.random.default_rng(0)
-    found = [boundary_vectors(read_grey(path), given.scale * TABLES["Q1"]) for path in sorted(given.stills.rglob("*.png"))]
+    found = [
+        boundary_vectors(read_grey(path), given.scale * TABLES["Q1"]) for path in sorted(given.stills.rglob("*.png"))
+    ]
     if not found:
         raise SystemExit(f"no *.png under {given.stills}")
     vectors, truth = (np.concatenate(parts) for parts in zip(*found))
-    codewords = lbg(rng.permutation(vectors)[: CODEBOOK_VECTORS], given.classes, rng)
+    codewords = lbg(rng.permutation(vectors)[:CODEBOOK_VECTORS], given.classes, rng)
     classes = vq(vectors, codewords)[0]
     # Mean removal makes the normal equations singular, so the solution of least norm is taken.
-    predictors = [np.linalg.lstsq(vectors[classes == index], truth[classes == index], rcond=1e-8)[0] for index in range(given.classes)]
-    save_arrays(given.output, KIND, codewords=codewords, predictors=np.array(predictors), step=np.array(given.scale * Q1_STEP))
+    predictors = [
+        np.linalg.lstsq(vectors[classes == index], truth[classes == index], rcond=1e-8)[0]
+        for index in range(given.classes)
+    ]
+    save_arrays(
+        given.output, KIND, codewords=codewords, predictors=np.array(predictors), step=np.array(given.scale * Q1_STEP)
+    )
 
 
 if __name__ == "__main__":

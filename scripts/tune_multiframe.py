@@ -23,7 +23,7 @@ def main() -> None:
     parser.add_argument("--scenes", type=int, default=60)
     given = parser.parse_args()
     cv2.setNumThreads(1)
-    material, rng, whole = Material.split(given.clips, given.stills)[0], np.random.default_rng(0), Multiframe()
+    material, rng, whole = (Material.split(given.clips, given.stills)[0], np.random.default_rng(0), Multiframe())
     cases = []
     for number in range(given.scenes):
         coded = code_scene(material, rng, KINDS[number % len(KINDS)])
@@ -34,7 +34,10 @@ def main() -> None:
     def score(method: Multiframe, component: int, tuning: Tuning) -> float:
         gains = []
         for picture, alignments, original in cases:
-            planes = picture.planes[component], method.restore_plane(picture, component, picture.planes[component], alignments, tuning)
+            planes = (
+                picture.planes[component],
+                method.restore_plane(picture, component, picture.planes[component], alignments, tuning),
+            )
             before, after = (np.square(plane - original[component]).mean() + 0.3 for plane in planes)
             gains.append(10 * np.log10(before / after))
         return float(np.mean([LOSS_PENALTY * gain if gain < 0 and method is whole else gain for gain in gains]))

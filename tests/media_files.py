@@ -75,8 +75,23 @@ def add_sound(output, codec, seconds, start=0, rate=48000, **settings):
     return stream, packets
 
 
-def write(path, frames=None, codec="mpeg2video", q=14, *, options=None, sound=None, times=None, rate=25,
-          pixel_format="yuv420p", fields=None, container=None, prepare=None, sound_start=0, **attributes):  # fmt: skip
+def write(
+    path,
+    frames=None,
+    codec="mpeg2video",
+    q=14,
+    *,
+    options=None,
+    sound=None,
+    times=None,
+    rate=25,
+    pixel_format="yuv420p",
+    fields=None,
+    container=None,
+    prepare=None,
+    sound_start=0,
+    **attributes,
+):
     """Encodes RGB frames. `times` are in frame periods. `prepare(output, video)` may return more packets."""
     frames = pictures() if frames is None else frames
     times = times or range(len(frames))
@@ -130,13 +145,23 @@ class Contents:
     def pixels(self):
         """Each frame's samples, as stored."""
         return [
-            np.concatenate([np.frombuffer(plane, np.uint8).reshape(plane.height, -1)[:, : plane.width * (1 + (frame.format.components[0].bits > 8))].ravel() for plane in frame.planes]).tobytes()
+            np.concatenate(
+                [
+                    np.frombuffer(plane, np.uint8)
+                    .reshape(plane.height, -1)[:, : plane.width * (1 + (frame.format.components[0].bits > 8))]
+                    .ravel()
+                    for plane in frame.planes
+                ]
+            ).tobytes()
             for frame in self.frames
         ]
 
     @property
     def lumas(self):
-        return [np.frombuffer(pixels, np.uint8, frame.width * frame.height).reshape(frame.height, -1) for pixels, frame in zip(self.pixels, self.frames)]
+        return [
+            np.frombuffer(pixels, np.uint8, frame.width * frame.height).reshape(frame.height, -1)
+            for pixels, frame in zip(self.pixels, self.frames)
+        ]
 
     def of_kind(self, kind):
         return [each for each in self.streams if each["type"] == kind]
@@ -146,10 +171,22 @@ def read(path):
     contents = Contents()
     with av.open(f"file:{path}") as container:
         video = container.streams.best("video")
-        contents.chapters, contents.tags, contents.aspect = container.chapters(), dict(container.metadata), video.sample_aspect_ratio
+        contents.chapters, contents.tags, contents.aspect = (
+            container.chapters(),
+            dict(container.metadata),
+            video.sample_aspect_ratio,
+        )
         for each in container.streams:
             codec = each.codec_context.codec.canonical_name if each.codec_context else None
-            contents.streams.append({"index": each.index, "type": each.type, "codec": codec, "tags": dict(each.metadata), "flags": each.disposition})
+            contents.streams.append(
+                {
+                    "index": each.index,
+                    "type": each.type,
+                    "codec": codec,
+                    "tags": dict(each.metadata),
+                    "flags": each.disposition,
+                }
+            )
             if each.type == "attachment":
                 contents.streams[-1]["data"] = each.data
         for packet in container.demux():
@@ -169,7 +206,9 @@ def read_sound(path):
     with av.open(f"file:{path}") as container:
         resampler = av.AudioResampler("fltp")
         frames = list(container.decode(audio=0))
-        return np.concatenate([each.to_ndarray()[0] for frame in frames for each in resampler.resample(frame)]), frames[0].time
+        return np.concatenate([each.to_ndarray()[0] for frame in frames for each in resampler.resample(frame)]), frames[
+            0
+        ].time
 
 
 def psnr(picture, truth):
@@ -178,7 +217,12 @@ def psnr(picture, truth):
 
 def gains(restored, decoded, originals):
     """Each frame's luma gain, from our frames and RGB originals."""
-    return np.array([psnr(a.planes[0], luma(true)) - psnr(b.planes[0], luma(true)) for a, b, true in zip(restored, decoded, originals, strict=True)])
+    return np.array(
+        [
+            psnr(a.planes[0], luma(true)) - psnr(b.planes[0], luma(true))
+            for a, b, true in zip(restored, decoded, originals, strict=True)
+        ]
+    )
 
 
 def same_pixels(first, second):
@@ -186,7 +230,9 @@ def same_pixels(first, second):
 
 
 def jpeg(path, picture, quality=10, **options):
-    (picture if isinstance(picture, Image.Image) else Image.fromarray(picture)).save(path, "JPEG", quality=quality, **options)
+    (picture if isinstance(picture, Image.Image) else Image.fromarray(picture)).save(
+        path, "JPEG", quality=quality, **options
+    )
     return path
 
 

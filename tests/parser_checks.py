@@ -31,7 +31,9 @@ def check_against_ffmpeg(path):
             for frame in frames:
                 parsed = parse(frame.opaque, layout_of(frame.format.name), frame.height, frame.width)
                 intact, damaged = intact + parsed.intact, damaged + (not parsed.intact)
-                assert parsed.intact or frame.is_corrupt or frame.opaque is latest, "FFmpeg saw no damage, and the file is not cut short here"
+                assert parsed.intact or frame.is_corrupt or frame.opaque is latest, (
+                    "FFmpeg saw no damage, and the file is not cut short here"
+                )
                 if parsed.intact:
                     _check_scales(frame, parsed.quantization.planes[0])
                     for plane, known in zip(planes_of(frame)[0], parsed.quantization.planes):
@@ -62,5 +64,8 @@ def _check_intra_blocks(plane, known, mpeg2):
     mask = np.zeros_like(values)
     mask[..., 0, 0] = 8 * known.has(INTRA)
     visible = np.s_[: plane.shape[0], : plane.shape[1]]
-    rebuilt, intra = np.rint(block_idct(values, known.modes)).clip(0, 255)[visible], block_idct(mask, known.modes)[visible] > 0.5
+    rebuilt, intra = (
+        np.rint(block_idct(values, known.modes)).clip(0, 255)[visible],
+        block_idct(mask, known.modes)[visible] > 0.5,
+    )
     assert np.abs(rebuilt - plane)[intra].max(initial=0) <= 1

@@ -27,7 +27,9 @@ def scrambled(path):
 
 def huge_png(path):
     header = b"IHDR" + struct.pack(">IIBBBBB", 20000, 20000, 8, 0, 0, 0, 0)
-    path.write_bytes(b"\x89PNG\r\n\x1a\n" + struct.pack(">I", 13) + header + struct.pack(">I", zlib.crc32(header)) + b"\0\0\0\0IDAT")
+    path.write_bytes(
+        b"\x89PNG\r\n\x1a\n" + struct.pack(">I", 13) + header + struct.pack(">I", zlib.crc32(header)) + b"\0\0\0\0IDAT"
+    )
 
 
 @pytest.mark.parametrize(
@@ -54,7 +56,19 @@ def test_the_cause_is_named_and_nothing_is_left_behind(tmp_path, name, make, mes
     assert list(tmp_path.iterdir()) == before
 
 
-@pytest.mark.parametrize("name", ["a:b.mpg", "100%d.mpg", "-dash.mpg", "with space's.mpg", "фильм 映画.mpg", "pipe:0", "http:film.mpg", os.fsdecode(b"\xff.mpg")])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "a:b.mpg",
+        "100%d.mpg",
+        "-dash.mpg",
+        "with space's.mpg",
+        "фильм 映画.mpg",
+        "pipe:0",
+        "http:film.mpg",
+        os.fsdecode(b"\xff.mpg"),
+    ],
+)
 def test_a_file_name_is_only_a_file_name(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     (tmp_path / name).write_bytes(CAT.read_bytes())
@@ -67,7 +81,10 @@ def test_playlists_are_not_followed(tmp_path):
     (tmp_path / "other.mpg").write_bytes(CAT.read_bytes())
     with socket.create_server(("127.0.0.1", 0)) as server:
         address = f"http://127.0.0.1:{server.getsockname()[1]}/part.ts"
-        scripts = {"list.m3u8": f"#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{address}\n#EXT-X-ENDLIST\n", "script.mpg": "ffconcat version 1.0\nfile other.mpg\n"}
+        scripts = {
+            "list.m3u8": f"#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{address}\n#EXT-X-ENDLIST\n",
+            "script.mpg": "ffconcat version 1.0\nfile other.mpg\n",
+        }
         for name, text in scripts.items():
             (tmp_path / name).write_text(text)
             with pytest.raises(vd.VideoDeblockError, match="not a video"):
@@ -77,7 +94,10 @@ def test_playlists_are_not_followed(tmp_path):
             server.accept()
 
 
-@pytest.mark.parametrize(("name", "codec"), [("clip.ts", "mpeg2video"), ("clip.mpg", "mpeg1video"), ("clip.avi", "mpeg4"), ("clip.mkv", "libx264")])
+@pytest.mark.parametrize(
+    ("name", "codec"),
+    [("clip.ts", "mpeg2video"), ("clip.mpg", "mpeg1video"), ("clip.avi", "mpeg4"), ("clip.mkv", "libx264")],
+)
 def test_a_damaged_file_gives_every_frame_that_ffmpeg_can_decode(tmp_path, name, codec):
     path = write(tmp_path / name, pictures(40), codec, 3, options={"crf": "12"})
     data = np.fromfile(path, np.uint8)[:-1500]

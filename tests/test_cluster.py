@@ -49,7 +49,14 @@ def test_a_lost_worker_costs_only_its_chunks(tmp_path, cluster):
     path, doomed = write(tmp_path / "clip.mpg", pictures(200)), cluster.add_worker()
     wait_for_workers(cluster, 2)
     vd.clean(path, tmp_path / "here.mkv", **OPTIONS)
-    vd.clean(path, tmp_path / "there.mkv", scheduler=cluster.address, chunk_frames=10, progress=lambda done: done.frames >= 100 and doomed.kill(), **OPTIONS)
+    vd.clean(
+        path,
+        tmp_path / "there.mkv",
+        scheduler=cluster.address,
+        chunk_frames=10,
+        progress=lambda done: done.frames >= 100 and doomed.kill(),
+        **OPTIONS,
+    )
     assert doomed.wait(10) != 0
     assert read(tmp_path / "there.mkv").pixels == read(tmp_path / "here.mkv").pixels
 

@@ -31,14 +31,24 @@ def test_pipes(tmp_path):
 
 
 def test_a_closed_pipe_ends_with_one_line():
-    with subprocess.Popen([*COMMAND, "clean", CAT, "-o", "-", "--method", "none"], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        [*COMMAND, "clean", CAT, "-o", "-", "--method", "none"], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
         process.stdout.read(10)
         process.stdout.close()
         errors = process.stderr.read()
     assert process.returncode == 1 and errors.endswith(b"cannot write to the pipe: Broken pipe\n")
 
 
-@pytest.mark.parametrize(("arguments", "code"), [(["gone.mpg"], 1), ([CAT, "--codec", "ffv1", "--crf", "3"], 2), ([CAT, CAT.with_stem("astronaut"), "-o", "x.mkv"], 2), (["-"], 2)])
+@pytest.mark.parametrize(
+    ("arguments", "code"),
+    [
+        (["gone.mpg"], 1),
+        ([CAT, "--codec", "ffv1", "--crf", "3"], 2),
+        ([CAT, CAT.with_stem("astronaut"), "-o", "x.mkv"], 2),
+        (["-"], 2),
+    ],
+)
 def test_errors_are_one_line_with_their_exit_code(tmp_path, arguments, code):
     done = run("clean", *arguments, cwd=tmp_path)
     assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (code, b"", 1)
@@ -58,13 +68,21 @@ def test_a_batch_mirrors_the_tree_skips_and_goes_on(tmp_path):
 
     done = run("clean", source, "-o", f"{target}/", "--method", "wls", "--crf", "20", "--json", "-")
     results = {result["output"].removeprefix(f"{target}/"): result["status"] for result in json.loads(done.stdout)}
-    assert results == {"a.avi.clean.mkv": "cleaned", "a.mpg.clean.mkv": "cleaned", "bad.clean.mkv": "failed", "sub/done.clean.mkv": "skipped", "sub/photo.clean.png": "cleaned"}
+    assert results == {
+        "a.avi.clean.mkv": "cleaned",
+        "a.mpg.clean.mkv": "cleaned",
+        "bad.clean.mkv": "failed",
+        "sub/done.clean.mkv": "skipped",
+        "sub/photo.clean.png": "cleaned",
+    }
     assert done.returncode == 1 and b"Output or error" in done.stderr
     assert (target / "sub" / "done.clean.mkv").read_text() == "earlier"
 
 
 def test_inputs_of_one_name_get_outputs_of_their_own(tmp_path):
-    pairs = pair_outputs([tmp_path / "x" / "film.vob", tmp_path / "y" / "FILM.vob", tmp_path / "x" / "film.vob"], tmp_path / "out")
+    pairs = pair_outputs(
+        [tmp_path / "x" / "film.vob", tmp_path / "y" / "FILM.vob", tmp_path / "x" / "film.vob"], tmp_path / "out"
+    )
     assert [output.name for _, output in pairs] == ["film.vob.clean.mkv", "FILM.vob.2.clean.mkv"]
 
 
@@ -72,7 +90,12 @@ def test_join_takes_parts_that_were_split_anywhere_in_their_numbered_order(tmp_p
     data = CAT.read_bytes()
     (tmp_path / "part9.mpg").write_bytes(data[:7001])
     (tmp_path / "part10.mpg").write_bytes(data[7001:])
-    assert run("clean", "part10.mpg", "part9.mpg", "--join", "--method", "none", "--codec", "ffv1", cwd=tmp_path).returncode == 0
+    assert (
+        run(
+            "clean", "part10.mpg", "part9.mpg", "--join", "--method", "none", "--codec", "ffv1", cwd=tmp_path
+        ).returncode
+        == 0
+    )
     assert read(tmp_path / "part9.clean.mkv").pixels == read(CAT).pixels
 
 
@@ -87,6 +110,10 @@ def test_inspect():
     assert (report["evidence"], report["video"]["cadence"], report["gop"][0][:4]) == ("exact", "progressive", "IBBP")
     assert report["steps"]["B"]["mean"] == pytest.approx(28, rel=0.01)
     assert report["matrices"]["intra"][0] == [8, 16, 19, 22, 26, 27, 29, 34]
-    assert 0 < report["presets"]["fast"]["video_bytes"] < 1e5 and list(report["presets"]) == ["fast", "balanced", "best"]
+    assert 0 < report["presets"]["fast"]["video_bytes"] < 1e5 and list(report["presets"]) == [
+        "fast",
+        "balanced",
+        "best",
+    ]
     assert [frame["index"] for frame in report["frames"]] == list(range(25))
     assert b"clear difference" in run("inspect", CAT).stdout

@@ -19,7 +19,9 @@ def test_psnr_and_ssim_agree_with_scikit_image():
     original = luma(pictures(1)[0])
     decoded, _ = grey_jpeg(original)
     assert metrics.psnr(decoded, original) == pytest.approx(peak_signal_noise_ratio(original, decoded))
-    assert metrics.ssim(decoded, original) == pytest.approx(structural_similarity(original, decoded, gaussian_weights=True, use_sample_covariance=False))
+    assert metrics.ssim(decoded, original) == pytest.approx(
+        structural_similarity(original, decoded, gaussian_weights=True, use_sample_covariance=False)
+    )
 
 
 def test_blocking_measures_on_a_known_step():
@@ -42,7 +44,17 @@ def test_with_a_reference_every_metric_improves():
 def test_raw_references_and_candidates(tmp_path):
     (tmp_path / "original.yuv").write_bytes(b"".join(read(ORIGINAL).pixels))
     vd.clean(CAT, tmp_path / "other.y4m", method="wls", frames="5:12")
-    results = vd.compare(CAT, reference=tmp_path / "original.yuv", methods=["wls"], candidates=[tmp_path / "other.y4m"], frames="5:12").inputs[0].results
+    results = (
+        vd.compare(
+            CAT,
+            reference=tmp_path / "original.yuv",
+            methods=["wls"],
+            candidates=[tmp_path / "other.y4m"],
+            frames="5:12",
+        )
+        .inputs[0]
+        .results
+    )
     assert results[1].mean["psnr_y"] == results[2].mean["psnr_y"] > results[0].mean["psnr_y"] > 30
 
 
@@ -57,17 +69,24 @@ def test_raw_references_and_candidates(tmp_path):
 )
 def test_a_reference_that_does_not_line_up_is_refused(tmp_path, frames, message):
     with pytest.raises(vd.VideoDeblockError, match=message):
-        vd.compare(write(tmp_path / "clip.mpg"), reference=write(tmp_path / "original.mkv", frames(), "ffv1"), methods=[])
+        vd.compare(
+            write(tmp_path / "clip.mpg"), reference=write(tmp_path / "original.mkv", frames(), "ffv1"), methods=[]
+        )
 
 
 def test_without_a_reference_the_coarsest_parts_are_taken(tmp_path):
     def part(q, first, count):
-        return write(tmp_path / "part.ts", pictures(count, (64, 48)), q=q, times=range(first, first + count)).read_bytes()
+        return write(
+            tmp_path / "part.ts", pictures(count, (64, 48)), q=q, times=range(first, first + count)
+        ).read_bytes()
 
     (tmp_path / "clip.ts").write_bytes(part(4, 0, 100) + part(25, 100, 500))
     [found] = vd.compare(tmp_path / "clip.ts", methods=["wls"]).inputs
     assert all(first > 90 and 30 < stop - first < 45 for first, stop in found.ranges)
-    assert "psnr_y" not in found.results[1].mean and found.results[1].mean["blockiness"] < found.results[0].mean["blockiness"]
+    assert (
+        "psnr_y" not in found.results[1].mean
+        and found.results[1].mean["blockiness"] < found.results[0].mean["blockiness"]
+    )
 
 
 def test_an_original_is_encoded_at_each_rate():
@@ -84,13 +103,18 @@ def test_stills_with_a_mean_row_and_names_that_stay_text(tmp_path):
         Image.fromarray(picture).save(tmp_path / f"{name}.png")
         arguments += [jpeg(tmp_path / f"{name}.jpg", picture).name, "--reference", f"{name}.png"]
     done = run("compare", *arguments, "--method", "wls", "--csv", "table.csv", "--json", "-", cwd=tmp_path)
-    report, rows = json.loads(done.stdout), list(csv.DictReader((tmp_path / "table.csv").read_text().splitlines()))
+    report, rows = (json.loads(done.stdout), list(csv.DictReader((tmp_path / "table.csv").read_text().splitlines())))
     assert [row["input"] for row in rows] == ["'=1+1.jpg"] * 2 + ["b.jpg"] * 2 + ["mean"] * 2
-    assert report["mean"]["wls"]["gain"] == pytest.approx((float(rows[1]["gain"]) + float(rows[3]["gain"])) / 2, abs=1e-4)
+    assert report["mean"]["wls"]["gain"] == pytest.approx(
+        (float(rows[1]["gain"]) + float(rows[3]["gain"])) / 2, abs=1e-4
+    )
     assert report["versions"]["videodeblock"] == vd.__version__ and "frames" in report["averaging"]
 
 
-@pytest.mark.skipif(not shutil.which("ffmpeg") or b" spp " not in subprocess.run(["ffmpeg", "-filters"], capture_output=True).stdout, reason="needs a system FFmpeg with spp")
+@pytest.mark.skipif(
+    not shutil.which("ffmpeg") or b" spp " not in subprocess.run(["ffmpeg", "-filters"], capture_output=True).stdout,
+    reason="needs a system FFmpeg with spp",
+)
 def test_ffmpegs_own_deblockers_can_be_named():
     results = vd.compare(CAT, reference=ORIGINAL, methods=["spp:qp=6", "pp7"], frames="3:9").inputs[0].results
     assert results[1].mean["gain"] > 0.1 and results[2].mean["gain"] != 0

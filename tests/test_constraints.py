@@ -55,7 +55,7 @@ def test_a_plane_of_another_shape_is_refused():
 def test_mckf_projection_matches_an_explicit_kernel_matrix(fields):
     bounds = Picture(twins.random_frame(rng, 4, 2)).sets[0]
     height, width = bounds.decoded.shape
-    flow = (rng.normal(0, 0.15, (fields, height // fields, width, 2)) + [0.6, -0.3]).astype(np.float32)
+    flow = rng.normal((0.6, -0.3), 0.15, (fields, height // fields, width, 2)).astype(np.float32)
     accepted = rng.random(bounds.modes.shape) < 0.8
 
     def moved(plane):
@@ -65,13 +65,18 @@ def test_mckf_projection_matches_an_explicit_kernel_matrix(fields):
             result[parity::fields] = map_coordinates(plane[parity::fields], [y, x], order=1, mode="nearest")
         return result
 
-    kernels = np.stack([twins.dct(moved(pixel.reshape(height, width)), bounds.modes).ravel() for pixel in np.eye(height * width)], axis=1)
+    kernels = np.stack(
+        [twins.dct(moved(pixel.reshape(height, width)), bounds.modes).ravel() for pixel in np.eye(height * width)],
+        axis=1,
+    )
     low, high = (side.ravel() for side in bounds.bounds(loose=1))
     expected = bounds.decoded.ravel().astype(float)
     for index in np.flatnonzero(accepted.repeat(64)):
         kernel = kernels[index]
         if kernel @ kernel > 1e-3:
-            expected = expected + (np.clip(kernel @ expected, low[index], high[index]) - kernel @ expected) * kernel / (kernel @ kernel)
+            expected = expected + (np.clip(kernel @ expected, low[index], high[index]) - kernel @ expected) * kernel / (
+                kernel @ kernel
+            )
     projected = MckfSets(bounds, flow, accepted).project(bounds.decoded)
     assert np.abs(projected - bounds.decoded).mean() > 5
     assert np.allclose(projected.ravel(), expected, atol=0.1)

@@ -31,7 +31,15 @@ def test_a_range_has_the_pixels_of_the_whole_run_at_any_thread_count(tmp_path, m
     assert same_pixels(part, whole[20:24])
 
 
-@pytest.mark.parametrize(("name", "codec", "cut"), [("clip.mpg", "mpeg1video", 0), ("clip.ts", "mpeg2video", 188 * 40), ("clip.mp4", "libx264", 0), ("clip.avi", "mpeg4", 0)])
+@pytest.mark.parametrize(
+    ("name", "codec", "cut"),
+    [
+        ("clip.mpg", "mpeg1video", 0),
+        ("clip.ts", "mpeg2video", 188 * 40),
+        ("clip.mp4", "libx264", 0),
+        ("clip.avi", "mpeg4", 0),
+    ],
+)
 def test_a_range_far_into_a_file_is_found_without_decoding_up_to_it(tmp_path, name, codec, cut):
     path = write(tmp_path / name, pictures(330, (64, 48)), codec, options={"g": "15", "x264-params": "open-gop=1"})
     path.write_bytes(path.read_bytes()[cut:])
@@ -69,7 +77,11 @@ def test_leaving_early_or_raising_stops_threads_and_closes_files(tmp_path):
         break
     for callback in ("progress", "transform"):
         with pytest.raises(KeyError, match="mine") as caught:
-            vd.clean(path, tmp_path / "out.mkv", **{callback: lambda done: stop(done) if getattr(done, "frames", 1) else None})
+            vd.clean(
+                path,
+                tmp_path / "out.mkv",
+                **{callback: lambda done: stop(done) if getattr(done, "frames", 1) else None},
+            )
         assert caught.value and threading.active_count() == threads and path not in open_files()
     assert list(tmp_path.iterdir()) == [path]
 
@@ -84,13 +96,27 @@ def test_clean_reports_and_prints_nothing(tmp_path, capfd):
 
 
 def test_a_transform_may_change_the_size_and_format(tmp_path):
-    vd.clean(CAT, tmp_path / "out.mkv", method="none", codec="ffv1", transform=lambda frame: vd.Frame.from_ndarray(frame.to_ndarray()[:64, :80]))
+    vd.clean(
+        CAT,
+        tmp_path / "out.mkv",
+        method="none",
+        codec="ffv1",
+        transform=lambda frame: vd.Frame.from_ndarray(frame.to_ndarray()[:64, :80]),
+    )
     after = read(tmp_path / "out.mkv")
     assert np.allclose(after.times, np.arange(20) / 25)
     assert psnr(after.lumas[5], read(CAT).lumas[5][:64, :80]) > 45
 
 
-@pytest.mark.parametrize(("name", "shape", "dtype"), [("rgb24", (5, 7, 3), np.uint8), ("bgr24", (5, 7, 3), np.uint8), ("gray", (5, 7), np.uint8), ("rgb48le", (5, 7, 3), np.uint16)])
+@pytest.mark.parametrize(
+    ("name", "shape", "dtype"),
+    [
+        ("rgb24", (5, 7, 3), np.uint8),
+        ("bgr24", (5, 7, 3), np.uint8),
+        ("gray", (5, 7), np.uint8),
+        ("rgb48le", (5, 7, 3), np.uint16),
+    ],
+)
 def test_arrays_go_in_and_out_without_loss(name, shape, dtype):
     array = np.random.default_rng(0).integers(0, np.iinfo(dtype).max, shape, dtype)
     assert np.array_equal(vd.Frame.from_ndarray(array, name).to_ndarray(name), array)
@@ -108,7 +134,9 @@ def test_a_frame_checks_its_planes():
 def test_arrays_from_elsewhere_are_restored_from_their_pixels(tmp_path):
     originals = pictures(8, (192, 160))
     arrays = [frame.to_ndarray() for frame in vd.decode(write(tmp_path / "clip.mpg", originals, q=18))]
-    restored = [frame.to_ndarray("rgb24") for frame in vd.restore(vd.Frame.from_ndarray(array, "rgb24") for array in arrays)]
+    restored = [
+        frame.to_ndarray("rgb24") for frame in vd.restore(vd.Frame.from_ndarray(array, "rgb24") for array in arrays)
+    ]
     assert psnr(restored, np.array(originals)) > psnr(arrays, np.array(originals)) + 0.5
 
 
@@ -117,10 +145,18 @@ def test_a_recoded_copy_is_recognized_with_its_grid(tmp_path, shift):
     originals = pictures(12, (192, 160))
     first = read(write(tmp_path / "first.mpg", originals, q=18)).frames
     kept = np.s_[shift[0] :, shift[1] :]
-    path = write(tmp_path / "copy.mp4", [frame.to_ndarray(format="rgb24")[kept] for frame in first], "libx264", options={"crf": "12"})
+    path = write(
+        tmp_path / "copy.mp4",
+        [frame.to_ndarray(format="rgb24")[kept] for frame in first],
+        "libx264",
+        options={"crf": "12"},
+    )
     decoded = list(vd.decode(path))
     quantization = decoded[0].quantization
-    assert (quantization.kind, [side % 8 for side in quantization.margin]) == ("estimated", [side % 8 for side in shift])
+    assert (quantization.kind, [side % 8 for side in quantization.margin]) == (
+        "estimated",
+        [side % 8 for side in shift],
+    )
     assert 20 < quantization.typical_step < 55
     assert gains(list(vd.restore(path)), decoded, [picture[kept] for picture in originals]).mean() > 0.7
 
@@ -130,12 +166,16 @@ def test_clean_material_is_left_as_it_is(tmp_path, name):
     summary = vd.clean(CLIPS / f"{name}.mkv", tmp_path / "out.mkv", codec="ffv1")
     assert read(tmp_path / "out.mkv").pixels == read(CLIPS / f"{name}.mkv").pixels
     assert summary.evidence == "none" and "nothing was changed" in summary.notes[0]
-    assert not same_pixels(vd.restore(CLIPS / f"{name}.mkv", strength=2, frames="0:1"), vd.decode(CLIPS / f"{name}.mkv", frames="0:1"))
+    assert not same_pixels(
+        vd.restore(CLIPS / f"{name}.mkv", strength=2, frames="0:1"), vd.decode(CLIPS / f"{name}.mkv", frames="0:1")
+    )
 
 
 def test_grain_stays(tmp_path):
     rng = np.random.default_rng(0)
-    originals = [(picture + rng.normal(0, 8, (*picture.shape[:2], 1))).clip(0, 255).astype(np.uint8) for picture in pictures()]
+    originals = [
+        (picture + rng.normal(0, 8, (*picture.shape[:2], 1))).clip(0, 255).astype(np.uint8) for picture in pictures()
+    ]
     path = write(tmp_path / "clip.mpg", originals, q=3)
     restored = list(vd.restore(path))
     assert gains(restored, list(vd.decode(path)), originals).min() > -0.05

@@ -13,9 +13,37 @@ from videodeblock.pipeline.catalogue import PRESETS, method_names
 from videodeblock.pipeline.recipe import Recipe
 from videodeblock.quantization.uniform import uniform_quantization
 
-SPECS = [*PRESETS, *(name if name != "foe" else "foe:iterations=8" for name in method_names() if name != "learned"), "multiframe:motion=dis"]
-SINGLE = ["wls", "vq", "foe:iterations=8", "adaptive", "shrink", "pocs", "cls", "zakhor", "lowpass", "ffmpeg", "fast:past=0,future=0"]
-LEAST_GAINS = {"fast": 0.9, "balanced": 1.3, "best": 1.5, "multiframe": 0.8, "shrink": 0.3, "wls": 0.1, "vq": 0.1, "foe:iterations=8": 0.2, "adaptive": 0.1, "pocs": 0.02, "cls": 0.02}
+SPECS = [
+    *PRESETS,
+    *(name if name != "foe" else "foe:iterations=8" for name in method_names() if name != "learned"),
+    "multiframe:motion=dis",
+]
+SINGLE = [
+    "wls",
+    "vq",
+    "foe:iterations=8",
+    "adaptive",
+    "shrink",
+    "pocs",
+    "cls",
+    "zakhor",
+    "lowpass",
+    "ffmpeg",
+    "fast:past=0,future=0",
+]
+LEAST_GAINS = {
+    "fast": 0.9,
+    "balanced": 1.3,
+    "best": 1.5,
+    "multiframe": 0.8,
+    "shrink": 0.3,
+    "wls": 0.1,
+    "vq": 0.1,
+    "foe:iterations=8": 0.2,
+    "adaptive": 0.1,
+    "pocs": 0.02,
+    "cls": 0.02,
+}
 
 
 def frames_like(planes, pixel_format, count=3):
@@ -24,13 +52,21 @@ def frames_like(planes, pixel_format, count=3):
 
 
 @pytest.mark.parametrize("spec", SPECS)
-@pytest.mark.parametrize(("pixel_format", "size"), [("yuv420p", (1, 1)), ("yuv420p", (13, 41)), ("yuv422p10le", (35, 18)), ("yuv411p", (9, 70)), ("gray", (40, 12))])
+@pytest.mark.parametrize(
+    ("pixel_format", "size"),
+    [("yuv420p", (1, 1)), ("yuv420p", (13, 41)), ("yuv422p10le", (35, 18)), ("yuv411p", (9, 70)), ("gray", (40, 12))],
+)
 def test_shape_type_and_range_are_kept(spec, pixel_format, size):
     layout, rng = layout_of(pixel_format), np.random.default_rng(0)
     peak = 2**layout.depth - 1
-    planes = [rng.choice([0, peak], shape).astype(np.uint8 if layout.depth == 8 else np.uint16) for shape in layout.shapes(*size)]
+    planes = [
+        rng.choice([0, peak], shape).astype(np.uint8 if layout.depth == 8 else np.uint16)
+        for shape in layout.shapes(*size)
+    ]
     for frame in vd.restore(frames_like(planes, pixel_format), method=spec):
-        assert [(plane.shape, plane.dtype) for plane in frame.planes] == [(plane.shape, plane.dtype) for plane in planes]
+        assert [(plane.shape, plane.dtype) for plane in frame.planes] == [
+            (plane.shape, plane.dtype) for plane in planes
+        ]
         assert max(plane.max() for plane in frame.planes) <= peak
 
 
@@ -49,7 +85,9 @@ def test_results_repeat_and_the_inputs_are_left_alone(spec):
     estimate = Recipe(spec).build().restore(window, window.picture.planes)
     assert all(plane.dtype == np.float32 and np.isfinite(plane).all() for plane in estimate)
     assert all(map(np.array_equal, before, (plane for picture in window.pictures.values() for plane in picture.planes)))
-    assert same_pixels([window.picture.to_frame(estimate)], vd.restore(frames, method=spec, frames=range(1, 2), threads=3))
+    assert same_pixels(
+        [window.picture.to_frame(estimate)], vd.restore(frames, method=spec, frames=range(1, 2), threads=3)
+    )
 
 
 @pytest.mark.parametrize(("spec", "least"), LEAST_GAINS.items())
@@ -65,13 +103,15 @@ def test_gain_on_mpeg_video(tmp_path, spec, least):
 def test_gain_on_a_jpeg(spec):
     original = luma(pictures(1, (192, 160))[0])
     decoded, table = grey_jpeg(original)
-    assert psnr(vd.restore_image(decoded, qtable=table, method=spec), original) > psnr(decoded, original) + (0.1 if spec in ("pocs", "cls") else 0.3)
+    assert psnr(vd.restore_image(decoded, qtable=table, method=spec), original) > psnr(decoded, original) + (
+        0.1 if spec in ("pocs", "cls") else 0.3
+    )
 
 
 @pytest.mark.parametrize("fallback", SINGLE)
 def test_a_lone_frame_takes_the_fallback(fallback):
     frames = list(vd.decode(CLIPS / "cat.mpg", frames=range(1)))
-    [ours], [alone] = vd.restore(frames, method="mckf", fallback=fallback), vd.restore(frames, method=fallback)
+    [ours], [alone] = (vd.restore(frames, method="mckf", fallback=fallback), vd.restore(frames, method=fallback))
     assert not same_pixels([ours], frames)
     assert max(np.abs(a.astype(int) - b).max() for a, b in zip(ours.planes, alone.planes)) <= 1
 
@@ -79,7 +119,10 @@ def test_a_lone_frame_takes_the_fallback(fallback):
 @pytest.mark.parametrize("spec", [spec for spec in SPECS if spec != "ffmpeg"])
 def test_fields_are_not_mixed(tmp_path, spec):
     odd = np.arange(96)[:, None, None] % 2
-    originals = [np.where(odd, top // 4 + 170, bottom // 4 + 20).astype(np.uint8) for top, bottom in zip(pictures(5), pictures(5, name="cat"))]
+    originals = [
+        np.where(odd, top // 4 + 170, bottom // 4 + 20).astype(np.uint8)
+        for top, bottom in zip(pictures(5), pictures(5, name="cat"))
+    ]
     path = write(tmp_path / "clip.ts", originals, q=6, fields="tff")
     for before, after in zip(vd.decode(path), vd.restore(path, method=spec), strict=True):
         change = after.planes[0].astype(float) - before.planes[0]

@@ -28,7 +28,9 @@ def test_wls_matches_numpy():
     bounds = Picture(twins.random_frame(rng)).sets[0]
     known, plane = bounds.quantization, bounds.decoded / 8
     padded = np.pad(plane, [(2, 2), (1, 1)], "edge")
-    shifted = np.stack([twins.dct(padded[1 + down :, across:][:32, :48], known.modes) for down in range(3) for across in range(3)])
+    shifted = np.stack(
+        [twins.dct(padded[1 + down :, across:][:32, :48], known.modes) for down in range(3) for across in range(3)]
+    )
     mean, variance = shifted.mean(axis=0), shifted.var(axis=0)
     weight = np.maximum(1 - known.steps**2 / 12 / variance, 0)
     restored = wls._weigh(padded, 1, 1, known.tables, known.table_index, known.modes, np.ones((4, 6), np.float32))
@@ -49,7 +51,10 @@ def test_shifted_thresholding_matches_numpy():
 
 
 def test_vq_prediction_matches_numpy():
-    vectors, (codewords, predictors) = rng.normal(size=(128, 8)).astype(np.float32), rng.normal(size=(2, 16, 8)).astype(np.float32)
+    vectors, (codewords, predictors) = (
+        rng.normal(size=(128, 8)).astype(np.float32),
+        rng.normal(size=(2, 16, 8)).astype(np.float32),
+    )
     nearest = np.square(vectors[:, None] - codewords).sum(axis=2).argmin(axis=1)
     predicted = predict(np.ascontiguousarray(vectors.T).reshape(8, 2, 8, 8), codewords, predictors)
     assert np.allclose(predicted.ravel(), (vectors * predictors[nearest]).sum(axis=1), atol=1e-4)
@@ -68,18 +73,27 @@ def test_the_foe_gradient_is_that_of_its_energy(fields):
     plane, direction = rng.normal(0, 5, (2, 16, 16)).astype(np.float32)
 
     def energy(x):
-        return sum(alpha * np.log1p(signal.correlate2d(x[parity::fields], taps, "valid") ** 2 / 2).sum() for taps, alpha in zip(filters, alphas) for parity in range(fields))
+        return sum(
+            alpha * np.log1p(signal.correlate2d(x[parity::fields], taps, "valid") ** 2 / 2).sum()
+            for taps, alpha in zip(filters, alphas)
+            for parity in range(fields)
+        )
 
     slope = (energy(plane + 1e-4 * direction.astype(float)) - energy(plane - 1e-4 * direction.astype(float))) / 2e-4
     prior = Prior(filters, alphas, fields)
     assert (prior.gradient(prior.responses(plane)) * direction).sum() == pytest.approx(slope, abs=0.01)
-    assert prior.along_line(prior.responses(plane - direction), prior.responses(direction), 1.0)[0] == pytest.approx(slope, abs=0.01)
+    assert prior.along_line(prior.responses(plane - direction), prior.responses(direction), 1.0)[0] == pytest.approx(
+        slope, abs=0.01
+    )
 
 
 def test_foe_ends_within_the_narrowed_intervals():
     [frame] = vd.decode(CLIPS / "cat.mpg", frames=range(1))
     picture = Picture(frame)
-    results = [Foe(iterations=5, truncated=truncated).restore_plane(picture, 0, picture.planes[0]) for truncated in (True, False)]
+    results = [
+        Foe(iterations=5, truncated=truncated).restore_plane(picture, 0, picture.planes[0])
+        for truncated in (True, False)
+    ]
     assert all(np.abs(picture.sets[0].correction(result, 0.3, 1)).max() < 0.01 for result in results)
     assert np.abs(results[0] - results[1]).max() > 0.5
 
@@ -90,7 +104,9 @@ def test_centroids_match_numerical_integration(low, high):
         return integrate.quad(lambda x: x * density(x), low, high)[0] / integrate.quad(density, low, high)[0]
 
     assert centroids.laplace_centroid(low, high, 1.7) == pytest.approx(centroid(lambda x: np.exp(-1.7 * abs(x))))
-    assert centroids.cauchy_centroid(low, high, 0.4, 0.1) == pytest.approx(centroid(lambda x: 1 / (0.16 + (x - 0.1) ** 2)))
+    assert centroids.cauchy_centroid(low, high, 0.4, 0.1) == pytest.approx(
+        centroid(lambda x: 1 / (0.16 + (x - 0.1) ** 2))
+    )
 
 
 @pytest.mark.parametrize("cauchy", [False, True])
@@ -103,13 +119,18 @@ def test_maximum_likelihood_finds_the_scale_behind_quantized_levels(cauchy):
 
 def test_shaped_kernels_match_numpy():
     padded, result = rng.random((10, 11), np.float32), np.zeros((6, 7), np.float32)
-    forms, shifts = rng.uniform(0.1, 0.4, (3, 6, 7)).astype(np.float32), rng.uniform(-1, 1, (2, 6, 7)).astype(np.float32)
+    forms, shifts = (
+        rng.uniform(0.1, 0.4, (3, 6, 7)).astype(np.float32),
+        rng.uniform(-1, 1, (2, 6, 7)).astype(np.float32),
+    )
     detailed = rng.random((6, 7)) < 0.7
     filtering.apply_kernels(padded, detailed, forms, shifts, result)
     v, u = np.mgrid[-2:3, -2:3][:, None, None] + shifts[::-1, ..., None, None]
     a, b, c = forms[..., None, None]
     weights = np.exp(-(a * u * u + 2 * c * u * v + b * v * v))
-    expected = (weights * np.lib.stride_tricks.sliding_window_view(padded, (5, 5))).sum(axis=(2, 3)) / weights.sum(axis=(2, 3))
+    expected = (weights * np.lib.stride_tricks.sliding_window_view(padded, (5, 5))).sum(axis=(2, 3)) / weights.sum(
+        axis=(2, 3)
+    )
     assert np.allclose(result, expected * detailed, atol=1e-5)
 
 
@@ -136,7 +157,11 @@ def test_pixel_statistics_match_numpy():
     plane = rng.uniform(30, 220, (40, 48)).astype(np.float32)
     steps = np.abs(np.diff(plane, axis=0))
     beside = steps[:-2] + steps[2:]
-    assert np.allclose(statistics._edge_profile(plane, 1)[2:-1], ((2 * steps[1:-1] - beside) / (2 * steps[1:-1] + beside + 2)).mean(axis=1), atol=1e-5)
+    assert np.allclose(
+        statistics._edge_profile(plane, 1)[2:-1],
+        ((2 * steps[1:-1] - beside) / (2 * steps[1:-1] + beside + 2)).mean(axis=1),
+        atol=1e-5,
+    )
     sizes = np.abs(dctn(twins.blocks(plane[3:35, 5:45]), axes=(2, 3), norm="ortho"))
     above, blocks = statistics._count_above(plane, 3, 5, 1, np.float32([20, 60]))
     assert blocks == 20 and np.array_equal(above, [(sizes > threshold).sum(axis=(0, 1)) for threshold in (20, 60)])

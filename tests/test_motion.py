@@ -13,7 +13,14 @@ from videodeblock.motion.field import Motion
 from videodeblock.motion.warp import LANCZOS
 
 rng = np.random.default_rng(0)
-TEXTURE = cv2.normalize(cv2.GaussianBlur(rng.random((400, 400), np.float32), (0, 0), 1.5) + 4 * cv2.GaussianBlur(rng.random((400, 400), np.float32), (0, 0), 6), None, 20, 235, cv2.NORM_MINMAX)
+TEXTURE = cv2.normalize(
+    cv2.GaussianBlur(rng.random((400, 400), np.float32), (0, 0), 1.5)
+    + 4 * cv2.GaussianBlur(rng.random((400, 400), np.float32), (0, 0), 6),
+    None,
+    20,
+    235,
+    cv2.NORM_MINMAX,
+)
 
 
 def view(dx=0.0, dy=0.0):
@@ -51,7 +58,11 @@ def test_motion_out_of_the_frame_gets_no_confidence():
 
 
 def test_a_scene_cut_gets_no_confidence():
-    assert not window_of(luma(pictures(1, (192, 160))[0]), luma(pictures(1, (192, 160), "cat")[0])).align(1).confidence.any()
+    assert (
+        not window_of(luma(pictures(1, (192, 160))[0]), luma(pictures(1, (192, 160), "cat")[0]))
+        .align(1)
+        .confidence.any()
+    )
 
 
 @pytest.mark.parametrize(("fields", "crossed"), [(1, False), (2, False), (2, True)])
@@ -61,7 +72,9 @@ def test_warp_matches_numpy(fields, crossed):
     expected = np.empty_like(plane)
     for parity, row, column in np.ndindex(vectors.shape[:3]):
         (x, across), (y, down) = (divmod(int(32 * part), 32) for part in vectors[parity, row, column])
-        patch = np.pad(plane[parity ^ crossed :: fields], 20, "edge")[8 * row + y + 18 :, 8 * column + x + 18 :][:13, :13]
+        patch = np.pad(plane[parity ^ crossed :: fields], 20, "edge")[8 * row + y + 18 :, 8 * column + x + 18 :][
+            :13, :13
+        ]
         windows = np.lib.stride_tricks.sliding_window_view(patch, (6, 6))
         block = np.einsum("yxuv,u,v->yx", windows, LANCZOS[down], LANCZOS[across])
         expected[parity::fields][8 * row : 8 * row + 8, 8 * column : 8 * column + 8] = block
@@ -77,7 +90,10 @@ def test_the_inverse_undoes_a_zoom():
 def test_block_statistics_match_numpy():
     plane, other = rng.random((2, 16, 24), np.float32)
     tiles = twins.blocks(plane)
-    expected = [np.abs(gaps).mean(axis=(2, 3)) for gaps in (tiles - twins.blocks(other), tiles - tiles.mean(axis=(2, 3), keepdims=True))]
+    expected = [
+        np.abs(gaps).mean(axis=(2, 3))
+        for gaps in (tiles - twins.blocks(other), tiles - tiles.mean(axis=(2, 3), keepdims=True))
+    ]
     assert np.allclose(_block_statistics(plane, other), expected, atol=1e-5)
 
 
@@ -88,7 +104,9 @@ def test_the_top_level_search_matches_numpy():
     for row, column in np.ndindex(3, 4):
 
         def cost(dx, dy, y=8 * row + 20, x=8 * column + 20):
-            return np.abs(frame[y:, x:][:16, :16].astype(int) - other[y + dy :, x + dx :][:16, :16]).sum() + 12 * min(abs(dx) + abs(dy), 8)
+            return np.abs(frame[y:, x:][:16, :16].astype(int) - other[y + dy :, x + dx :][:16, :16]).sum() + 12 * min(
+                abs(dx) + abs(dy), 8
+            )
 
         assert cost(*vectors[row, column]) <= min(cost(dx, dy) for dx in range(-3, 4) for dy in range(-3, 4))
 
@@ -104,7 +122,11 @@ def test_refinement_matches_numpy():
     expected = np.empty_like(vectors)
     for at in np.ndindex(4, 5):
         distance = np.abs(np.mgrid[:4, :5] - np.reshape(at, (2, 1, 1)))
-        weights = 0.35 ** distance.sum(axis=0) * (distance.max(axis=0) <= 1) / (1 + (np.square(vectors - vectors[at]).sum(axis=2) / 0.49) ** 2)
+        weights = (
+            0.35 ** distance.sum(axis=0)
+            * (distance.max(axis=0) <= 1)
+            / (1 + (np.square(vectors - vectors[at]).sum(axis=2) / 0.49) ** 2)
+        )
         solved = np.linalg.solve(np.tensordot(weights, matrices), np.tensordot(weights, sides))
         expected[at] = vectors[at] + 0.8 * (solved - vectors[at]).clip(-0.75, 0.75)
     equations = block_matcher._normal_equations(padded.astype(np.uint8), second, vectors)
@@ -117,7 +139,11 @@ def test_bierlings_search_matches_numpy():
     bierling.search_grid(frame, other[None, None], 12, 2, 6, vectors)
     for row, column in np.ndindex(2, 2):
         y, x = 14 + 10 * row, 14 + 10 * column
-        costs = {(dx, dy): np.abs(frame[y:, x:][:6, :6].astype(int) - other[y + dy :, x + dx :][:6, :6]).sum() for dx in range(-2, 3) for dy in range(-2, 3)}
+        costs = {
+            (dx, dy): np.abs(frame[y:, x:][:6, :6].astype(int) - other[y + dy :, x + dx :][:6, :6]).sum()
+            for dx in range(-2, 3)
+            for dy in range(-2, 3)
+        }
         assert tuple(vectors[row, column]) == min(costs, key=costs.get)
 
 

@@ -85,7 +85,9 @@ def test_any_header_gives_positive_tables_or_none(data):
         assert table.shape == (8, 8) and (table > 0).all()
 
 
-@pytest.mark.parametrize(("codec", "options"), [("mpeg4", {}), ("mpeg4", {"mpeg_quant": "1"}), ("flv", {}), ("msmpeg4", {}), ("wmv2", {})])
+@pytest.mark.parametrize(
+    ("codec", "options"), [("mpeg4", {}), ("mpeg4", {"mpeg_quant": "1"}), ("flv", {}), ("msmpeg4", {}), ("wmv2", {})]
+)
 def test_exported_quantizers_put_intra_blocks_on_their_lattice(tmp_path, codec, options):
     frames = list(vd.decode(write(tmp_path / "clip.avi", codec=codec, q=9, options=options)))
     assert {frame.quantization.kind for frame in frames} == {"quantizer"}

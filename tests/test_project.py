@@ -29,7 +29,7 @@ RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 def imported_by(path):
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.Import | ast.ImportFrom):
-            yield from [node.module] if isinstance(node, ast.ImportFrom) else (alias.name for alias in node.names)
+            yield from ([node.module] if isinstance(node, ast.ImportFrom) else (alias.name for alias in node.names))
 
 
 def test_imports_point_one_way_and_only_media_uses_pyav():
@@ -58,6 +58,8 @@ def test_every_public_name_is_documented():
     ],
 )
 def test_example(tmp_path, script, output):
-    done = subprocess.run([sys.executable, ROOT / "examples" / f"{script}.py", CLIPS / "cat.mpg", tmp_path / output], capture_output=True)
+    done = subprocess.run(
+        [sys.executable, ROOT / "examples" / f"{script}.py", CLIPS / "cat.mpg", tmp_path / output], capture_output=True
+    )
     assert done.returncode == 0, done.stderr
     assert (tmp_path / output).stat().st_size > 3000

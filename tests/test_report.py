@@ -17,9 +17,17 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 @pytest.mark.parametrize("width", [1280, 390])
 def test_the_page_works_offline(tmp_path, width):
     report = tmp_path / "report.html"
-    vd.compare(shutil.copy(CLIPS / "cat.mpg", tmp_path / NAME), reference=CLIPS / "cat.mkv", methods=["fast", "wls"], frames="0:5", html=report)
+    vd.compare(
+        shutil.copy(CLIPS / "cat.mpg", tmp_path / NAME),
+        reference=CLIPS / "cat.mkv",
+        methods=["fast", "wls"],
+        frames="0:5",
+        html=report,
+    )
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=BROWSER, args=QUIET).new_page(viewport={"width": width, "height": 800})
+        page = playwright.chromium.launch(executable_path=BROWSER, args=QUIET).new_page(
+            viewport={"width": width, "height": 800}
+        )
         problems = []
         page.on("pageerror", lambda error: problems.append(error))
         page.on("request", lambda request: request.url.startswith(("file:", "data:")) or problems.append(request.url))

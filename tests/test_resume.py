@@ -98,7 +98,12 @@ def test_work_files_of_format_1_open(tmp_path):
 
 def test_two_jobs_cannot_write_one_output(tmp_path, clip):
     results = []
-    vd.clean(clip, tmp_path / "out.mkv", method="none", progress=lambda done: results or results.append(run("clean", clip, "-o", tmp_path / "out.mkv")))
+    vd.clean(
+        clip,
+        tmp_path / "out.mkv",
+        method="none",
+        progress=lambda done: results or results.append(run("clean", clip, "-o", tmp_path / "out.mkv")),
+    )
     assert results[0].returncode == 1 and b"another job is writing" in results[0].stderr
     assert len(read(tmp_path / "out.mkv").frames) == 90
 
@@ -106,7 +111,9 @@ def test_two_jobs_cannot_write_one_output(tmp_path, clip):
 def test_joined_h264_chunks_play_and_seek_as_one_stream(tmp_path, clip):
     vd.clean(clip, tmp_path / "out.mp4", method="none", chunk_frames=20)
     after, before = read(tmp_path / "out.mp4"), read(clip)
-    errors = np.array([np.abs(ours.astype(int) - theirs).mean() for ours, theirs in zip(after.lumas, before.lumas, strict=True)])
+    errors = np.array(
+        [np.abs(ours.astype(int) - theirs).mean() for ours, theirs in zip(after.lumas, before.lumas, strict=True)]
+    )
     assert errors.max() < 2.5
     with av.open(str(tmp_path / "out.mp4")) as container:
         container.seek(2 * av.time_base)
@@ -119,12 +126,19 @@ def test_killed_and_interrupted_processes_go_on(tmp_path):
     vd.clean(path, tmp_path / "whole.mkv", **OPTIONS)
     for chunk, stop in ((2, signal.SIGKILL), (9, signal.SIGINT), (15, signal.SIGKILL)):
         with subprocess.Popen([*COMMAND, "clean", path, "-o", output, *FLAGS], stderr=subprocess.PIPE) as process:
-            while process.poll() is None and not (tmp_path / f"out.mkv.videodeblock-work/chunk-{chunk:07}.packets").exists():
+            while (
+                process.poll() is None
+                and not (tmp_path / f"out.mkv.videodeblock-work/chunk-{chunk:07}.packets").exists()
+            ):
                 time.sleep(0.002)
             process.send_signal(stop)
             errors = process.stderr.read()
         assert not output.exists()
-        assert stop == signal.SIGKILL or (process.returncode, errors.splitlines()[-1], b"Traceback" in errors) == (130, b"interrupted", False)
+        assert stop == signal.SIGKILL or (process.returncode, errors.splitlines()[-1], b"Traceback" in errors) == (
+            130,
+            b"interrupted",
+            False,
+        )
     assert b"from an earlier run" in run("clean", path, "-o", output, *FLAGS).stderr
     assert_same(output, tmp_path / "whole.mkv")
 
@@ -136,7 +150,18 @@ def test_a_disk_that_fills_gives_one_line_and_loses_nothing(tmp_path, clip):
     output = tmp_path / "out.mkv"
     vd.clean(clip, tmp_path / "whole.mkv", **OPTIONS)
     limit = (tmp_path / "whole.mkv").stat().st_size // 2
-    done = run("clean", clip, "-o", output, *FLAGS, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
-    assert (done.returncode, done.stderr.decode().splitlines(), output.exists()) == (1, [f"error: cannot write {output}: File too large"], False)
+    done = run(
+        "clean",
+        clip,
+        "-o",
+        output,
+        *FLAGS,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
+    )
+    assert (done.returncode, done.stderr.decode().splitlines(), output.exists()) == (
+        1,
+        [f"error: cannot write {output}: File too large"],
+        False,
+    )
     assert vd.clean(clip, output, **OPTIONS).resumed_frames == 90
     assert_same(output, tmp_path / "whole.mkv")

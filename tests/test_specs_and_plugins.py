@@ -96,14 +96,27 @@ def test_a_script_can_pass_its_own_motion(frames):
     def still(frame, other):
         return np.zeros((1, 1, 2))
 
-    assert not same_pixels(vd.restore(frames, method=vd.make_method("multiframe", motion=still)), vd.restore(frames, method="multiframe"))
+    assert not same_pixels(
+        vd.restore(frames, method=vd.make_method("multiframe", motion=still)), vd.restore(frames, method="multiframe")
+    )
     with pytest.raises(vd.VideoDeblockError, match="finite vectors"):
         list(vd.restore(frames, method=vd.make_method("multiframe", motion=lambda a, b: np.full((2, 2, 2), np.nan))))
 
 
 def test_the_example_plugin_installs_and_a_broken_one_stops_nothing(tmp_path):
     site = tmp_path / "site"
-    install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-build-isolation", "--target", site, ROOT / "examples" / "plugin"]
+    install = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "-q",
+        "--no-deps",
+        "--no-build-isolation",
+        "--target",
+        site,
+        ROOT / "examples" / "plugin",
+    ]
     subprocess.run(install, check=True, capture_output=True)
     broken = site / "broken-1.0.dist-info"
     broken.mkdir()
@@ -114,7 +127,19 @@ def test_the_example_plugin_installs_and_a_broken_one_stops_nothing(tmp_path):
     listing = run("methods", "--json", "-", env=environment)
     listed = json.loads(listing.stdout)
     assert b"'wreck'" in listing.stderr and "farneback" in listed["motion"]
-    assert [option["name"] for method in listed["methods"] if method["name"] == "median" for option in method["options"]] == ["past", "future"]
-    done = run("clean", CAT, "-o", tmp_path / "out.y4m", "--method", "median:past=1+multiframe:motion=farneback", "--frames", "0:3", env=environment)
+    assert [
+        option["name"] for method in listed["methods"] if method["name"] == "median" for option in method["options"]
+    ] == ["past", "future"]
+    done = run(
+        "clean",
+        CAT,
+        "-o",
+        tmp_path / "out.y4m",
+        "--method",
+        "median:past=1+multiframe:motion=farneback",
+        "--frames",
+        "0:3",
+        env=environment,
+    )
     assert done.returncode == 0, done.stderr
     assert read(tmp_path / "out.y4m").pixels != read(CAT).pixels[:3]

@@ -10,7 +10,16 @@ from videodeblock.media.stills import read_still
 PHOTO = pictures(1, (187, 157))[0]
 
 
-@pytest.mark.parametrize("options", [{"subsampling": "4:4:4"}, {"subsampling": "4:2:2"}, {"subsampling": "4:2:0"}, {"progressive": True}, {"keep_rgb": True}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"subsampling": "4:4:4"},
+        {"subsampling": "4:2:2"},
+        {"subsampling": "4:2:0"},
+        {"progressive": True},
+        {"keep_rgb": True},
+    ],
+)
 def test_each_component_has_its_own_tables_and_gains(tmp_path, options):
     path = jpeg(tmp_path / "photo.jpg", PHOTO, 20, **options)
     frames = read_still(path).frames
@@ -66,7 +75,10 @@ def test_a_jpeg_that_was_cut_short_gives_what_it_has(tmp_path):
     assert psnr(vd.restore_image(path, method="wls")[:64], PHOTO[:64]) > 29
 
 
-@pytest.mark.parametrize(("image", "table", "message"), [(PHOTO / 255, None, "uint8"), (PHOTO[..., 0], np.ones(64), "8×8"), (PHOTO, np.ones((8, 8)), "grey")])
+@pytest.mark.parametrize(
+    ("image", "table", "message"),
+    [(PHOTO / 255, None, "uint8"), (PHOTO[..., 0], np.ones(64), "8×8"), (PHOTO, np.ones((8, 8)), "grey")],
+)
 def test_wrong_arrays_are_refused(image, table, message):
     with pytest.raises(vd.UsageError, match=message):
         vd.restore_image(image, qtable=table)
@@ -78,4 +90,6 @@ def test_real_jpegs_have_their_levels_recovered(wild):
     for path in paths:
         assert read_still(path).frames[0].quantization.planes[0].has(FIRM).mean() > 0.6, path.name
         if "cmyk" not in path.name:
-            assert psnr(vd.restore_image(path, method="none"), np.array(ImageOps.exif_transpose(Image.open(path)))) > 39, path.name
+            assert (
+                psnr(vd.restore_image(path, method="none"), np.array(ImageOps.exif_transpose(Image.open(path)))) > 39
+            ), path.name

@@ -38,7 +38,18 @@ def rich_file(tmp_path):
         output.add_attachment("font.ttf", "font/ttf", b"glyphs")
         output.add_attachment("cover.jpg", "image/jpeg", jpeg(io.BytesIO(), pictures(1, (192, 160))[0]).getvalue())
         chapters = [(0, 1000, "Opening"), (1000, 2000, "End")]
-        output.set_chapters([{"id": 1 + start, "start": start, "end": end, "time_base": Fraction(1, 1000), "metadata": {"title": title}} for start, end, title in chapters])
+        output.set_chapters(
+            [
+                {
+                    "id": 1 + start,
+                    "start": start,
+                    "end": end,
+                    "time_base": Fraction(1, 1000),
+                    "metadata": {"title": title},
+                }
+                for start, end, title in chapters
+            ]
+        )
         output.metadata["title"] = "Holiday"
         return lambda: [*sound(), text_packet(text, b"hello", 500, 1000)]
 
@@ -50,10 +61,16 @@ def test_tracks_chapters_attachments_and_tags_are_kept(rich_file):
     assert after.frames[0].width == 64
     for kind in ("audio", "subtitle"):
         assert data_of(after, kind) == data_of(before, kind)
-    assert {key: after.of_kind("audio")[1]["tags"][key] for key in ("language", "title")} == {"language": "fra", "title": "Commentaire"}
+    assert {key: after.of_kind("audio")[1]["tags"][key] for key in ("language", "title")} == {
+        "language": "fra",
+        "title": "Commentaire",
+    }
     assert after.of_kind("subtitle")[0]["flags"] & Disposition.forced
     assert after.of_kind("attachment")[0]["data"] == b"glyphs"
-    assert after.packets[after.of_kind("video")[1]["index"]][0][1] == before.packets[before.of_kind("video")[1]["index"]][0][1]
+    assert (
+        after.packets[after.of_kind("video")[1]["index"]][0][1]
+        == before.packets[before.of_kind("video")[1]["index"]][0][1]
+    )
     assert [chapter["metadata"]["title"] for chapter in after.chapters] == ["Opening", "End"]
     assert after.tags["title"] == "Holiday"
     assert summary.notes == ("nothing was changed",)
@@ -70,11 +87,17 @@ def test_what_mp4_cannot_take_is_named_before_the_work_starts(rich_file):
 def test_a_range_cuts_all_tracks_together(rich_file, options):
     before, (after, _) = read(rich_file), clean(rich_file, **options)
     assert len(after.frames) == 15
-    expected = [(time - before.times[20], data) for time, data in before.packets[1] if before.times[20] <= time < before.times[35]]
+    expected = [
+        (time - before.times[20], data)
+        for time, data in before.packets[1]
+        if before.times[20] <= time < before.times[35]
+    ]
     assert [(pytest.approx(time - after.times[0], abs=0.002), data) for time, data in after.packets[1]] == expected
     assert 0.55 < after.packets[1][-1][0] < 0.61
     assert after.packets[3] == [(0, b"hello")]
-    assert [float(chapter["end"] * chapter["time_base"]) for chapter in after.chapters] == pytest.approx([0.2, 0.6], abs=0.01)
+    assert [float(chapter["end"] * chapter["time_base"]) for chapter in after.chapters] == pytest.approx(
+        [0.2, 0.6], abs=0.01
+    )
 
 
 @pytest.mark.parametrize(("video_start", "sound_start"), [(10, 0), (0, 0.3), (9000, 360)])
@@ -89,7 +112,12 @@ def test_a_start_offset_is_kept(tmp_path, video_start, sound_start, suffix):
 
 @pytest.mark.parametrize(
     ("name", "video", "codec", "suffix"),
-    [("clip.vob", "mpeg2video", "pcm_dvd", ".mkv"), ("clip.wmv", "wmv2", "wmav2", ".mp4"), ("clip.avi", "mpeg4", "pcm_alaw", ".mp4"), ("clip.vob", "mpeg2video", "pcm_dvd", ".mov")],
+    [
+        ("clip.vob", "mpeg2video", "pcm_dvd", ".mkv"),
+        ("clip.wmv", "wmv2", "wmav2", ".mp4"),
+        ("clip.avi", "mpeg4", "pcm_alaw", ".mp4"),
+        ("clip.vob", "mpeg2video", "pcm_dvd", ".mov"),
+    ],
 )
 def test_sound_that_does_not_fit_is_converted_without_loss(tmp_path, name, video, codec, suffix):
     path = write(tmp_path / name, pictures(25, SMALL), video, sound=codec)
@@ -124,7 +152,13 @@ def test_jumps_in_joined_files_are_closed_in_sync(tmp_path, suffix, second_start
         def sound(output, _):
             return add_sound(output, "mp2", 1.9, start / 25)[1]
 
-        return write(tmp_path / f"part{number}{suffix}", pictures(50, (192, 160)), q=2, times=range(start, start + 50), prepare=sound)
+        return write(
+            tmp_path / f"part{number}{suffix}",
+            pictures(50, (192, 160)),
+            q=2,
+            times=range(start, start + 50),
+            prepare=sound,
+        )
 
     parts = [part(1, 0), part(2, second_start)]
     after, _ = clean(parts, join=True)
@@ -173,7 +207,11 @@ def test_subtitles_that_start_late_in_a_vob_are_kept(tmp_path):
 def test_the_largest_video_is_chosen_unless_another_is_named(tmp_path):
     def larger(output, _):
         stream = output.add_stream("mpeg4", 25, width=128, height=96)
-        return lambda: [*stream.encode(av.VideoFrame(128, 96, "yuv420p")), *stream.encode(av.VideoFrame(128, 96, "yuv420p")), *stream.encode(None)]
+        return lambda: [
+            *stream.encode(av.VideoFrame(128, 96, "yuv420p")),
+            *stream.encode(av.VideoFrame(128, 96, "yuv420p")),
+            *stream.encode(None),
+        ]
 
     path = write(tmp_path / "clip.mkv", pictures(5, SMALL), prepare=larger)
     after, summary = clean(path)

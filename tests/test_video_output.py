@@ -12,7 +12,20 @@ from videodeblock.media import matroska
 from videodeblock.media.filters import is_top_field_first
 from videodeblock.media.side_data import side_data_of
 
-OUTPUTS = [("h264", ".mkv"), ("h264", ".mp4"), ("h264", ".ts"), ("hevc", ".mov"), ("av1", ".mkv"), ("av1", ".webm"), ("prores", ".mkv"), ("prores", ".mov"), ("ffv1", ".mkv"), ("mpeg2", ".mpg"), ("mpeg2", ".mkv"), (None, ".y4m")]
+OUTPUTS = [
+    ("h264", ".mkv"),
+    ("h264", ".mp4"),
+    ("h264", ".ts"),
+    ("hevc", ".mov"),
+    ("av1", ".mkv"),
+    ("av1", ".webm"),
+    ("prores", ".mkv"),
+    ("prores", ".mov"),
+    ("ffv1", ".mkv"),
+    ("mpeg2", ".mpg"),
+    ("mpeg2", ".mkv"),
+    (None, ".y4m"),
+]
 
 
 def cleaned(path, suffix=".mkv", **options):
@@ -27,7 +40,10 @@ def test_each_codec_keeps_frames_times_and_aspect(tmp_path, codec, suffix):
     after, _ = cleaned(path, suffix, codec=codec, **({"chunk_frames": 6} if codec else {}))
     assert np.allclose(after.times - after.times[0], np.arange(14) / 25, atol=1e-3)
     assert float(after.aspect) == pytest.approx(4 / 3, rel=0.01)
-    assert all(psnr(ours.to_ndarray(format="gray"), theirs.to_ndarray(format="gray")) > 38 for ours, theirs in zip(after.frames, read(path).frames))
+    assert all(
+        psnr(ours.to_ndarray(format="gray"), theirs.to_ndarray(format="gray")) > 38
+        for ours, theirs in zip(after.frames, read(path).frames)
+    )
     assert "title" not in after.streams[0]["tags"]
 
 
@@ -74,7 +90,10 @@ def test_a_pulldown_cadence_is_kept(tmp_path):
     assert np.allclose(cleaned(path)[0].times, np.array(times) * 1001 / 60000, atol=1e-3)
 
 
-@pytest.mark.parametrize(("name", "codec"), [("clip.avi", "libx264"), ("clip.mp4", "libx264"), ("clip.m2v", "mpeg2video"), ("clip.h264", "libx264")])
+@pytest.mark.parametrize(
+    ("name", "codec"),
+    [("clip.avi", "libx264"), ("clip.mp4", "libx264"), ("clip.m2v", "mpeg2video"), ("clip.h264", "libx264")],
+)
 def test_shuffled_or_missing_timestamps_keep_the_decoders_order(tmp_path, name, codec):
     path = write(tmp_path / name, pictures(25), codec, options={"bf": "3"})
     after, _ = cleaned(path, codec="ffv1")
@@ -93,7 +112,11 @@ def test_shuffled_or_missing_timestamps_keep_the_decoders_order(tmp_path, name, 
 )
 @pytest.mark.parametrize("output", ["h264", "ffv1"])
 def test_colours_and_their_tags_are_kept(tmp_path, codec, pixel_format, tags, output):
-    bars = np.array([[200, 30, 30], [30, 200, 200], [0, 0, 0], [250, 250, 250]], np.uint8).repeat(32, axis=0)[None].repeat(96, axis=0)
+    bars = (
+        np.array([[200, 30, 30], [30, 200, 200], [0, 0, 0], [250, 250, 250]], np.uint8)
+        .repeat(32, axis=0)[None]
+        .repeat(96, axis=0)
+    )
     path = write(tmp_path / "clip.mkv", [bars] * 3, codec, 6, pixel_format=pixel_format, **tags)
     cleaned(path, codec=output, method="balanced")
     before, after = next(vd.decode(path)), next(vd.decode(tmp_path / "out.mkv"))
@@ -107,7 +130,13 @@ def test_colours_and_their_tags_are_kept(tmp_path, codec, pixel_format, tags, ou
 @pytest.mark.parametrize("codec", ["h264", "hevc"])
 def test_hdr10_data_is_kept(tmp_path, codec):
     display = "master-display=G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50):max-cll=900,300"
-    path = write(tmp_path / "clip.mkv", pictures(3), "libx265", pixel_format="yuv420p10le", options={"x265-params": f"log-level=none:{display}"})
+    path = write(
+        tmp_path / "clip.mkv",
+        pictures(3),
+        "libx265",
+        pixel_format="yuv420p10le",
+        options={"x265-params": f"log-level=none:{display}"},
+    )
     before, after = (side_data_of(frames[0]) for frames in (read(path).frames, cleaned(path, codec=codec)[0].frames))
     assert bytes(after["CONTENT_LIGHT_LEVEL"]) == bytes(before["CONTENT_LIGHT_LEVEL"])
     values = [np.frombuffer(data["MASTERING_DISPLAY_METADATA"], np.int32, 20) for data in (before, after)]
@@ -121,7 +150,10 @@ def test_rotation_is_kept(tmp_path, suffix):
 
 
 @pytest.mark.parametrize("order", ["tff", "bff"])
-@pytest.mark.parametrize("options", [{}, {"codec": "ffv1"}, {"codec": "mpeg2"}, {"codec": "prores"}, {"side_by_side": True}, {"suffix": ".y4m"}])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"codec": "ffv1"}, {"codec": "mpeg2"}, {"codec": "prores"}, {"side_by_side": True}, {"suffix": ".y4m"}],
+)
 def test_field_order_is_kept(tmp_path, order, options):
     path = write(tmp_path / "clip.mpg", woven(pictures(24), range(0, 24, 2)), fields=order)
     frames = cleaned(path, **options)[0].frames
@@ -131,7 +163,11 @@ def test_field_order_is_kept(tmp_path, order, options):
 @pytest.mark.parametrize(("mode", "count", "period"), [("single", 10, 1), ("auto", 10, 1), ("bob", 20, 0.5)])
 def test_deinterlacing(tmp_path, mode, count, period):
     originals = pictures(40)
-    after, _ = cleaned(write(tmp_path / "clip.mpg", woven(originals, range(0, 40, 2)), q=2, fields="tff"), deinterlace=mode, codec="ffv1")
+    after, _ = cleaned(
+        write(tmp_path / "clip.mpg", woven(originals, range(0, 40, 2)), q=2, fields="tff"),
+        deinterlace=mode,
+        codec="ffv1",
+    )
     assert np.allclose(after.times, np.arange(count) * period / 25, atol=1e-3)
     assert not any(frame.interlaced_frame for frame in after.frames)
     assert psnr(after.lumas[3], luma(originals[int(12 * period)])) > 29
@@ -141,7 +177,11 @@ def test_deinterlacing(tmp_path, mode, count, period):
 def test_telecine_is_undone(tmp_path, mode):
     film = pictures(48)[::3]
     frames = woven(film, np.arange(16).repeat(2 + np.arange(16) % 2))
-    after, _ = cleaned(write(tmp_path / "clip.vob", frames, q=2, fields="tff", rate=Fraction(30000, 1001)), deinterlace=mode, codec="ffv1")
+    after, _ = cleaned(
+        write(tmp_path / "clip.vob", frames, q=2, fields="tff", rate=Fraction(30000, 1001)),
+        deinterlace=mode,
+        codec="ffv1",
+    )
     assert np.allclose(after.times, np.arange(16) * 1001 / 24000, atol=1e-3)
     assert np.median([psnr(ours, luma(true)) for ours, true in zip(after.lumas, film)]) > 38
 
@@ -166,18 +206,29 @@ def test_a_change_of_size_does_not_end_the_job(tmp_path):
 def test_side_by_side_shows_before_and_after(tmp_path):
     path = write(tmp_path / "clip.mpg")
     both = cleaned(path, method="wls", codec="ffv1", side_by_side=True)[0].lumas[2]
-    assert np.array_equal(both, np.hstack([read(path).lumas[2], next(vd.restore(path, method="wls", frames="2:3")).planes[0]]))
+    assert np.array_equal(
+        both, np.hstack([read(path).lumas[2], next(vd.restore(path, method="wls", frames="2:3")).planes[0]])
+    )
 
 
 def test_closed_captions_are_kept(tmp_path):
     plain, path = write(tmp_path / "plain.m2v"), tmp_path / "clip.m2v"
     with av.open(str(plain)) as container:
         packets = [bytes(packet) for packet in container.demux() if packet.size]
-    captions = [b"\x00\x00\x01\xb2GA94\x03\x41\xff\xfc" + bytes([65 + number, 66]) + b"\xff" for number in range(len(packets))]
-    path.write_bytes(b"".join(packet.replace(b"\x00\x00\x01\x01", text + b"\x00\x00\x01\x01", 1) for packet, text in zip(packets, captions)))
+    captions = [
+        b"\x00\x00\x01\xb2GA94\x03\x41\xff\xfc" + bytes([65 + number, 66]) + b"\xff" for number in range(len(packets))
+    ]
+    path.write_bytes(
+        b"".join(
+            packet.replace(b"\x00\x00\x01\x01", text + b"\x00\x00\x01\x01", 1)
+            for packet, text in zip(packets, captions)
+        )
+    )
     before = [bytes(side_data_of(frame)["A53_CC"]) for frame in read(path).frames]
     for codec in ("h264", "hevc", "mpeg2"):
-        assert [bytes(side_data_of(frame)["A53_CC"]) for frame in cleaned(path, codec=codec, method="wls")[0].frames] == before
+        assert [
+            bytes(side_data_of(frame)["A53_CC"]) for frame in cleaned(path, codec=codec, method="wls")[0].frames
+        ] == before
     assert any("captions are left out" in note for note in cleaned(path, codec="ffv1")[1].notes)
 
 

@@ -19,7 +19,10 @@ def lines_of(row, mode):
 
 
 def dct(plane, modes):
-    rows = [[plane[lines_of(row, mode), 8 * column : 8 * column + 8] for column, mode in enumerate(line)] for row, line in enumerate(modes)]
+    rows = [
+        [plane[lines_of(row, mode), 8 * column : 8 * column + 8] for column, mode in enumerate(line)]
+        for row, line in enumerate(modes)
+    ]
     return dctn(np.array(rows, float), axes=(2, 3), norm="ortho")
 
 
@@ -36,5 +39,14 @@ def random_frame(rng, rows=4, columns=6, dtype=np.uint8):
     field = (rng.random((rows // 2, columns)) < 0.5).repeat(2, axis=0)
     modes = (INTRA * intra | (CODED | FIRM) * firm | FIELD * field).astype(np.uint8)
     levels = (rng.integers(-2, 3, (rows, columns, 8, 8)) * (rng.random((rows, columns, 8, 8)) < 0.4)).astype(np.int16)
-    known = PlaneQuantization(rng.uniform(4, 30, (3, 8, 8)).astype(np.float32), rng.integers(0, 3, (rows, columns)).astype(np.uint8), modes, levels)
-    return Frame((rng.integers(20, 230, (8 * rows, 8 * columns)).astype(dtype),), "gray", quantization=Quantization("exact", (known,)))
+    known = PlaneQuantization(
+        rng.uniform(4, 30, (3, 8, 8)).astype(np.float32),
+        rng.integers(0, 3, (rows, columns)).astype(np.uint8),
+        modes,
+        levels,
+    )
+    return Frame(
+        (rng.integers(20, 230, (8 * rows, 8 * columns)).astype(dtype),),
+        "gray",
+        quantization=Quantization("exact", (known,)),
+    )

@@ -26,5 +26,7 @@ def _load(group: str, taken: frozenset[str]) -> dict[str, Callable[..., Any]]:
                 raise TypeError("it is neither a class nor a function")
             loaded[entry.name] = plugin
         except (Exception, SystemExit) as error:  # another package's import can raise anything
-            warnings.warn(f"the plug-in {entry.name!r} ({entry.value}) was not loaded: {error}", PluginWarning, stacklevel=2)
+            warnings.warn(
+                f"the plug-in {entry.name!r} ({entry.value}) was not loaded: {error}", PluginWarning, stacklevel=2
+            )
     return loaded

@@ -21,7 +21,10 @@ def load_arrays(path: Path, kind: str, *names: str) -> list[np.ndarray]:
     try:
         arrays = _read(path, path.stat().st_mtime_ns)
         if (arrays["kind"], arrays["format"]) != (kind, FORMAT_VERSION):
-            raise ValueError(f"it holds {arrays['kind']} in format {arrays['format']}, and this release reads format {FORMAT_VERSION}")
+            raise ValueError(
+                f"it holds {arrays['kind']} in format {arrays['format']}, "
+                f"and this release reads format {FORMAT_VERSION}"
+            )
         return [arrays[name] for name in names]
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise UsageError(f"cannot read {kind} from {path}: {error}") from error

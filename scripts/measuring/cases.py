@@ -48,7 +48,9 @@ def make_case(name: str, clip: Path, folder: Path) -> Case:
     """The stream is kept in `folder` for the next run."""
     frames, stream = read_planes(clip), folder / f"{clip.stem}.{name}"
     if name in ("interlaced", "telecine"):
-        frames = weave(frames, [index for index in range(len(frames)) for _ in range(2 + index % 2 if name == "telecine" else 1)])
+        frames = weave(
+            frames, [index for index in range(len(frames)) for _ in range(2 + index % 2 if name == "telecine" else 1)]
+        )
     elif name == "cuts":
         frames = [tuple(np.rot90(plane, 2 * (index // 7)) for plane in planes) for index, planes in enumerate(frames)]
     if not stream.exists():
@@ -63,20 +65,43 @@ def make_case(name: str, clip: Path, folder: Path) -> Case:
 def weave(frames: list[Planes], fields: list[int]) -> list[Planes]:
     """Top and bottom fields from consecutive entries of `fields`."""
     pairs = zip(fields[::2], fields[1::2])
-    return [tuple(np.where(np.arange(len(a))[:, None] % 2, b, a) for a, b in zip(frames[top], frames[bottom])) for top, bottom in pairs]
+    return [
+        tuple(np.where(np.arange(len(a))[:, None] % 2, b, a) for a, b in zip(frames[top], frames[bottom]))
+        for top, bottom in pairs
+    ]
 
 
 def _rolled(frames: list[Planes], shift: np.ndarray) -> list[Planes]:
-    return [tuple(np.roll(plane, shift // factor, (0, 1)) for plane, factor in zip(planes, (1, 2, 2))) for planes in frames]
+    return [
+        tuple(np.roll(plane, shift // factor, (0, 1)) for plane, factor in zip(planes, (1, 2, 2))) for planes in frames
+    ]
 
 
 def encode(frames: list[Planes], options: str, path: Path) -> Path:
     height, width = frames[0][0].shape
     colour = " XCOLORRANGE=FULL" * ("mjpeg" in options)
-    y4m = b"".join([f"YUV4MPEG2 W{width} H{height} F25:1 Ip A0:0 C420mpeg2{colour}\n".encode(), *(b"FRAME\n" + b"".join(map(np.ndarray.tobytes, planes)) for planes in frames)])
+    y4m = b"".join(
+        [
+            f"YUV4MPEG2 W{width} H{height} F25:1 Ip A0:0 C420mpeg2{colour}\n".encode(),
+            *(b"FRAME\n" + b"".join(map(np.ndarray.tobytes, planes)) for planes in frames),
+        ]
+    )
     words = options.format(rate=round(width * height * 25 * _BITS_PER_PIXEL / 1000)).split()
     if "-c:v" in words:
-        command = ["ffmpeg", "-v", "error", "-y", "-i", "-", "-threads", "1", "-strict", "unofficial", *words, f"file:{path}"]
+        command = [
+            "ffmpeg",
+            "-v",
+            "error",
+            "-y",
+            "-i",
+            "-",
+            "-threads",
+            "1",
+            "-strict",
+            "unofficial",
+            *words,
+            f"file:{path}",
+        ]
     else:
         command = ["mpeg2enc", *words, "-o", str(path)]
     subprocess.run(command, input=y4m, check=True)
@@ -93,8 +118,19 @@ def film(clip: Path, size: tuple[int, int], count: int, folder: Path, interlaced
     """A long MPEG-2 file at quantizer 6, from a clip scaled to `size`. An interlaced one has sound too."""
     path = folder / f"{clip.stem}-{size[0]}x{size[1]}-{count}{'i' * interlaced}.mpg"
     if not path.exists():
-        loop = f"scale={size[0]}:{size[1]},split[a][b];[b]reverse,trim=start_frame=1[r];[a][r]concat,loop=-1:32767,setpts=N/{25 * (1 + interlaced)}/TB"
+        loop = (
+            f"scale={size[0]}:{size[1]},split[a][b];[b]reverse,trim=start_frame=1[r];"
+            f"[a][r]concat,loop=-1:32767,setpts=N/{25 * (1 + interlaced)}/TB"
+        )
         sound = ["-f", "lavfi", "-i", f"sine=d={count / 25}", "-c:a", "ac3", *_FIELDS.split()] if interlaced else []
-        options = ["-filter_complex", loop + ",interlace=lowpass=0" * interlaced, "-r", "25", "-frames:v", str(count), *MPEG_CASES["mpeg2"].split()]
+        options = [
+            "-filter_complex",
+            loop + ",interlace=lowpass=0" * interlaced,
+            "-r",
+            "25",
+            "-frames:v",
+            str(count),
+            *MPEG_CASES["mpeg2"].split(),
+        ]
         subprocess.run(["ffmpeg", "-v", "error", "-i", f"file:{clip}", *sound, *options, f"file:{path}"], check=True)
     return path

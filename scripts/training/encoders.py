@@ -19,7 +19,20 @@ from videodeblock.media.decoder import Clock, Decoder
 from videodeblock.quantization.jpeg import ROUNDS_TO_NEAREST, jpeg_quantization, read_tables
 from videodeblock.quantization.uniform import uniform_quantization
 
-SHARES = {"mpeg2": 22, "mpeg1": 9, "mpeg2enc": 11, "interlaced": 14, "telecine": 3, "mpeg4": 4, "xvid": 4, "h263": 4, "mjpeg": 5, "h264": 10, "recoded": 9, "modern": 2}  # fmt: skip
+SHARES = {
+    "mpeg2": 22,
+    "mpeg1": 9,
+    "mpeg2enc": 11,
+    "interlaced": 14,
+    "telecine": 3,
+    "mpeg4": 4,
+    "xvid": 4,
+    "h263": 4,
+    "mjpeg": 5,
+    "h264": 10,
+    "recoded": 9,
+    "modern": 2,
+}
 
 Planes = tuple[np.ndarray, ...]
 
@@ -42,7 +55,11 @@ class Coded:
         if self.assumed_step is None:
             return frames
         return [
-            replace(frame, picture_type="I" if intra else "P", quantization=uniform_quantization(frame, self.assumed_step, intra=intra))
+            replace(
+                frame,
+                picture_type="I" if intra else "P",
+                quantization=uniform_quantization(frame, self.assumed_step, intra=intra),
+            )
             for frame, intra in zip(frames, (kind == "I" for kind in self.first_types))
         ]
 
@@ -51,7 +68,10 @@ def decode(stream: bytes) -> list[Frame]:
     with av.open(io.BytesIO(stream)) as container:
         video = container.streams.video[0]
         decoder = Decoder(video.codec_context, Clock(video.time_base, Fraction(1, 25), 0))
-        return [frame.to_frame(Fraction(0)) for frame in decoder.decode(enumerate(p for p in container.demux(video) if p.size))]
+        return [
+            frame.to_frame(Fraction(0))
+            for frame in decoder.decode(enumerate(p for p in container.demux(video) if p.size))
+        ]
 
 
 def encode(frames: list[Planes], codec: str, options: dict[str, object], quantizer: int | None = None) -> bytes:
@@ -72,7 +92,9 @@ def encode(frames: list[Planes], codec: str, options: dict[str, object], quantiz
 
 def to_420(picture: np.ndarray) -> Planes:
     chroma = cv2.resize(picture, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-    return tuple(np.rint(plane).clip(0, 255).astype(np.uint8) for plane in (picture[..., 0], chroma[..., 1], chroma[..., 2]))
+    return tuple(
+        np.rint(plane).clip(0, 255).astype(np.uint8) for plane in (picture[..., 0], chroma[..., 1], chroma[..., 2])
+    )
 
 
 def code_scene(material: Material, rng: np.random.Generator, kind: str | None = None) -> Coded:
@@ -80,27 +102,42 @@ def code_scene(material: Material, rng: np.random.Generator, kind: str | None = 
     if (kind == "mpeg2enc" and not shutil.which("mpeg2enc")) or (kind == "xvid" and not _has_xvid()):
         kind = "mpeg2" if kind == "mpeg2enc" else "mpeg4"
     frames = _originals(make_scene(material, rng, 26 if kind == "interlaced" else LENGTH), kind)
-    quantizer = int(np.exp(rng.uniform(np.log(1.8), np.log(5)) if rng.random() < 0.14 else rng.uniform(np.log(5), np.log(25))) + 0.5)
+    quantizer = int(
+        np.exp(rng.uniform(np.log(1.8), np.log(5)) if rng.random() < 0.14 else rng.uniform(np.log(5), np.log(25))) + 0.5
+    )
     gop = {"g": rng.choice([6, 9, 12, 15, 15, 15, 250]), "bf": rng.choice([0, 1, 2, 2, 2, 2])}
     if kind in ("recoded", "modern"):
         return _estimated(frames, kind, quantizer, gop, rng)
     if kind == "mpeg2enc":
         matrix = rng.choice(["tmpgenc", "tmpgenc", "default", "kvcd", "hi-res"])
-        command = f"mpeg2enc -v 0 -M 0 -f 3 -b 8000 -q {min(quantizer + 3, 28)} -K {matrix} -R {rng.choice([0, 2, 2])} -g 15 -G 15 -I 0 -a 1 -o /dev/stdout"
+        command = (
+            f"mpeg2enc -v 0 -M 0 -f 3 -b 8000 -q {min(quantizer + 3, 28)} -K {matrix} -R {rng.choice([0, 2, 2])} "
+            "-g 15 -G 15 -I 0 -a 1 -o /dev/stdout"
+        )
         stream = _run(command, frames)
     elif kind == "xvid":
-        stream = _run(f"ffmpeg -v error -i - -c:v libxvid -q:v {quantizer} -g 250 -mpeg_quant {rng.choice([0, 0, 1])} -f avi -", frames)
+        stream = _run(
+            f"ffmpeg -v error -i - -c:v libxvid -q:v {quantizer} -g 250 -mpeg_quant {rng.choice([0, 0, 1])} -f avi -",
+            frames,
+        )
     elif kind == "h264":
         preset, crf = rng.choice(["veryfast", "medium", "medium"]), rng.uniform(22, 39)
         stream = encode(frames, "libx264", {"crf": crf, "preset": preset, "g": rng.choice([12, 250, 250])})
     elif kind == "mjpeg":
         stream = encode(frames, "mjpeg", {}, quantizer)
     elif kind == "h263":
-        stream = encode(frames, str(rng.choice(["flv", "flv", "msmpeg4", "wmv2"])), {"g": rng.choice([12, 50])}, quantizer)
+        stream = encode(
+            frames, str(rng.choice(["flv", "flv", "msmpeg4", "wmv2"])), {"g": rng.choice([12, 50])}, quantizer
+        )
     elif kind == "mpeg4":
         stream = encode(frames, "mpeg4", {**gop, "mpeg_quant": rng.integers(2), "trellis": rng.integers(2)}, quantizer)
     else:
-        stream = encode(frames, "mpeg1video" if kind == "mpeg1" else "mpeg2video", gop | _mpeg_options(kind, quantizer, rng), quantizer)
+        stream = encode(
+            frames,
+            "mpeg1video" if kind == "mpeg1" else "mpeg2video",
+            gop | _mpeg_options(kind, quantizer, rng),
+            quantizer,
+        )
     return Coded(kind, frames, stream)
 
 
@@ -121,7 +158,14 @@ def _mpeg_options(kind: str, quantizer: int, rng: np.random.Generator) -> dict[s
         options |= {"trellis": 1, "mbd": "rd"}
     if rng.random() < 0.4:  # rate control, with quantizers that vary by picture and by macroblock
         bits = int(HEIGHT * WIDTH * 25 * rng.uniform(0.05, 0.5))
-        options |= {"b": bits, "qmin": min(quantizer, 12), "qmax": 28, "lmin": 236, "lmax": 3658, "scplx_mask": rng.choice([0, 0.3, 0.3])}
+        options |= {
+            "b": bits,
+            "qmin": min(quantizer, 12),
+            "qmax": 28,
+            "lmin": 236,
+            "lmax": 3658,
+            "scplx_mask": rng.choice([0, 0.3, 0.3]),
+        }
     if kind in ("interlaced", "telecine"):
         options |= {"flags": "+ildct+ilme" if rng.random() < 0.9 else "+ilme"}
     if kind != "mpeg1" and rng.random() < 0.3:
@@ -129,18 +173,28 @@ def _mpeg_options(kind: str, quantizer: int, rng: np.random.Generator) -> dict[s
     return options
 
 
-def _estimated(frames: list[Planes], kind: str, quantizer: int, gop: dict[str, object], rng: np.random.Generator) -> Coded:
+def _estimated(
+    frames: list[Planes], kind: str, quantizer: int, gop: dict[str, object], rng: np.random.Generator
+) -> Coded:
     """The true step, made inexact, stands in for the estimate."""
     if kind == "modern":
         qp = int(rng.integers(27, 42))
-        stream = encode(frames, "libx265", {"preset": "veryfast", "x265-params": f"qp={qp}:log-level=none:pools=none:frame-threads=1"})
+        stream = encode(
+            frames,
+            "libx265",
+            {"preset": "veryfast", "x265-params": f"qp={qp}:log-level=none:pools=none:frame-threads=1"},
+        )
         return Coded(kind, frames, stream, 2 ** ((qp - 4) / 6) * 0.6 * rng.lognormal(0, 0.25), "P" * len(frames))
     codec = str(rng.choice(["mpeg2video", "mpeg2video", "mpeg2video", "mpeg4", "mjpeg"]))
     stream = encode(frames, codec, {} if codec == "mjpeg" else gop, max(quantizer, 4))
     first = decode(stream)
     if rng.random() < 0.8:
-        stream = encode([frame.planes for frame in first], "libx264", {"crf": rng.uniform(10, 21), "preset": "veryfast"})
-    step = np.median([frame.quantization.typical_step for frame in first if frame.quantization]) * rng.lognormal(0, 0.15)
+        stream = encode(
+            [frame.planes for frame in first], "libx264", {"crf": rng.uniform(10, 21), "preset": "veryfast"}
+        )
+    step = np.median([frame.quantization.typical_step for frame in first if frame.quantization]) * rng.lognormal(
+        0, 0.15
+    )
     return Coded(kind, frames, stream, float(step), "".join(frame.picture_type for frame in first))
 
 
@@ -157,9 +211,15 @@ def code_still(material: Material, rng: np.random.Generator, quality: int | None
     planes = to_420(picture)
     full = np.dstack([planes[0], *(plane.repeat(2, 0).repeat(2, 1) for plane in planes[1:])])
     buffer = io.BytesIO()
-    chosen = quality or int(np.exp(rng.uniform(np.log(5), np.log(24)) if rng.random() < 0.7 else rng.uniform(np.log(24), np.log(92))))
-    Image.frombytes("YCbCr", full.shape[1::-1], full.tobytes()).save(buffer, "JPEG", quality=chosen, subsampling="4:2:0")
-    return Coded("jpeg", [planes], buffer.getvalue(), rng.lognormal(0, 0.15) if quality is None and rng.random() < 0.06 else None)
+    chosen = quality or int(
+        np.exp(rng.uniform(np.log(5), np.log(24)) if rng.random() < 0.7 else rng.uniform(np.log(24), np.log(92)))
+    )
+    Image.frombytes("YCbCr", full.shape[1::-1], full.tobytes()).save(
+        buffer, "JPEG", quality=chosen, subsampling="4:2:0"
+    )
+    return Coded(
+        "jpeg", [planes], buffer.getvalue(), rng.lognormal(0, 0.15) if quality is None and rng.random() < 0.06 else None
+    )
 
 
 def _read_jpeg(data: bytes, misjudged_by: float | None) -> Frame:
@@ -178,4 +238,7 @@ def _run(command: str, frames: list[Planes]) -> bytes:
 
 @cache
 def _has_xvid() -> bool:
-    return bool(shutil.which("ffmpeg")) and b"libxvid" in subprocess.run(["ffmpeg", "-encoders"], capture_output=True).stdout
+    return (
+        bool(shutil.which("ffmpeg"))
+        and b"libxvid" in subprocess.run(["ffmpeg", "-encoders"], capture_output=True).stdout
+    )

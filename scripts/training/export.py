@@ -34,7 +34,10 @@ class _Graph:
         return self._constants[-1].name
 
     def save(self, path: Path, dtype: int, inputs: dict[str, list], outputs: dict[str, list]) -> None:
-        ends = [[helper.make_tensor_value_info(name, dtype, shape) for name, shape in side.items()] for side in (inputs, outputs)]
+        ends = [
+            [helper.make_tensor_value_info(name, dtype, shape) for name, shape in side.items()]
+            for side in (inputs, outputs)
+        ]
         graph = helper.make_graph(self._nodes, path.stem, *ends, self._constants)
         onnx.save(helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8), path)
 
@@ -56,10 +59,14 @@ def export_trust(trust: Trust, path: Path) -> None:
     hidden = add("Relu", add("Add", linear("others", of_other), linear("own", of_own, trust.other.bias)))
     own = add("Relu", linear("own", trust.own.weight, trust.own.bias))
     pooled = add("Add", own, add("Mul", over_neighbours(hidden), POOLING))
-    convolved = add("Conv", add("Transpose", pooled, perm=[0, 3, 1, 2]), trust.around.weight, trust.around.bias, pads=[1] * 4)
+    convolved = add(
+        "Conv", add("Transpose", pooled, perm=[0, 3, 1, 2]), trust.around.weight, trust.around.bias, pads=[1] * 4
+    )
     around = add("Add", add("Transpose", add("Relu", convolved), perm=[0, 2, 3, 1]), pooled)
     hint = linear(around, trust.hint.weight, trust.hint.bias + trust.mix.bias)
-    logits = linear(add("Relu", add("Add", linear(hidden, trust.mix.weight), hint)), trust.logits.weight, trust.logits.bias)
+    logits = linear(
+        add("Relu", add("Add", linear(hidden, trust.mix.weight), hint)), trust.logits.weight, trust.logits.bias
+    )
     penalty = torch.zeros(4 * fusion.HEADS, FEATURES)
     penalty[:, ABSENT] = -ABSENT_PENALTY
     odds = add("Exp", add("Add", add("Clip", logits, -LOGIT_LIMIT, LOGIT_LIMIT), linear("others", penalty)))
@@ -67,7 +74,12 @@ def export_trust(trust: Trust, path: Path) -> None:
     share = add("Reciprocal", add("Add", summed, 1.0))
     add("Mul", odds, share, name="weights")
     joined = add("Concat", around, add("Mul", summed, share), axis=3)
-    add("Mul", add("Tanh", linear(joined, trust.context.weight / 3, trust.context.bias / 3)), 3 * trust.used, name="context")
+    add(
+        "Mul",
+        add("Tanh", linear(joined, trust.context.weight / 3, trust.context.bias / 3)),
+        3 * trust.used,
+        name="context",
+    )
     grid = ["rows", "columns"]
     inputs = {"own": [1, *grid, FEATURES], "others": ["neighbours", *grid, FEATURES]}
     outputs = {"weights": ["neighbours", *grid, 4 * fusion.HEADS], "context": [1, *grid, fusion.CONTEXT]}
@@ -99,13 +111,17 @@ def export_picture(network: Network, calibration: list[Sample], path: Path) -> N
         exact = torch.nn.functional.conv2d(coded, weight, layer.bias / next_units, padding=1)
         bias = ((exact - sums).mean((0, 2, 3)) / scales).round()
         coded = (sums + (bias * scales)[:, None, None]).round().clamp(0, 255)
-        weights = add("DequantizeLinear", whole.to(torch.int8).contiguous(), scales, np.zeros(len(scales), np.int8), axis=0)
+        weights = add(
+            "DequantizeLinear", whole.to(torch.int8).contiguous(), scales, np.zeros(len(scales), np.int8), axis=0
+        )
         biases = add("DequantizeLinear", bias.to(torch.int32), scales, np.zeros(len(scales), np.int32), axis=0)
         convolved = add("Conv", add("DequantizeLinear", tensor, 1.0, zero), weights, biases, pads=[1] * 4)
         tensor, zero, units = add("QuantizeLinear", convolved, 1.0, next_zero), next_zero, next_units
     add("Transpose", tensor, perm=[0, 2, 3, 1], name="answer")
     size = [1, "height", "width"]
-    graph.save(path, TensorProto.UINT8, {"cells": [*size, fusion.CHANNELS_IN]}, {"answer": [*size, fusion.CHANNELS_OUT]})
+    graph.save(
+        path, TensorProto.UINT8, {"cells": [*size, fusion.CHANNELS_IN]}, {"answer": [*size, fusion.CHANNELS_OUT]}
+    )
 
 
 def _round_weights(weight: torch.Tensor, inputs: torch.Tensor) -> torch.Tensor:

@@ -77,7 +77,9 @@ class Network(nn.Module):
         super().__init__()
         self.trust = Trust(shape.trust_width)
         middle = [Conv(shape.width, shape.width, 0.4, skip=True) for _ in range(shape.depth - 2)]
-        self.layers = nn.ModuleList([Conv(fusion.CHANNELS_IN, shape.width, 1.0), *middle, Conv(shape.width, fusion.CHANNELS_OUT, 0.02)])
+        self.layers = nn.ModuleList(
+            [Conv(fusion.CHANNELS_IN, shape.width, 1.0), *middle, Conv(shape.width, fusion.CHANNELS_OUT, 0.02)]
+        )
         place = torch.zeros(4, 4, fusion.CONTEXT)
         place[..., 4:] = torch.from_numpy(fusion.PLACE).view(4, 2, 4, 2).transpose(1, 2).flatten(2) / fusion.UNIT
         self.register_buffer("place", place, persistent=False)
@@ -88,11 +90,15 @@ class Network(nn.Module):
         """The fused planes as cells, and the picture network's whole input."""
         weights, context = self.trust(own, others)
         count, batch, rows, columns, _ = weights.shape
-        weights = weights.view(count, -1, fusion.HEADS, 4).permute(1, 3, 2, 0).flatten(0, 1) * (fusion.FUSED_GAIN / fusion.UNIT)
+        weights = weights.view(count, -1, fusion.HEADS, 4).permute(1, 3, 2, 0).flatten(0, 1) * (
+            fusion.FUSED_GAIN / fusion.UNIT
+        )
         differences, corrections = stack.flatten(1, 4)
         fused = torch.cat([weights[:, :2].contiguous() @ differences, weights[:, 2:].contiguous() @ corrections], 1)
         # After rows and columns: the quadrant's y and x, the head, the cell's y and x, and the cell's pixels.
-        fused = functional.hardtanh(fused, -4, 127 / fusion.UNIT).view(batch, rows, columns, 2, 2, fusion.HEADS, 2, 2, 4)
+        fused = functional.hardtanh(fused, -4, 127 / fusion.UNIT).view(
+            batch, rows, columns, 2, 2, fusion.HEADS, 2, 2, 4
+        )
         fused = fused.permute(0, 1, 3, 6, 2, 4, 7, 5, 8).reshape(batch, 4 * rows, 4 * columns, -1)
         placed = (context[:, :, None, :, None] + self.place[:, None]).reshape(batch, 4 * rows, 4 * columns, -1)
         return fused, torch.cat([fused, sides / fusion.UNIT, placed], -1)
@@ -106,7 +112,9 @@ class Network(nn.Module):
                 x = layer(x).relu_()
             answer = self.layers[-1](x)
         # One product sums the correction and the gated planes, each cell's four pixels apart.
-        factors = functional.pad(fused * (fusion.UNIT / (fusion.FUSED_GAIN * STACK_UNITS)), (4, 0), value=1 / fusion.CORRECTION_PER_STEP)
+        factors = functional.pad(
+            fused * (fusion.UNIT / (fusion.FUSED_GAIN * STACK_UNITS)), (4, 0), value=1 / fusion.CORRECTION_PER_STEP
+        )
         return ((answer.permute(0, 2, 3, 1) + self.open_gate) * factors) @ self.fold
 
 
@@ -114,10 +122,18 @@ def to_quadrants(stack: np.ndarray) -> np.ndarray:
     """`N × 2 × rows × columns × 8 × 8` to `2 × rows × columns × quadrant × N × 16`, the 16 cell by cell."""
     count, _, rows, columns = stack.shape[:4]
     pairs = stack.view(np.int16).reshape(count, 2, rows, columns, 2, 2, 2, 2, 2)
-    return np.ascontiguousarray(pairs.transpose(1, 2, 3, 4, 7, 0, 5, 8, 6)).view(np.int8).reshape(2, rows, columns, 4, count, 16)
+    return (
+        np.ascontiguousarray(pairs.transpose(1, 2, 3, 4, 7, 0, 5, 8, 6))
+        .view(np.int8)
+        .reshape(2, rows, columns, 4, count, 16)
+    )
 
 
 def to_cells(planes: np.ndarray) -> np.ndarray:
     """`planes × height × width` to `height/2 × width/2 × 4 planes`."""
     count, height, width = planes.shape
-    return planes.reshape(count, height // 2, 2, width // 2, 2).transpose(1, 3, 0, 2, 4).reshape(height // 2, width // 2, -1)
+    return (
+        planes.reshape(count, height // 2, 2, width // 2, 2)
+        .transpose(1, 3, 0, 2, 4)
+        .reshape(height // 2, width // 2, -1)
+    )

@@ -44,11 +44,15 @@ def cached_scene(material: Material, folder: Path, number: int, kind: str | None
     return pickle.loads(path.read_bytes())
 
 
-def still_samples(material: Material, settings: Settings, rng: np.random.Generator, quality: int | None = None) -> tuple[list[Sample], list[Sample]]:
+def still_samples(
+    material: Material, settings: Settings, rng: np.random.Generator, quality: int | None = None
+) -> tuple[list[Sample], list[Sample]]:
     return samples_of(code_still(material, rng, quality), settings, 1, rng)
 
 
-def samples_of(coded: Coded, settings: Settings, count: int, rng: np.random.Generator, without: str = "") -> tuple[list[Sample], list[Sample]]:
+def samples_of(
+    coded: Coded, settings: Settings, count: int, rng: np.random.Generator, without: str = ""
+) -> tuple[list[Sample], list[Sample]]:
     """Luma and chroma samples from `count` frames. Now and then a frame gets fewer neighbours, or none."""
     pictures = [Picture(frame) for frame in coded.frames()]
     luma, chroma = [], []
@@ -80,10 +84,14 @@ def _sample(kind: str, inputs: Inputs, error: np.ndarray, neighbours: int, witho
     if without == "sets":
         stack[:, 1] = others[..., 5] = 0
     sides = to_cells(inputs.sides.swapaxes(2, 3).reshape(-1, *error.shape))
-    return Sample(kind, to_quadrants(stack), sides, inputs.own, others, to_cells(error[None] / inputs.step), inputs.step)
+    return Sample(
+        kind, to_quadrants(stack), sides, inputs.own, others, to_cells(error[None] / inputs.step), inputs.step
+    )
 
 
-def make_batch(samples: list[Sample], rng: np.random.Generator | None = None) -> tuple[list[torch.Tensor], torch.Tensor]:
+def make_batch(
+    samples: list[Sample], rng: np.random.Generator | None = None
+) -> tuple[list[torch.Tensor], torch.Tensor]:
     """The network's arguments and the target: of random patches, or without `rng` of whole planes."""
     parts = []
     for sample in samples:
@@ -91,6 +99,16 @@ def make_batch(samples: list[Sample], rng: np.random.Generator | None = None) ->
         if rng is not None:
             corner = [int(rng.integers(side - PATCH + 1)) for side in sample.own.shape[:2]]
             blocks, cells = ([slice(scale * start, scale * (start + PATCH)) for start in corner] for scale in (1, 4))
-        parts.append((sample.stack[:, *blocks], sample.sides[*cells], sample.own[*blocks], sample.others[:, *blocks], sample.target[*cells]))
-    *arguments, target = (torch.from_numpy(np.stack(arrays, axis)).float() for arrays, axis in zip(zip(*parts), (1, 0, 0, 1, 0)))
+        parts.append(
+            (
+                sample.stack[:, *blocks],
+                sample.sides[*cells],
+                sample.own[*blocks],
+                sample.others[:, *blocks],
+                sample.target[*cells],
+            )
+        )
+    *arguments, target = (
+        torch.from_numpy(np.stack(arrays, axis)).float() for arrays, axis in zip(zip(*parts), (1, 0, 0, 1, 0))
+    )
     return arguments, target

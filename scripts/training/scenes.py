@@ -30,7 +30,9 @@ class Material:
         held_videos = tuple(path for path in videos if path.stem in VALIDATION_CLIPS) or tuple(videos[-1:])
         held_pictures = tuple(pictures[::VALIDATION_STILLS])
         rest = tuple(path for path in videos if path not in held_videos) or held_videos
-        return cls(rest, tuple(path for path in pictures if path not in held_pictures) or held_pictures), cls(held_videos, held_pictures)
+        return cls(rest, tuple(path for path in pictures if path not in held_pictures) or held_pictures), cls(
+            held_videos, held_pictures
+        )
 
 
 @cache
@@ -49,7 +51,12 @@ def read_still(path: Path) -> np.ndarray:
 @cache
 def _weights(clips: tuple[Path, ...]) -> np.ndarray:
     """Long, large, coloured clips come up more often."""
-    sizes = np.array([len(read_clip(path)) * read_clip(path)[0].size ** 0.4 * (1 + is_coloured(read_clip(path)[0])) for path in clips])
+    sizes = np.array(
+        [
+            len(read_clip(path)) * read_clip(path)[0].size ** 0.4 * (1 + is_coloured(read_clip(path)[0]))
+            for path in clips
+        ]
+    )
     return sizes / sizes.sum()
 
 
@@ -67,7 +74,11 @@ def make_scene(material: Material, rng: np.random.Generator, length: int = LENGT
         video = (video - np.float32([16, 128, 128])) * fade + np.float32([16, 128, 128])
     if rng.random() < 0.3:  # sensor noise, or now and then heavy grain
         sigma = rng.uniform(2, 9) if rng.random() < 0.12 else rng.uniform(0.4, 2)
-        video += rng.standard_normal(video.shape, np.float32) * np.float32([sigma, sigma, sigma]) * np.float32([1, *[rng.random()] * 2])
+        video += (
+            rng.standard_normal(video.shape, np.float32)
+            * np.float32([sigma, sigma, sigma])
+            * np.float32([1, *[rng.random()] * 2])
+        )
     if rng.random() < 0.08:
         _add_captions(video, rng)
     if rng.random() < 0.04:
@@ -77,14 +88,19 @@ def make_scene(material: Material, rng: np.random.Generator, length: int = LENGT
 
 def _shot(material: Material, rng: np.random.Generator, length: int) -> Video:
     if rng.random() < 0.66:
-        video = _filmed(read_clip(material.clips[rng.choice(len(material.clips), p=_weights(material.clips))]), rng, length)
+        video = _filmed(
+            read_clip(material.clips[rng.choice(len(material.clips), p=_weights(material.clips))]), rng, length
+        )
     else:
         video = _layered(material, rng, length)
     return vary_colours(video, rng)
 
 
 def vary_colours(video: Video, rng: np.random.Generator) -> Video:
-    angle, contrast = rng.uniform(0, 2 * np.pi) * (rng.random() < 0.5), rng.uniform(0.7, 1.1) * rng.choice([1, 1, 1, -1])
+    angle, contrast = (
+        rng.uniform(0, 2 * np.pi) * (rng.random() < 0.5),
+        rng.uniform(0.7, 1.1) * rng.choice([1, 1, 1, -1]),
+    )
     matrix = np.diag([contrast, 1.0, 1.0])
     matrix[1:, 1:] = rng.uniform(0.7, 1.3) * np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
     affine = np.column_stack([matrix, 128 - matrix @ [128, 128, 128]])
@@ -105,7 +121,9 @@ def _filmed(clip: Video, rng: np.random.Generator, length: int) -> Video:
     clip = orient(clip, rng)
     room = min(clip.shape[1] / HEIGHT, clip.shape[2] / WIDTH)
     zoom = 1.0 if rng.random() < 0.5 else rng.uniform(1, max(min(room / 1.1, 2.2), 1))
-    return _film([clip[index] for index in order], _camera(rng, length, rng.uniform(0.2, 1.5) * drifts), min(zoom, room), rng)
+    return _film(
+        [clip[index] for index in order], _camera(rng, length, rng.uniform(0.2, 1.5) * drifts), min(zoom, room), rng
+    )
 
 
 def _camera(rng: np.random.Generator, length: int, speed: float) -> np.ndarray:
@@ -127,7 +145,9 @@ def _film(pictures: list[np.ndarray], camera: np.ndarray, zoom: float, rng: np.r
             picture = picture[low[1] : corner[1] + size[1] + 48, low[0] : corner[0] + size[0] + 48].astype(np.float32)
             matrix = cv2.getRotationMatrix2D((size[0] / 2, size[1] / 2), np.degrees(angle), np.exp(magnification))
             matrix[:, 2] += corner - low + zoom * np.array([x, y])
-            picture = cv2.warpAffine(picture, matrix, size, flags=cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP, borderMode=cv2.BORDER_REFLECT)
+            picture = cv2.warpAffine(
+                picture, matrix, size, flags=cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP, borderMode=cv2.BORDER_REFLECT
+            )
         else:
             picture = picture[corner[1] : corner[1] + size[1], corner[0] : corner[0] + size[0]].astype(np.float32)
         frames.append(cv2.resize(picture, (WIDTH, HEIGHT), interpolation=cv2.INTER_AREA))
@@ -152,7 +172,7 @@ def _layered(material: Material, rng: np.random.Generator, length: int) -> Video
     y, x = np.mgrid[:HEIGHT, :WIDTH].astype(np.float32)
     for _ in range(rng.integers(0, 3)):
         speed = rng.choice([1, 2, 5])
-        centres, radii = _camera(rng, length, speed)[:, :2] + rng.uniform(0, (WIDTH, HEIGHT)), rng.uniform(15, 60, 2)
+        centres, radii = (_camera(rng, length, speed)[:, :2] + rng.uniform(0, (WIDTH, HEIGHT)), rng.uniform(15, 60, 2))
         for frame, front, (centre_x, centre_y) in zip(video, layer(speed), centres):
             distance = np.hypot((x - centre_x) / radii[0], (y - centre_y) / radii[1])
             frame += ((1 - distance) * radii.min() / 1.5).clip(0, 1)[..., None].astype(np.float32) * (front - frame)
@@ -175,5 +195,14 @@ def _add_captions(video: Video, rng: np.random.Generator) -> None:
     mask = np.zeros((HEIGHT, WIDTH), np.uint8)
     for line in range(rng.integers(1, 4)):
         text = "".join(map(chr, rng.integers(48, 123, 24)))
-        cv2.putText(mask, text, (4, HEIGHT - 12 - 26 * line), cv2.FONT_HERSHEY_SIMPLEX, rng.uniform(0.4, 0.9), 255, 1, cv2.LINE_AA)
+        cv2.putText(
+            mask,
+            text,
+            (4, HEIGHT - 12 - 26 * line),
+            cv2.FONT_HERSHEY_SIMPLEX,
+            rng.uniform(0.4, 0.9),
+            255,
+            1,
+            cv2.LINE_AA,
+        )
     video += mask[..., None] / np.float32(255) * (np.float32([rng.choice([235, 235, 20]), 128, 128]) - video)

@@ -18,14 +18,18 @@ if TYPE_CHECKING:
 
 def clean(
     inputs: Annotated[list[str], typer.Argument(metavar="IN...", help="Videos, stills or folders; - reads a pipe.")],
-    output: Annotated[str | None, text_option("FILE|FOLDER/|-", "Default: NAME.clean.mkv or .png beside the input.", "-o", "--output")] = None,
+    output: Annotated[
+        str | None, text_option("FILE|FOLDER/|-", "Default: NAME.clean.mkv or .png beside the input.", "-o", "--output")
+    ] = None,
     preset: Annotated[str | None, text_option("fast|balanced|best", "Default: balanced.")] = None,
     method: Annotated[str | None, text_option("SPEC", "In place of a preset; see `videodeblock methods`.")] = None,
     fallback: Annotated[str | None, text_option("SPEC|off", "The single-image method for where motion fails.")] = None,
     strength: Annotated[float, text_option("X", "0 changes nothing, and more than 1 smooths more.")] = 1.0,
     codec: Annotated[str | None, text_option("h264|hevc|av1|prores|ffv1|mpeg2", "Default: h264.")] = None,
     crf: Annotated[float | None, text_option("N", "Lower is better. Default: follows the source's quantizers.")] = None,
-    encoder_option: Annotated[list[str] | None, text_option("KEY=VALUE", "An option for FFmpeg's encoder; repeatable.")] = None,
+    encoder_option: Annotated[
+        list[str] | None, text_option("KEY=VALUE", "An option for FFmpeg's encoder; repeatable.")
+    ] = None,
     deinterlace: Annotated[str | None, text_option("auto|single|bob|film", "Default: fields stay as they are.")] = None,
     stream: shared.Stream = None,
     join: Annotated[bool, typer.Option("--join", help="Clean the numbered parts of one film as one.")] = False,
@@ -34,7 +38,9 @@ def clean(
     duration: shared.Duration = None,
     frames: shared.Frames = None,
     threads: shared.Threads = None,
-    chunk_frames: Annotated[int | None, text_option("N", "The length of the chunks that are kept for resuming.")] = None,
+    chunk_frames: Annotated[
+        int | None, text_option("N", "The length of the chunks that are kept for resuming.")
+    ] = None,
     scheduler: Annotated[str | None, text_option("ADDRESS", "Run the chunks on this Dask scheduler's workers.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace outputs that exist.")] = False,
     json: shared.Json = None,
@@ -50,7 +56,11 @@ def clean(
             raise UsageError("--encoder-option needs KEY=VALUE")
         shared.check_reports([json], [*inputs, output])
         options: dict[str, Any] = {"preset": preset, "method": method, "fallback": fallback, "strength": strength}
-        options |= {"codec": codec, "crf": crf, "encoder_option": dict(pair.split("=", 1) for pair in encoder_option or ())}
+        options |= {
+            "codec": codec,
+            "crf": crf,
+            "encoder_option": dict(pair.split("=", 1) for pair in encoder_option or ()),
+        }
         options |= {"deinterlace": deinterlace, "stream": stream, "side_by_side": side_by_side, "overwrite": overwrite}
         options |= {"start": start, "duration": duration, "frames": frames}
         options |= {"threads": threads, "chunk_frames": chunk_frames, "scheduler": scheduler}
@@ -75,7 +85,10 @@ def _clean_one(paths: list[Path], output: str | Path | None, options: dict[str, 
         summary = videodeblock.clean(paths, output, join=True, progress=progress, warn=warn, **options)
     resumed = f", {summary.resumed_frames} of them from an earlier run" if summary.resumed_frames else ""
     say(f"{summary.input} -> {summary.output}")
-    say(f"  frames      {summary.frames}{resumed}, in {clock_text(summary.seconds)} ({summary.fps:.1f} a second) with {summary.method}")
+    say(
+        f"  frames      {summary.frames}{resumed}, in {clock_text(summary.seconds)} ({summary.fps:.1f} a "
+        f"second) with {summary.method}"
+    )
     say(f"  size        {size_text(summary.input_bytes)} -> {size_text(summary.output_bytes)}")
     step = f", typical step {summary.step:.1f}" if summary.evidence != "none" else ""
     say(f"  quantizers  {shared.EVIDENCE[summary.evidence]}{step}")
@@ -106,6 +119,8 @@ def _clean_all(pairs: list[tuple[Path, Path]], options: dict[str, Any]) -> list[
         except Exception as error:  # whatever one file does, the rest are still to be cleaned
             say(f"error: {error}")
             results.append({"status": "failed", **names, "error": str(error)})
-    rows = [[each["status"], each["input"], each.get("frames", ""), each.get("error", each["output"])] for each in results]
+    rows = [
+        [each["status"], each["input"], each.get("frames", ""), each.get("error", each["output"])] for each in results
+    ]
     shared.print_table(["Result", "Input", "Frames", "Output or error"], rows, sys.stderr)
     return results

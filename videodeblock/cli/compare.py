@@ -15,9 +15,13 @@ _FORMATS = {"gain": "+.2f", "ssim": ".4f", "within_bounds": ".2%", "ms_per_frame
 def compare(
     inputs: Annotated[list[str], typer.Argument(metavar="IN...", help="Videos or stills.")],
     reference: Annotated[list[str] | None, text_option("ORIGINAL", "One for all inputs, or one for each.")] = None,
-    method: Annotated[list[str] | None, text_option("SPEC", "Repeatable. Default: the presets and the quick single-frame methods.")] = None,
+    method: Annotated[
+        list[str] | None, text_option("SPEC", "Repeatable. Default: the presets and the quick single-frame methods.")
+    ] = None,
     candidate: Annotated[list[str] | None, text_option("FILE", "Another tool's output; repeatable.")] = None,
-    encode: Annotated[list[str] | None, text_option("SPEC", "Compress the input first, such as mpeg2:q=4/8/16; repeatable.")] = None,
+    encode: Annotated[
+        list[str] | None, text_option("SPEC", "Compress the input first, such as mpeg2:q=4/8/16; repeatable.")
+    ] = None,
     start: shared.Start = None,
     duration: shared.Duration = None,
     frames: shared.Frames = None,
@@ -48,7 +52,10 @@ def compare(
         )
         rows = comparison.rows()
         keys = [key for key in METRICS if any(key in mean for *_, mean in rows)]
-        cells = [[name, method, *(format(mean[key], _FORMATS.get(key, ".2f")) if key in mean else "" for key in keys)] for name, method, mean in rows]
+        cells = [
+            [name, method, *(format(mean[key], _FORMATS.get(key, ".2f")) if key in mean else "" for key in keys)]
+            for name, method, mean in rows
+        ]
         first = int(len(comparison.inputs) == 1)  # one input needs no column
         header = ["Input", "Method", *(METRICS[key] for key in keys)]
         shared.print_table(header[first:], (row[first:] for row in cells), sys.stderr if json == "-" else sys.stdout)

@@ -12,7 +12,9 @@ from videodeblock.cli.shared import clock_text, printable, size_text
 
 def inspect(
     source: Annotated[str, typer.Argument(metavar="IN", help="A video or a still.")],
-    per_frame: Annotated[bool, typer.Option("--per-frame", help="List every frame, which reads the whole file.")] = False,
+    per_frame: Annotated[
+        bool, typer.Option("--per-frame", help="List every frame, which reads the whole file.")
+    ] = False,
     stream: shared.Stream = None,
     threads: shared.Threads = None,
     json: shared.Json = None,
@@ -27,7 +29,13 @@ def inspect(
         for label, text in _lines(report):
             print(f"{label:14}{printable(text)}")
         if "frames" in report:
-            rows = [["" if value is None else f"{value:.3f}" if isinstance(value, float) else value for value in row.values()] for row in report["frames"]]
+            rows = [
+                [
+                    "" if value is None else f"{value:.3f}" if isinstance(value, float) else value
+                    for value in row.values()
+                ]
+                for row in report["frames"]
+            ]
             print()
             shared.print_table([key.replace("_", " ").capitalize() for key in report["frames"][0]], rows)
 
@@ -35,25 +43,31 @@ def inspect(
 def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Input", report["input"]
     for each in report.get("streams", ()):
-        parts = each["type"], each["codec"], each["language"], each["title"], each["main"] and "the one to clean"
+        parts = (each["type"], each["codec"], each["language"], each["title"], each["main"] and "the one to clean")
         yield f"Stream {each['index']}", ", ".join(filter(None, parts))
     picture = report.get("video") or report["picture"]
     yield "Picture", f"{picture['width']}×{picture['height']} {picture['format']}"
     if "video" in report:
         yield "Frames", f"about {picture['expected_frames']}, at {picture['rate']:.5g} a second"
-        yield "Scan", picture["cadence"] + (f", flagged {picture['field_order']} field first" if picture["field_order"] else "")
+        yield (
+            "Scan",
+            picture["cadence"] + (f", flagged {picture['field_order']} field first" if picture["field_order"] else ""),
+        )
         yield "GOP samples", " ".join(report["gop"][:4])
-    yield "Quantizers", shared.EVIDENCE[report["evidence"]] + ", since this is a recoded copy" * report["recoded"]
+    yield ("Quantizers", shared.EVIDENCE[report["evidence"]] + ", since this is a recoded copy" * report["recoded"])
     for kind, steps in report["steps"].items():
         yield f"  {kind} steps", f"{steps['mean']:.1f}, from {steps['min']:.1f} to {steps['max']:.1f}"
     for name, matrix in report["matrices"].items():
         flat = len({weight for row in matrix for weight in row[1:]}) == 1
         for number, row in enumerate([] if flat else matrix):
-            yield "" if number else f"{name.capitalize()} matrix", " ".join(f"{weight:3.0f}" for weight in row)
+            yield ("" if number else f"{name.capitalize()} matrix", " ".join(f"{weight:3.0f}" for weight in row))
         if flat:
             yield f"{name.capitalize()} matrix", "flat"
     if report["blockiness"] is not None:
         yield "Blockiness", f"{report['blockiness']:.2f}"
     for preset, likely in report.get("presets", {}).items():
-        yield f"  {preset}", f"about {clock_text(likely['seconds'])} here, and {size_text(likely['video_bytes'])} of H.264"
+        yield (
+            f"  {preset}",
+            f"about {clock_text(likely['seconds'])} here, and {size_text(likely['video_bytes'])} of H.264",
+        )
     yield "Verdict", report["verdict"]

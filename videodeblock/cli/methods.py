@@ -11,7 +11,8 @@ def methods(json: shared.Json = None) -> None:
 
         listed = [(name, summary_of(name), options_of(name)) for name in method_names()]
         described = [
-            {"name": name, "summary": summary, "options": [option.to_dict() for option in options]} for name, summary, options in listed
+            {"name": name, "summary": summary, "options": [option.to_dict() for option in options]}
+            for name, summary, options in listed
         ]
         shared.write_json(json, {"presets": list(PRESETS), "methods": described, "motion": estimator_names()})
         if json == "-":
@@ -19,7 +20,9 @@ def methods(json: shared.Json = None) -> None:
         for name, summary, options in listed:
             print(f"{name}: {summary}")
             for option in options:
-                default = {True: "on", False: "off"}[option.default] if isinstance(option.default, bool) else option.default
+                default = (
+                    {True: "on", False: "off"}[option.default] if isinstance(option.default, bool) else option.default
+                )
                 choices = f" ({', '.join(map(str, option.choices))})" if option.choices else ""
                 print(f"    {f'{option.name}={default}':24}{option.help}{choices}".rstrip())
         print(f"\nPresets, which are `learned` with that model: {', '.join(PRESETS)}")

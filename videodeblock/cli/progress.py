@@ -35,7 +35,15 @@ def show_progress(name: str) -> Iterator[Callable[["Progress"], None]]:
     from rich import progress as rich
     from rich.console import Console
 
-    columns = rich.TextColumn("{task.description}", markup=False), rich.BarColumn(), rich.TextColumn("{task.fields[status]}")
-    with rich.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=4) as bar:
+    columns = (
+        rich.TextColumn("{task.description}", markup=False),
+        rich.BarColumn(),
+        rich.TextColumn("{task.fields[status]}"),
+    )
+    with rich.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=4
+    ) as bar:
         task = bar.add_task(printable(name[-30:]), total=None, status="planning")
-        yield lambda progress: bar.update(task, completed=progress.frames, total=progress.total, status=_status(progress))
+        yield lambda progress: bar.update(
+            task, completed=progress.frames, total=progress.total, status=_status(progress)
+        )

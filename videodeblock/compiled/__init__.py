@@ -4,31 +4,34 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numba.extending
 from numba.core import event
 
-# Reordering and fusing are allowed; infinities and NaNs keep their meaning.
-_FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"contract", "reassoc", "nsz", "arcp"},  # infinities and NaNs keep their meaning
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+# Counting references to array arguments would cost more than most helpers do.
+_HELPER_OPTIONS: dict[str, Any] = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compiles a loop on first use. It is cached on disk and runs without the GIL."""
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return numba.njit(**options)(function)
+        return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compiles a helper into the kernels that call it. It must not allocate arrays."""
-    return numba.njit(
-        fastmath=_FAST_MATH,
-        error_model="numpy",
-        forceinline=True,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-        _nrt=False,  # counting references to array arguments would cost more than most helpers do
-    )(function)
+    return numba.njit(**_HELPER_OPTIONS)(function)
+
+
+def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Defines an operation by the LLVM code that it emits. Callers leave out its first parameter."""
+    return numba.extending.intrinsic(function)
 
 
 def on_first_compilation(callback: Callable[[], object]) -> None:

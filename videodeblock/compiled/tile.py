@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
+from videodeblock.compiled import intrinsic
 from videodeblock.compiled import vector_ir as vir
 from videodeblock.compiled.vector_ir import Builder, Value
 

@@ -9,8 +9,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
+from videodeblock.compiled import intrinsic
 from videodeblock.compiled import vector_ir as vir
 from videodeblock.compiled.tile import COLUMN, ROW, TILE
 from videodeblock.compiled.vector_ir import Builder, Memory, Value
@@ -43,7 +43,9 @@ def store(_: Any, plane: Any, y: Any, x: Any, line_step: Any, tile: Any) -> Any:
     def generate(context: Any, builder: Builder, signature: Any, values: list[Value]) -> None:
         memory = Memory(context, builder, plane, values[0])
         converted = vir.from_float(builder, values[4], memory.dtype)
-        memory.store_lines(values[1:3], values[3], [vir.shuffle(builder, converted, row) for row in np.arange(64).reshape(8, 8)])
+        memory.store_lines(
+            values[1:3], values[3], [vir.shuffle(builder, converted, row) for row in np.arange(64).reshape(8, 8)]
+        )
 
     return types.void(plane, _INDEX, _INDEX, _INDEX, TILE), generate
 

@@ -1,7 +1,7 @@
 """Helpers that emit LLVM vector code. LLVM lowers it to whatever vector unit the host has."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
@@ -11,8 +11,8 @@ FLOAT = ir.FloatType()
 INT32 = ir.IntType(32)
 FAST = ("contract", "reassoc", "nsz", "arcp")
 
-Builder = ir.IRBuilder
-Value = ir.Value
+Builder: TypeAlias = ir.IRBuilder
+Value: TypeAlias = ir.Value
 
 
 def constant(values: Iterable[float]) -> Value:
@@ -64,14 +64,14 @@ def extreme(builder: Builder, comparison: str, first: Value, second: Value) -> V
     return builder.select(builder.fcmp_ordered(comparison, first, second), first, second)
 
 
-def to_float(builder: Builder, vector: Value, dtype: types.Type) -> Value:
+def to_float(builder: Builder, vector: Value, dtype: Any) -> Value:
     if dtype == types.float32:
         return vector
     convert = builder.sitofp if dtype.signed else builder.uitofp
     return convert(vector, ir.VectorType(FLOAT, vector.type.count))
 
 
-def from_float(builder: Builder, vector: Value, dtype: types.Type) -> Value:
+def from_float(builder: Builder, vector: Value, dtype: Any) -> Value:
     """Rounds to nearest and saturates, if `dtype` is an integer type."""
     if dtype == types.float32:
         return vector
@@ -102,7 +102,9 @@ class Memory:
     def load_lines(self, index: Sequence[Value], step: Value, lines: int, count: int) -> list[Value]:
         """Runs of `count` elements, `step` apart on the first axis."""
         vector = ir.VectorType(self._context.get_data_type(self.dtype), count)
-        return [self._builder.load(pointer, align=1, typ=vector) for pointer in self._pointers(index, step, lines, vector)]
+        return [
+            self._builder.load(pointer, align=1, typ=vector) for pointer in self._pointers(index, step, lines, vector)
+        ]
 
     def store_lines(self, index: Sequence[Value], step: Value, vectors: Sequence[Value]) -> None:
         for vector, pointer in zip(vectors, self._pointers(index, step, len(vectors), vectors[0].type)):

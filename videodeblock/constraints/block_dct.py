@@ -21,7 +21,7 @@ def as_plane(plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """The plane as kernels need it. They check no indices, so its shape is checked here."""
     if np.shape(plane) != shape:
         raise UsageError(f"expected a plane of shape {shape}, not {np.shape(plane)}")
-    return np.require(plane, np.float32, "CW")
+    return np.require(plane, np.float32, ("C", "W"))
 
 
 def pad_to_grid(plane: np.ndarray, grid: tuple[int, ...], margin: tuple[int, int] = (0, 0)) -> np.ndarray:

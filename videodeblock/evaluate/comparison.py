@@ -32,7 +32,17 @@ from videodeblock.pipeline.still import open_still
 from videodeblock.pipeline.workers import thread_count
 from videodeblock.version import __version__
 
-DEFAULT_METHODS = (*PRESETS, "shrink", "wls", "vq", "adaptive", "pocs", "cls", "zakhor", "lowpass")  # all but the very slow
+DEFAULT_METHODS = (
+    *PRESETS,
+    "shrink",
+    "wls",
+    "vq",
+    "adaptive",
+    "pocs",
+    "cls",
+    "zakhor",
+    "lowpass",
+)  # all but the very slow
 
 Paths = PathLike | Sequence[PathLike]
 
@@ -76,7 +86,10 @@ def compare(
         raise UsageError("with encode, the input is the original, so a reference does not apply")
     if others and (rates or len(inputs) > 1):
         raise UsageError("candidates are outputs for one compressed input")
-    chosen = [_choose(method) for method in ([methods] if isinstance(methods, str) else DEFAULT_METHODS if methods is None else methods)]
+    chosen = [
+        _choose(method)
+        for method in ([methods] if isinstance(methods, str) else DEFAULT_METHODS if methods is None else methods)
+    ]
     whole_or_range = references or rates or others or any(given is not None for given in (start, duration, frames))
     span = Span.choose(start, duration, frames) if whole_or_range else None
 
@@ -88,8 +101,15 @@ def compare(
             run = _Run(case, span, None if rates else stream, thread_count(threads), gallery, progress)
             results.append(run.compare(chosen, others, Path(folder)))
             galleries += [gallery] if gallery else []
-        options = {"methods": [name for name, _ in chosen], "encode": rates, "candidates": list(map(str, others))}
-        options |= {key: None if value is None else str(value) for key, value in {"start": start, "duration": duration, "frames": frames, "stream": stream}.items()}  # type: ignore[arg-type]
+        options: dict[str, object] = {
+            "methods": [name for name, _ in chosen],
+            "encode": rates,
+            "candidates": list(map(str, others)),
+        }
+        options |= {
+            key: None if value is None else str(value)
+            for key, value in {"start": start, "duration": duration, "frames": frames, "stream": stream}.items()
+        }  # type: ignore[arg-type]
         comparison = Comparison(results, _versions(), options)
         if html:
             write_report(Path(html), comparison, galleries)
@@ -112,12 +132,16 @@ def _rates(spec: str) -> list[str]:
     """`mpeg2:q=4/8` or `mpeg2:q={4,8}` stands for two encodings."""
     step, *more = parse_spec(spec)
     if more or not {"q", "quality", "bitrate", "b", "crf"} & dict(step.options).keys():
-        raise UsageError(f"{spec!r} must be one codec with q, bitrate or crf, such as mpeg2:q=4/8/16 or mpeg1:bitrate=112k")
+        raise UsageError(
+            f"{spec!r} must be one codec with q, bitrate or crf, such as mpeg2:q=4/8/16 or mpeg1:bitrate=112k"
+        )
     choices = [[f"{key}={each.strip()}" for each in re.split("[/,]", value)] for key, value in step.options]
     return [f"{step.name}:{','.join(options)}" for options in product(*choices)]
 
 
-def _cases(inputs: list[Path], references: list[Path], rates: list[str], stream: int | None, folder: Path) -> Iterator[_Case]:
+def _cases(
+    inputs: list[Path], references: list[Path], rates: list[str], stream: int | None, folder: Path
+) -> Iterator[_Case]:
     for number, path in enumerate(inputs):
         if not rates:
             yield _Case(path, path, references[number % len(references)] if references else None)
@@ -128,23 +152,53 @@ def _cases(inputs: list[Path], references: list[Path], rates: list[str], stream:
                 compress_still(open_still(path).displayed(), step.name, dict(step.options), coded)
             else:
                 film = Film.open(source_of(path, stream))
-                compress_video((frame for frame, _ in film.frames(Span())), film.probe.video, step.name, dict(step.options), coded)
+                compress_video(
+                    (frame for frame, _ in film.frames(Span())), film.probe.video, step.name, dict(step.options), coded
+                )
             yield _Case(path, coded, path, rate)
 
 
 class _Run:
-    def __init__(self, case: _Case, span: Span | None, stream: int | None, threads: int, gallery: Gallery | None, progress: Callable[[str, str], object] | None) -> None:
-        self._case, self._stream, self._threads, self._gallery, self._progress = case, stream, threads, gallery, progress
-        self._subject = StillSubject(case.path, span) if is_still(case.path) else VideoSubject(source_of(case.path, stream), span, threads)
+    def __init__(
+        self,
+        case: _Case,
+        span: Span | None,
+        stream: int | None,
+        threads: int,
+        gallery: Gallery | None,
+        progress: Callable[[str, str], object] | None,
+    ) -> None:
+        self._case, self._stream, self._threads, self._gallery, self._progress = (
+            case,
+            stream,
+            threads,
+            gallery,
+            progress,
+        )
+        self._subject = (
+            StillSubject(case.path, span)
+            if is_still(case.path)
+            else VideoSubject(source_of(case.path, stream), span, threads)
+        )
         self._reference = open_counterpart(case.reference, self._subject, "reference") if case.reference else None
 
     def compare(self, chosen: list[tuple[str, Recipe | str]], candidates: list[Path], folder: Path) -> InputResults:
         case, subject = self._case, self._subject
         opened = [(str(path), open_counterpart(path, subject, "candidate")) for path in candidates]
         reference = str(case.reference) if case.reference else None
-        found = InputResults(str(case.name), reference, subject.evidence, [self._score(DECODED, subject.run(Recipe("none")))], case.encode)
+        found = InputResults(
+            str(case.name),
+            reference,
+            subject.evidence,
+            [self._score(DECODED, subject.run(Recipe("none")))],
+            case.encode,
+        )
         for name, method in chosen:
-            found.results.append(self._score(name, subject.run(method) if isinstance(method, Recipe) else self._peer(method, found, folder)))
+            found.results.append(
+                self._score(
+                    name, subject.run(method) if isinstance(method, Recipe) else self._peer(method, found, folder)
+                )
+            )
         found.results.extend(self._score(name, self._outcomes(frames)) for name, frames in opened)
         if self._gallery and self._reference:
             self._gallery.add_reference(self._reference())

@@ -65,17 +65,22 @@ def _video_counterpart(path: Path, subject: VideoSubject, label: str) -> Counter
         return (matching(frame, relabel) for frame in islice(raw(), max(wanted) + 1) if frame.index in wanted)
 
     # Range tags are often missing or wrong. The reading that is nearer to the input is taken.
-    relabel = not first.layout.rgb and min((True, False), key=lambda relabel: _distance(next(frames(relabel)), opening[0]))
+    relabel = not first.layout.rgb and min(
+        (True, False), key=lambda relabel: _distance(next(frames(relabel)), opening[0])
+    )
     _check_alignment(label, opening, list(islice(frames(relabel), len(opening))))
     return lambda: frames(relabel)
 
 
 def _read_yuv(path: Path, video: VideoFormat, label: str) -> Iterator[Frame]:
     layout = layout_of(video.format)
-    shapes, dtype = layout.shapes(video.height, video.width), np.dtype(np.uint8 if layout.depth == 8 else "<u2")
+    shapes, dtype = (layout.shapes(video.height, video.width), np.dtype(np.uint8 if layout.depth == 8 else "<u2"))
     count, rest = divmod(path.stat().st_size, dtype.itemsize * sum(rows * columns for rows, columns in shapes))
     if rest:
-        raise VideoDeblockError(f"{label} is not a whole number of frames of the input's size and format, {video.width}×{video.height} {video.format}")
+        raise VideoDeblockError(
+            f"{label} is not a whole number of frames of the input's size and format, "
+            f"{video.width}×{video.height} {video.format}"
+        )
     with path.open("rb") as file:
         for index in range(count):
             planes = tuple(np.fromfile(file, dtype, rows * columns).reshape(rows, columns) for rows, columns in shapes)
@@ -84,7 +89,9 @@ def _read_yuv(path: Path, video: VideoFormat, label: str) -> Iterator[Frame]:
 
 def _check_size(label: str, frame: Frame, width: int, height: int) -> None:
     if (frame.width, frame.height) != (width, height):
-        raise VideoDeblockError(f"{label} is {frame.width}×{frame.height} and the input is {width}×{height}: their sizes must be the same")
+        raise VideoDeblockError(
+            f"{label} is {frame.width}×{frame.height} and the input is {width}×{height}: their sizes must be the same"
+        )
 
 
 def _thumbnail(frame: Frame) -> np.ndarray:
@@ -93,12 +100,18 @@ def _thumbnail(frame: Frame) -> np.ndarray:
 
 
 def _distance(first: Frame, second: Frame) -> float:
-    return mean_square_error(_thumbnail(first), _thumbnail(second)) if first.planes[0].shape == second.planes[0].shape else np.inf
+    return (
+        mean_square_error(_thumbnail(first), _thumbnail(second))
+        if first.planes[0].shape == second.planes[0].shape
+        else np.inf
+    )
 
 
 def _check_alignment(label: str, ours: Sequence[Frame], theirs: Sequence[Frame]) -> None:
     size = theirs[0].planes[0].shape
-    first, second = ([_thumbnail(frame) for frame in frames if frame.planes[0].shape == size] for frames in (ours, theirs))
+    first, second = (
+        [_thumbnail(frame) for frame in frames if frame.planes[0].shape == size] for frames in (ours, theirs)
+    )
 
     def distance(shift: int) -> float:
         pairs = zip(first[max(-shift, 0) :], second[max(shift, 0) :])
@@ -107,6 +120,9 @@ def _check_alignment(label: str, ours: Sequence[Frame], theirs: Sequence[Frame])
     reach = min(_SHIFT_SEARCH, len(first) // 2, len(second) // 2)
     best = min(range(-reach, reach + 1), key=distance)
     if distance(best) < _CLEARLY_BETTER * distance(0) - 0.5:
-        raise VideoDeblockError(f"{label} starts {abs(best)} frames {'before' if best > 0 else 'after'} the input: they must start on the same frame")
+        raise VideoDeblockError(
+            f"{label} starts {abs(best)} frames {'before' if best > 0 else 'after'} the input: "
+            "they must start on the same frame"
+        )
     if distance(0) > _UNRELATED * np.mean([thumbnail.var() for thumbnail in first]) + 100:
         raise VideoDeblockError(f"{label} does not show the input's pictures: it is another clip, or starts elsewhere")

@@ -26,7 +26,9 @@ _VERDICTS = (
 )
 
 
-def inspect(source: PathLike, *, per_frame: bool = False, stream: int | None = None, threads: int | None = None) -> dict[str, Any]:
+def inspect(
+    source: PathLike, *, per_frame: bool = False, stream: int | None = None, threads: int | None = None
+) -> dict[str, Any]:
     """Describes a video or a still, as a dict that is ready for JSON. Only `per_frame` reads the whole file."""
     with seekable(source_of(source, stream)) as readable:
         if is_still(readable.paths[0]):
@@ -40,8 +42,15 @@ def inspect(source: PathLike, *, per_frame: bool = False, stream: int | None = N
             "streams": list_streams(readable),
             "video": {
                 **{"codec": probe.codec, "width": video.width, "height": video.height, "format": video.format},
-                **{"rate": float(video.rate), "sample_aspect": video.aspect and str(video.aspect), "expected_frames": probe.expected_frames},
-                **{"field_order": video.field_order, "cadence": "soft telecine" if probe.soft_telecine else film.plan.cadence},
+                **{
+                    "rate": float(video.rate),
+                    "sample_aspect": video.aspect and str(video.aspect),
+                    "expected_frames": probe.expected_frames,
+                },
+                **{
+                    "field_order": video.field_order,
+                    "cadence": "soft telecine" if probe.soft_telecine else film.plan.cadence,
+                },
             },
             "gop": ["".join(frame.picture_type for frame in run) for run in runs],
             **_quantization(film.plan, frames),
@@ -55,7 +64,11 @@ def inspect(source: PathLike, *, per_frame: bool = False, stream: int | None = N
 def _inspect_still(path: Path) -> dict[str, Any]:
     still = open_still(path)
     frame, plan = still.frames[0], make_plan([still.frames[:1]], lossless=True)
-    picture = {"width": still.size[0], "height": still.size[1], "format": frame.format if still.mode == "frame" else still.mode}
+    picture = {
+        "width": still.size[0],
+        "height": still.size[1],
+        "format": frame.format if still.mode == "frame" else still.mode,
+    }
     return {"input": str(path), "picture": picture, **_quantization(plan, [plan.describe(frame)])}
 
 
@@ -72,7 +85,11 @@ def _quantization(plan: Plan, frames: Sequence[Frame]) -> dict[str, Any]:
         "recoded": plan.recoded,
         "grid_shift": {"down": plan.margin[0], "across": plan.margin[1]},
         "typical_step": plan.step if steps else None,
-        "steps": {kind: {"min": min(steps[kind]), "mean": float(np.mean(steps[kind])), "max": max(steps[kind])} for kind in "IPB" if kind in steps},
+        "steps": {
+            kind: {"min": min(steps[kind]), "mean": float(np.mean(steps[kind])), "max": max(steps[kind])}
+            for kind in "IPB"
+            if kind in steps
+        },
         "matrices": _matrices(frames),
         "blockiness": None if None in measured else float(np.mean(np.array(measured))),
         "verdict": "no compression shows: cleaning would change nothing" if plan.evidence == NO_EVIDENCE else verdict,
@@ -82,7 +99,11 @@ def _quantization(plan: Plan, frames: Sequence[Frame]) -> dict[str, Any]:
 def _matrices(frames: Sequence[Frame]) -> dict[str, list[list[float]]]:
     """The luma weights of intra and inter blocks; for JPEG, the steps themselves."""
     matrices = {}
-    for known in (frame.quantization.planes[0] for frame in frames if frame.quantization and frame.quantization.kind != "estimated"):
+    for known in (
+        frame.quantization.planes[0]
+        for frame in frames
+        if frame.quantization and frame.quantization.kind != "estimated"
+    ):
         for name, blocks in (("intra", known.has(INTRA)), ("inter", ~known.has(INTRA))):
             if name not in matrices and blocks.any():
                 matrices[name] = known.matrix(int(known.table_index[blocks][0])).round(1).tolist()

@@ -46,7 +46,13 @@ def ssim(plane: np.ndarray, reference: np.ndarray) -> float | None:
     mean_x, mean_y = local(x), local(y)
     product, squares = mean_x * mean_y, mean_x**2 + mean_y**2
     c1, c2 = (0.01 * 255) ** 2, (0.03 * 255) ** 2
-    return float(((2 * product + c1) * (2 * (local(x * y) - product) + c2) / ((squares + c1) * (local(x * x + y * y) - squares + c2))).mean())
+    return float(
+        (
+            (2 * product + c1)
+            * (2 * (local(x * y) - product) + c2)
+            / ((squares + c1) * (local(x * x + y * y) - squares + c2))
+        ).mean()
+    )
 
 
 def flicker(error: np.ndarray, previous_error: np.ndarray) -> float:
@@ -73,7 +79,7 @@ def blockiness(plane: np.ndarray) -> float | None:
 
 
 def within_bounds(result: Frame, decoded: Frame) -> float | None:
-    """The share of the luma coefficients in firm blocks that lie in the stream's intervals. None if no block is firm."""
+    """The share of firm blocks' luma coefficients that lie in the stream's intervals. None if no block is firm."""
     bounds = Picture(decoded).sets[0]
     firm = bounds.modes & FIRM != 0
     if not firm.any():

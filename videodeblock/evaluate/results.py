@@ -10,11 +10,20 @@ import numpy as np
 
 DECODED = "decoded"
 METRICS = {
-    "psnr_y": "PSNR Y", "gain": "Gain", "psnr_u": "PSNR U", "psnr_v": "PSNR V", "psnr_b": "PSNR-B", "ssim": "SSIM", "vmaf": "VMAF",
-    "flicker": "Flicker", "blockiness": "Blockiness", "within_bounds": "In bounds", "ms_per_frame": "ms a frame",
-}  # fmt: skip
+    "psnr_y": "PSNR Y",
+    "gain": "Gain",
+    "psnr_u": "PSNR U",
+    "psnr_v": "PSNR V",
+    "psnr_b": "PSNR-B",
+    "ssim": "SSIM",
+    "vmaf": "VMAF",
+    "flicker": "Flicker",
+    "blockiness": "Blockiness",
+    "within_bounds": "In bounds",
+    "ms_per_frame": "ms a frame",
+}
 AVERAGING = {
-    "frames": "Each metric is taken for each frame, and a mean is the arithmetic mean of those values, also for PSNR in dB.",
+    "frames": "A mean is the arithmetic mean of the frames' own values, also for PSNR in dB.",
     "inputs": "The mean over inputs weighs each input the same, whatever its length.",
     "planes": "Metrics other than psnr_u and psnr_v are of luma. Samples are on the 8-bit scale, with a peak of 255.",
     "gain": "psnr_y less that of the decoded frame.",
@@ -87,7 +96,10 @@ class Comparison:
     def mean(self) -> dict[str, dict[str, float]]:
         """For each method, over the inputs."""
         methods = dict.fromkeys(result.method for each in self.inputs for result in each.results)
-        return {name: means(result.mean for each in self.inputs for result in each.results if result.method == name) for name in methods}
+        return {
+            name: means(result.mean for each in self.inputs for result in each.results if result.method == name)
+            for name in methods
+        }
 
     def rows(self) -> list[tuple[str, str, dict[str, float]]]:
         """Input, method and means; with several inputs, the rows of `mean` come last."""
@@ -101,13 +113,25 @@ class Comparison:
                 **{key: value for key, value in vars(each).items() if key != "results"},
                 "frame_ranges": each.ranges,
                 "results": [
-                    {"method": result.method, "mean": result.mean, "by_picture_type": result.by_picture_type, "frames": result.frames}
+                    {
+                        "method": result.method,
+                        "mean": result.mean,
+                        "by_picture_type": result.by_picture_type,
+                        "frames": result.frames,
+                    }
                     for result in each.results
                 ],
             }
             for each in self.inputs
         ]
-        return {"format": 1, "versions": self.versions, "options": self.options, "averaging": AVERAGING, "inputs": inputs, "mean": self.mean}
+        return {
+            "format": 1,
+            "versions": self.versions,
+            "options": self.options,
+            "averaging": AVERAGING,
+            "inputs": inputs,
+            "mean": self.mean,
+        }
 
     def write_csv(self, path: str | Path) -> None:
         """One row for each input and method. Names that a spreadsheet would run as formulas get a leading quote."""

@@ -50,7 +50,9 @@ class VideoSubject:
         for span in self.spans:
             for each in restore_stream(self.film.frames(span, *reach_of(method)), method, self._threads):
                 frames = conform(each.frame, video), conform(each.decoded, video)
-                yield Outcome(*frames, within_bounds(each.frame, each.decoded), each.seconds if method else None, each.trust)
+                yield Outcome(
+                    *frames, within_bounds(each.frame, each.decoded), each.seconds if method else None, each.trust
+                )
 
     @cached_property
     def indices(self) -> list[int]:
@@ -69,7 +71,9 @@ class StillSubject:
             started = time.thread_time()
             restored, seconds = restore_still(self.still, recipe)[0], time.thread_time() - started
         inside = within_bounds(restored.frames[0], self.still.frames[0])
-        yield Outcome(displayed_frame(restored), displayed_frame(self.still), inside, None if recipe.method == "none" else seconds)
+        yield Outcome(
+            displayed_frame(restored), displayed_frame(self.still), inside, None if recipe.method == "none" else seconds
+        )
 
 
 def displayed_frame(still: Still) -> Frame:

@@ -30,7 +30,9 @@ class Carrier:
         """For a packet that is timed for the output, or None at the end."""
         if packet is not None and packet.pts is not None:
             if self._latest is not None and packet.pts <= self._latest:  # muxers refuse time that stands or runs back
-                packet.pts = self._latest + (packet.stream.type == "audio") * max(round(1 / (1000 * float(packet.time_base))), 1)
+                packet.pts = self._latest + (packet.stream.type == "audio") * max(
+                    round(1 / (1000 * float(packet.time_base))), 1
+                )
             packet.dts = self._latest = packet.pts
             packet.stream = self.stream
             yield packet
@@ -46,7 +48,7 @@ class TextCarrier(Carrier):
         data = b"" if packet is None else bytes(packet)
         if packet is not None and (text := data[2 : 2 + int.from_bytes(data[:2])]):
             cue = av.Packet(text)
-            cue.pts, cue.dts, cue.duration, cue.time_base = packet.pts, packet.pts, packet.duration, packet.time_base
+            cue.pts, cue.dts, cue.duration, cue.time_base = (packet.pts, packet.pts, packet.duration, packet.time_base)
             cue.stream, cue.is_keyframe = self.stream, True
             yield cue
 
@@ -81,7 +83,7 @@ class SoundConverter(Carrier):
         for frame in frames:
             frame.pts, kind = None, (frame.format.name, frame.layout.name, frame.rate)
             if self._resampler is None or self._resampler[0] != kind:
-                self._resampler = kind, av.AudioResampler(self._sound.format, self._sound.layout, self._sound.rate)
+                self._resampler = (kind, av.AudioResampler(self._sound.format, self._sound.layout, self._sound.rate))
             for converted in self._resampler[1].resample(frame):
                 yield from self._encode(converted)
         if packet is None:

@@ -15,7 +15,14 @@ from videodeblock.media.compress import fixed_quantizer
 from videodeblock.media.pixels import FULL_RANGE, LIMITED_RANGE
 from videodeblock.media.probe import VideoFormat
 
-ENCODERS = {"h264": "libx264", "hevc": "libx265", "av1": "libsvtav1", "prores": "prores_ks", "ffv1": "ffv1", "mpeg2": "mpeg2video"}
+ENCODERS = {
+    "h264": "libx264",
+    "hevc": "libx265",
+    "av1": "libsvtav1",
+    "prores": "prores_ks",
+    "ffv1": "ffv1",
+    "mpeg2": "mpeg2video",
+}
 KEEPS_CAPTIONS = ("h264", "hevc", "mpeg2")
 
 _CRF_BY_STEP = {1: 1.5, 4: 7.5, 12: 11.5, 32: 17.3, 100: 24}  # for x264
@@ -49,8 +56,20 @@ def fit_format(codec: str, video: VideoFormat) -> VideoFormat:
     def loss(name: str) -> tuple[object, ...]:
         theirs = layout_of(name)
         coarser = sum(a > b for a, b in zip(theirs.subsampling, ours.subsampling)) * (ours.components > 1)
-        lacks = theirs.components < ours.components, coarser, max(ours.depth - theirs.depth, 0), ours.alpha > theirs.alpha
-        return *lacks, theirs.rgb != ours.rgb, theirs.alpha, theirs.components, -math.prod(theirs.subsampling), theirs.depth
+        lacks = (
+            theirs.components < ours.components,
+            coarser,
+            max(ours.depth - theirs.depth, 0),
+            ours.alpha > theirs.alpha,
+        )
+        return (
+            *lacks,
+            theirs.rgb != ours.rgb,
+            theirs.alpha,
+            theirs.components,
+            -math.prod(theirs.subsampling),
+            theirs.depth,
+        )
 
     name = min(offered, key=loss)
     down, across = layout_of(name).subsampling if codec in ("h264", "hevc", "av1", "prores") else (1, 1)
@@ -60,7 +79,13 @@ def fit_format(codec: str, video: VideoFormat) -> VideoFormat:
         colour = replace(colour, full_range=False, matrix=1)
     if codec in ("mpeg2", "prores"):  # neither can flag full range
         colour = replace(colour, full_range=False)
-    return replace(video, format=name, colour=colour, width=-(-video.width // across) * across, height=-(-video.height // down) * down)
+    return replace(
+        video,
+        format=name,
+        colour=colour,
+        width=-(-video.width // across) * across,
+        height=-(-video.height // down) * down,
+    )
 
 
 @dataclass(frozen=True)
@@ -85,7 +110,11 @@ class Encoding:
         context.time_base, context.framerate, context.bit_rate = 1 / self.rate, self.rate, 0
         context.thread_count, context.thread_type = threads, "AUTO"
         context.color_range = FULL_RANGE if video.colour.full_range else LIMITED_RANGE
-        context.colorspace, context.color_primaries, context.color_trc = video.colour.matrix, video.colour.primaries, video.colour.transfer
+        context.colorspace, context.color_primaries, context.color_trc = (
+            video.colour.matrix,
+            video.colour.primaries,
+            video.colour.transfer,
+        )
         context.field_order = _FIELD_ORDERS[video.field_order]
         if video.aspect:
             context.sample_aspect_ratio = video.aspect
@@ -108,7 +137,13 @@ class Encoding:
             parameters = ["stitchable=1", *self._hdr_parameters("mastering-display", "cll")]
             return {**quality, "preset": "fast", "tune": "psnr", "x264-params": ":".join(parameters)}
         if self.codec == "hevc":
-            parameters = ["log-level=none", "info=0", "open-gop=0", f"pools={threads}", *self._hdr_parameters("master-display", "max-cll")]
+            parameters = [
+                "log-level=none",
+                "info=0",
+                "open-gop=0",
+                f"pools={threads}",
+                *self._hdr_parameters("master-display", "max-cll"),
+            ]
             return {**quality, "tune": "psnr", "a53cc": "1", "x265-params": ":".join(parameters)}
         if self.codec == "av1":
             parameters = [f"lp={min(threads, 6)}", *self._hdr_parameters("mastering-display", "content-light")]
@@ -127,7 +162,9 @@ class Encoding:
             whole = self.codec != "av1"
             values = [round(value * 50000) if whole else value for value in display[:8]]
             least, most = (round(value * 10000) if whole else value for value in display[8:])
-            points = "".join(f"{name}({values[at]},{values[at + 1]})" for name, at in (("G", 2), ("B", 4), ("R", 0), ("WP", 6)))
+            points = "".join(
+                f"{name}({values[at]},{values[at + 1]})" for name, at in (("G", 2), ("B", 4), ("R", 0), ("WP", 6))
+            )
             parameters.append(f"{display_key}={points}L({most},{least})")
         if light := self.video.light_level:
             parameters.append(f"{light_key}={light[0]},{light[1]}")

@@ -15,7 +15,14 @@ from videodeblock.media.conform import conform
 from videodeblock.media.pixels import to_av
 from videodeblock.media.probe import VideoFormat
 
-ENCODERS = {"mpeg1": "mpeg1video", "mpeg2": "mpeg2video", "mpeg4": "mpeg4", "flv": "flv", "mjpeg": "mjpeg", "h264": "libx264"}
+ENCODERS = {
+    "mpeg1": "mpeg1video",
+    "mpeg2": "mpeg2video",
+    "mpeg4": "mpeg4",
+    "flv": "flv",
+    "mjpeg": "mjpeg",
+    "h264": "libx264",
+}
 _LAMBDA_PER_QUANTIZER = 118
 
 
@@ -25,12 +32,18 @@ def fixed_quantizer(quantizer: int) -> dict[str, str]:
     return {"qmin": str(quantizer), "qmax": str(quantizer), "lmin": lagrangian, "lmax": lagrangian}
 
 
-def compress_video(frames: Iterable[Frame], video: VideoFormat, codec: str, options: Mapping[str, str], path: Path) -> None:
+def compress_video(
+    frames: Iterable[Frame], video: VideoFormat, codec: str, options: Mapping[str, str], path: Path
+) -> None:
     """Writes a NUT file. `q` is the quantizer and `bitrate` the rate; other options go to the encoder."""
     if codec not in ENCODERS:
         raise UsageError(f"cannot encode video as {codec!r}: use {', '.join(ENCODERS)}")
     own = {"g": "15", "bf": "2"} if codec.startswith("mpeg") else {}
-    own |= {"strict": "unofficial", "threads": "1", **{"b" if key == "bitrate" else key: value for key, value in options.items()}}
+    own |= {
+        "strict": "unofficial",
+        "threads": "1",
+        **{"b" if key == "bitrate" else key: value for key, value in options.items()},
+    }
     video = replace(video, format="yuv420p")
     try:
         if quantizer := own.pop("q", None):

@@ -35,5 +35,8 @@ def pad_frame(frame: Frame, height: int, width: int) -> Frame:
     if (frame.height, frame.width) == (height, width):
         return frame
     shapes = [*frame.layout.shapes(height, width), (height, width)]
-    padded = [np.pad(plane, [(0, size - has) for size, has in zip(shape, plane.shape)], "edge") for plane, shape in zip(frame.planes, shapes)]
+    padded = [
+        np.pad(plane, [(0, size - has) for size, has in zip(shape, plane.shape)], "edge")
+        for plane, shape in zip(frame.planes, shapes)
+    ]
     return frame.with_planes(padded)

@@ -26,7 +26,7 @@ NumberedPackets = Iterable[tuple[int, av.Packet]]
 class Landmark(NamedTuple):
     """Identifies a frame, so that a decoder started in mid-stream can take up the numbering."""
 
-    index: int
+    index: int  # type: ignore[assignment]
     packet: int
     time: Fraction
     """On the stream's own clock."""

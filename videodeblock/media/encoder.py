@@ -39,7 +39,9 @@ class Encoder:
             self._context.open()
         except (av.FFmpegError, ValueError) as error:
             given = f" with the options {dict(encoding.options)}" if encoding.options else ""
-            raise UsageError(f"{encoding.codec} cannot encode {self._video.width}×{self._video.height} {self._video.format}{given}") from error
+            raise UsageError(
+                f"{encoding.codec} cannot encode {self._video.width}×{self._video.height} {self._video.format}{given}"
+            ) from error
         if unknown := [key for key in self._context.options if key in encoding.options]:
             raise UsageError(f"the {encoding.codec} encoder has no option {unknown[0]!r}")
         self._times: dict[int, tuple[int, int]] = {}
@@ -55,7 +57,9 @@ class Encoder:
             self._times[self._sent] = round(frame.time / TICK), round(frame.duration / TICK)
             self._sent += 1
         for packet in self._context.encode(picture):  # type: ignore[attr-defined]
-            yield VideoPacket(*self._times.pop(packet.pts), self._received - packet.pts, packet.is_keyframe, bytes(packet))
+            yield VideoPacket(
+                *self._times.pop(packet.pts), self._received - packet.pts, packet.is_keyframe, bytes(packet)
+            )
             self._received += 1
 
     def _flagged(self, picture: av.VideoFrame) -> av.VideoFrame:

@@ -83,7 +83,9 @@ class _ExportedReader(EvidenceReader):
             if side is None or frame.layout.rgb:
                 return frame
             self._latest = side
-            return replace(frame, quantization=exported_quantization(self._codec, frame.planes, frame.layout, side, matrices))
+            return replace(
+                frame, quantization=exported_quantization(self._codec, frame.planes, frame.layout, side, matrices)
+            )
 
         return describe
 

@@ -38,7 +38,9 @@ class Excerpt:
             setattr(context, name, value)
         decoder = Decoder(context, Clock(Fraction(1), self.last_duration, 0))
         ends = [*(landmark.time for landmark in self.landmarks[1:]), self.landmarks[-1].time + self.last_duration]
-        for landmark, end, frame in zip(self.landmarks, ends, decoder.decode(map(_unpack, self.packets), self.landmarks[0])):
+        for landmark, end, frame in zip(
+            self.landmarks, ends, decoder.decode(map(_unpack, self.packets), self.landmarks[0])
+        ):
             frame.time, frame.duration = landmark.time, end - landmark.time
             if frame.landmark() != landmark:
                 raise LandmarkMissed(f"frame {landmark.index} decodes differently from an earlier key frame")

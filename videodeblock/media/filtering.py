@@ -16,7 +16,10 @@ CYCLE = 5  # of telecine; deinterlacing may start at any multiple of it
 _DEINTERLACERS = {
     "single": ("bwdif=mode=send_frame:parity={order}:deint=all", Fraction(1)),
     "bob": ("bwdif=mode=send_field:parity={order}:deint=all", Fraction(1, 2)),
-    "film": ("setfield={order},fieldmatch=order={order}:combmatch=full,bwdif=mode=send_frame:deint=interlaced,decimate", Fraction(5, 4)),
+    "film": (
+        "setfield={order},fieldmatch=order={order}:combmatch=full,bwdif=mode=send_frame:deint=interlaced,decimate",
+        Fraction(5, 4),
+    ),
 }
 
 
@@ -42,12 +45,22 @@ def deinterlace(frames: Iterable[Frame], mode: str, top_first: bool) -> Iterator
         picture = None
         if frame is not None:
             waiting[number], picture = frame, to_av(frame, reuse_source=True)
-            graph = graph or FilterGraph(filters.format(order="tff" if top_first else "bff") + ",setfield=prog", picture)
+            graph = graph or FilterGraph(
+                filters.format(order="tff" if top_first else "bff") + ",setfield=prog", picture
+            )
         for filtered in graph.push(picture, number) if graph else ():
             whole = min(int(position), max(waiting))
             waiting = {at: kept for at, kept in waiting.items() if at >= whole}
             source = waiting[whole]
             planes, pixel_format = planes_of(filtered)
             time, duration = source.time + (position - whole) * source.duration, source.duration * stride
-            yield replace(source, planes=planes, format=pixel_format, time=time, duration=duration, interlaced=False, source=filtered)
+            yield replace(
+                source,
+                planes=planes,
+                format=pixel_format,
+                time=time,
+                duration=duration,
+                interlaced=False,
+                source=filtered,
+            )
             position += stride

@@ -36,7 +36,9 @@ class FilterGraph:
             match = _FILTER.match(text, at)
             if match is None:
                 raise ValueError(f"no filter at {text[at:]!r}")
-            arguments = re.sub(r"'([^']*)'|\\(.)", lambda quoted: quoted[1] or quoted[2] or "", match["arguments"] or "")
+            arguments = re.sub(
+                r"'([^']*)'|\\(.)", lambda quoted: quoted[1] or quoted[2] or "", match["arguments"] or ""
+            )
             node = self._graph.add(match["name"], arguments.strip() or None)
             inputs, outputs = (re.findall(r"\[([^\]]*)\]", match[side]) for side in ("inputs", "outputs"))
             if at == 0 and inputs:
@@ -71,6 +73,9 @@ def is_top_field_first(picture: av.VideoFrame) -> bool:
     """PyAV does not show the flag, but a filter acts on it. This overwrites the frame's pixels."""
     picture.make_writable()
     plane = picture.planes[0]
-    plane.update((bytes(plane.line_size) + b"\x01" * plane.line_size) * (plane.height // 2) + bytes(plane.line_size * (plane.height % 2)))
+    plane.update(
+        (bytes(plane.line_size) + b"\x01" * plane.line_size) * (plane.height // 2)
+        + bytes(plane.line_size * (plane.height % 2))
+    )
     graph = FilterGraph("crop=16:8:0:0,separatefields", picture)
     return bytes([*graph.push(picture), *graph.push(None)][0].planes[0])[0] == 0

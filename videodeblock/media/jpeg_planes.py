@@ -21,7 +21,7 @@ def _undo_triangle(lines: np.ndarray) -> np.ndarray:
     count = -(-len(lines) // 2)
     rows = np.arange(len(lines))
     columns = np.concatenate([rows // 2, (rows // 2 + 2 * (rows % 2) - 1).clip(0, count - 1)])
-    upsample = sparse.csr_array((np.repeat(np.float32([0.75, 0.25]), len(rows)), (np.tile(rows, 2), columns)))
+    upsample = sparse.csr_array((np.repeat(np.array([0.75, 0.25], np.float32), len(rows)), (np.tile(rows, 2), columns)))
     normal = upsample.T @ upsample
     bands = [np.pad(normal.diagonal(1), (1, 0)), normal.diagonal(), np.pad(normal.diagonal(1), (0, 1))]
     return solve_banded((1, 1), np.array(bands), upsample.T @ lines)

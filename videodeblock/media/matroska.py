@@ -29,9 +29,15 @@ def set_display_aspect(path: Path, aspect: Fraction) -> None:
             if name == _NAME and not (body := body.removesuffix(NAME_FILLER.encode())):
                 continue
             if name == _VIDEO:
-                kept = [each for each in _elements(data, first, last) if each[0] not in (_DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT)]
+                kept = [
+                    each
+                    for each in _elements(data, first, last)
+                    if each[0] not in (_DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT)
+                ]
                 body = b"".join(_element(child, data[at:stop]) for child, at, stop in kept)
-                body += _element(_DISPLAY_WIDTH, aspect.numerator.to_bytes(4)) + _element(_DISPLAY_HEIGHT, aspect.denominator.to_bytes(4))
+                body += _element(_DISPLAY_WIDTH, aspect.numerator.to_bytes(4)) + _element(
+                    _DISPLAY_HEIGHT, aspect.denominator.to_bytes(4)
+                )
                 body += _element(_DISPLAY_UNIT, _ASPECT_RATIO_UNIT)
             entry += _element(name, body)
         spare = end - start - len(entry) - 5

@@ -56,11 +56,20 @@ class Cut:
 
 
 def mux(
-    path: Path, container: str, source: Source, fates: Sequence[Fate], encoding: Encoding, packets: Iterable[VideoPacket], delay: int, cut: Cut
+    path: Path,
+    container: str,
+    source: Source,
+    fates: Sequence[Fate],
+    encoding: Encoding,
+    packets: Iterable[VideoPacket],
+    delay: int,
+    cut: Cut,
 ) -> None:
     """`delay` is the greatest of the packets' own."""
     aspect = encoding.video.aspect if container in _MATROSKA else None
-    options = {"write_crc32": "0"} if container in _MATROSKA else {} if container in BROADCAST else {"movflags": "+faststart"}
+    options = (
+        {"write_crc32": "0"} if container in _MATROSKA else {} if container in BROADCAST else {"movflags": "+faststart"}
+    )
     with source.open() as opened, av.open(f"file:{path}", "w", container, container_options=options) as output:
         zero = _first_time(opened, fates, cut.origin) if cut.start is None else cut.start
         video = _add_video(output, opened, encoding)
@@ -68,9 +77,15 @@ def mux(
             video.metadata["title"] = video.metadata.get("title", "") + matroska.NAME_FILLER
         size = encoding.video.width, encoding.video.height
         streams = opened.container.streams
-        carriers = {fate.stream: make_carrier(output, streams[fate.stream], fate.way, size) for fate in fates if fate.way and fate.way not in (ATTACH, COVER)}
+        carriers = {
+            fate.stream: make_carrier(output, streams[fate.stream], fate.way, size)
+            for fate in fates
+            if fate.way and fate.way not in (ATTACH, COVER)
+        }
         covers = _add_attachments(output, source, [fate for fate in fates if fate.way in (ATTACH, COVER)])
-        output.metadata.update({key: value for key, value in opened.container.metadata.items() if key.lower() not in _STALE_TAGS})
+        output.metadata.update(
+            {key: value for key, value in opened.container.metadata.items() if key.lower() not in _STALE_TAGS}
+        )
         output.set_chapters(list(_chapters(opened, zero, cut.end)))
         output.start_encoding()
         output.mux(covers)
@@ -85,7 +100,11 @@ def mux(
 def _first_time(opened: Opened, fates: Sequence[Fate], origin: Fraction) -> Fraction:
     """When the first picture or sound starts."""
     kept = (opened.container.streams[fate.stream] for fate in fates if fate.way)
-    starts = [stream.start_time * as_fraction(stream.time_base) for stream in kept if stream.type == "audio" and stream.start_time is not None]
+    starts = [
+        stream.start_time * as_fraction(stream.time_base)
+        for stream in kept
+        if stream.type == "audio" and stream.start_time is not None
+    ]
     return min([origin, *starts])
 
 
@@ -109,12 +128,18 @@ def _add_attachments(output: OutputContainer, source: Source, fates: Sequence[Fa
         with source.open() as opened:
             stream: Any = opened.container.streams[fate.stream]
             if stream.type == "attachment":
-                output.add_attachment(stream.name or "attachment", stream.mimetype or "application/octet-stream", stream.data)
+                output.add_attachment(
+                    stream.name or "attachment", stream.mimetype or "application/octet-stream", stream.data
+                )
                 continue
             picture = next(opened.container.demux(stream))
             if fate.way == ATTACH:
                 kind = codec_name(stream).replace("mjpeg", "jpeg")
-                output.add_attachment(stream.metadata.get("filename", f"cover.{kind.replace('jpeg', 'jpg')}"), f"image/{kind}", bytes(picture))
+                output.add_attachment(
+                    stream.metadata.get("filename", f"cover.{kind.replace('jpeg', 'jpg')}"),
+                    f"image/{kind}",
+                    bytes(picture),
+                )
             else:
                 picture.stream = output.add_stream_from_template(stream, opaque=True)
                 picture.stream.disposition, picture.pts, picture.dts = stream.disposition, 0, 0
@@ -128,7 +153,12 @@ def _chapters(opened: Opened, zero: Fraction, end: Fraction | None) -> Iterator[
         first, last = max(chapter["start"] * unit, zero), chapter["end"] * unit
         last = last if end is None else min(last, end)
         if first < last or first == last == chapter["start"] * unit:
-            yield {**chapter, "start": round((first - zero) * 1000), "end": round((last - zero) * 1000), "time_base": Fraction(1, 1000)}
+            yield {
+                **chapter,
+                "start": round((first - zero) * 1000),
+                "end": round((last - zero) * 1000),
+                "time_base": Fraction(1, 1000),
+            }
 
 
 def _video_packets(packets: Iterable[VideoPacket], stream: Stream, delay: int, shift: int) -> Iterator[av.Packet]:

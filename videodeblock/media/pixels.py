@@ -34,7 +34,7 @@ def plane_views(picture: av.VideoFrame) -> list[np.ndarray]:
     dtype = np.dtype(np.uint8 if layout_of(picture.format.name).depth == 8 else np.uint16)
     views = []
     for plane in picture.planes:
-        rows = np.frombuffer(plane, dtype).reshape(-1, abs(plane.line_size) // dtype.itemsize)
+        rows = np.frombuffer(memoryview(plane), dtype).reshape(-1, abs(plane.line_size) // dtype.itemsize)
         views.append(rows[: plane.height, : plane.width][:: 1 if plane.line_size > 0 else -1])
     return views
 

@@ -24,7 +24,22 @@ _MOST_PLACES = 8
 _SAMPLE_PIXELS = 130e6
 _MOST_PACKETS = 700  # in search of a key frame
 _BYTE_SEEKING = ("mpeg", "mpegts", "mpegvideo")
-_LOSSLESS = ("rawvideo", "ffv1", "huffyuv", "ffvhuff", "utvideo", "magicyuv", "lagarith", "v210", "qtrle", "png", "bmp", "tiff", "gif", "apng")
+_LOSSLESS = (
+    "rawvideo",
+    "ffv1",
+    "huffyuv",
+    "ffvhuff",
+    "utvideo",
+    "magicyuv",
+    "lagarith",
+    "v210",
+    "qtrle",
+    "png",
+    "bmp",
+    "tiff",
+    "gif",
+    "apng",
+)
 
 
 @dataclass(frozen=True)
@@ -65,7 +80,14 @@ class Probe:
 def list_streams(source: Source) -> list[dict[str, object]]:
     with source.open() as opened:
         return [
-            {"index": each.index, "type": each.type, "codec": codec_name(each), "language": each.language, "title": each.metadata.get("title"), "main": each.index == opened.video.index}
+            {
+                "index": each.index,
+                "type": each.type,
+                "codec": codec_name(each),
+                "language": each.language,
+                "title": each.metadata.get("title"),
+                "main": each.index == opened.video.index,
+            }
             for each in opened.container.streams
         ]
 
@@ -75,7 +97,7 @@ def probe(source: Source) -> tuple[Probe, list[list[Frame]]]:
     source.check()
     with source.open() as opened, explained(f"read {source.name}"):
         context = opened.video.codec_context
-        declared, coded = as_fraction(opened.video.sample_aspect_ratio), as_fraction(context.sample_aspect_ratio)
+        declared, coded = (as_fraction(opened.video.sample_aspect_ratio), as_fraction(context.sample_aspect_ratio))
         decoder, aspects = Decoder(context, opened.clock), Counter[Fraction]()
         sizes: list[int] = []
         opening = list(islice(decoder.decode(_numbered(opened, sizes, from_start=True)), RUN_LENGTH))
@@ -101,7 +123,9 @@ def probe(source: Source) -> tuple[Probe, list[list[Frame]]]:
         video = _describe(frames, opened.rate, aspect or declared or None, side_data, context.name)
         names, measured = frozenset(side_data), len(frames) / float(sum(frame.duration for frame in frames))
         soft = context.name == "mpeg2video" and 29 < as_fraction(context.framerate) < 31 and 23 < measured < 26
-        return Probe(video, context.name, opened.container.format.name, context.name in _LOSSLESS, origin, expected, soft, names), runs
+        return Probe(
+            video, context.name, opened.container.format.name, context.name in _LOSSLESS, origin, expected, soft, names
+        ), runs
 
 
 def _numbered(opened: Opened, sizes: list[int], from_start: bool = False) -> Iterator[tuple[int, av.Packet]]:
@@ -141,16 +165,26 @@ def _seek(opened: Opened, size: int, share: float) -> bool:
 
 def _lasting_side_data(frame: Frame) -> Iterator[tuple[str, memoryview]]:
     assert isinstance(frame.source, av.VideoFrame)
-    return ((name, data) for name, data in side_data_of(frame.source).items() if name not in ("VIDEO_ENC_PARAMS", "MOTION_VECTORS"))
+    return (
+        (name, data)
+        for name, data in side_data_of(frame.source).items()
+        if name not in ("VIDEO_ENC_PARAMS", "MOTION_VECTORS")
+    )
 
 
-def _describe(frames: list[Frame], rate: Fraction, aspect: Fraction | None, side_data: dict[str, bytes], codec: str) -> VideoFormat:
-    [((width, height, pixel_format), _)] = Counter((frame.width, frame.height, frame.format) for frame in frames).most_common(1)
+def _describe(
+    frames: list[Frame], rate: Fraction, aspect: Fraction | None, side_data: dict[str, bytes], codec: str
+) -> VideoFormat:
+    [((width, height, pixel_format), _)] = Counter(
+        (frame.width, frame.height, frame.format) for frame in frames
+    ).most_common(1)
     usual = [frame for frame in frames if (frame.width, frame.height, frame.format) == (width, height, pixel_format)]
     interlaced = [frame for frame in usual if frame.interlaced]
     field_order = None
     if 5 * len(interlaced) >= len(usual) and min(width, height) >= 16:
-        votes = [is_top_field_first(to_av(frame, reuse_source=True)) for frame in interlaced[:: len(interlaced) // 3 or 1]]
+        votes = [
+            is_top_field_first(to_av(frame, reuse_source=True)) for frame in interlaced[:: len(interlaced) // 3 or 1]
+        ]
         field_order = "top" if 2 * sum(votes) >= len(votes) else "bottom"
 
     def unpacked(name: str, layout: str) -> tuple[int, ...] | None:

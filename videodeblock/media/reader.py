@@ -75,12 +75,18 @@ class Reader:
                     keys.append(Landmark(number, number, time, None))
                     if len(keys) > 2 and is_late(number - keys[1].index, time):
                         break
-                elif keys and keys[-1].index == number - 1 and (kind == _B_PICTURE or (sampled and (time or 0) < keys[-1].time)):
+                elif (
+                    keys
+                    and keys[-1].index == number - 1
+                    and (kind == _B_PICTURE or (sampled and (time or 0) < keys[-1].time))
+                ):
                     keys[-1] = keys[-1]._replace(index=number)  # shown before the key frame that it follows
         if len(keys) < 2 * KEYS_BACK:
             return None
         # Packets at the very start may give no frame. Decoding up to the second key frame tells how many.
-        second = next((frame for frame in islice(self.frames(), keys[1].index + 1) if frame.packet == keys[1].packet), None)
+        second = next(
+            (frame for frame in islice(self.frames(), keys[1].index + 1) if frame.packet == keys[1].packet), None
+        )
         if second is None or (sampled and keys[1].index - second.index > keys[1].index // 3):  # or a field a sample
             return None
         keys = [key._replace(index=key.index - keys[1].index + second.index) for key in keys[1:-1]]

@@ -13,7 +13,7 @@ EXPORT_OPTIONS = {"export_side_data": "mvs+venc_params"}
 
 def side_data_of(picture: av.VideoFrame) -> dict[str, Any]:
     """By name. `picture.side_data` would tie the frame in a cycle, and its pixels would linger."""
-    return {kind.name: data for kind, data in SideDataContainer(picture).items()}
+    return {kind.name: data for kind, data in SideDataContainer(picture).items()}  # type: ignore[call-arg]
 
 
 def macroblocks_of(picture: av.VideoFrame, picture_type: str) -> Macroblocks | None:

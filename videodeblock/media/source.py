@@ -108,7 +108,9 @@ class Source:
             known = {stream.id for stream in opened.container.streams}
             found = dvd.subtitle_ids(self.paths)
             # Announced streams come first, so the video stream's number moves.
-            moved = len(found) - sum(stream.id in found for stream in list(opened.container.streams)[: opened.video.index])
+            moved = len(found) - sum(
+                stream.id in found for stream in list(opened.container.streams)[: opened.video.index]
+            )
             if found <= known:
                 return self
             return replace(self, stream=opened.video.index + moved, prefix=dvd.announce_subtitles(found))
@@ -122,7 +124,9 @@ class Source:
                     file = stack.enter_context(closing(JoinedFile(self.paths, self.prefix)))
                 container = stack.enter_context(self._open_container(file))
             if len(self.paths) > 1 and container.format.name not in _JOINABLE_FORMATS:
-                raise UsageError(f"only MPEG program, transport and elementary streams can be joined, not {container.format.name}")
+                raise UsageError(
+                    f"only MPEG program, transport and elementary streams can be joined, not {container.format.name}"
+                )
             yield Opened(container, self._choose_video(container))
 
     def _open_container(self, file: Any) -> InputContainer:
@@ -131,7 +135,10 @@ class Source:
             return av.open(file, "r", options=dict(DECODER_LIMITS), container_options=guards, **LENIENT_TAGS)
         except (av.InvalidDataError, av.ArgumentError, av.EOFError) as error:
             limit = f"{LARGEST_SIDE}×{LARGEST_SIDE}"
-            raise VideoDeblockError(f"{self.name} is not a video that can be read: it is of another kind, a playlist, cut short, or past {limit}") from error
+            raise VideoDeblockError(
+                f"{self.name} is not a video that can be read: it is of another kind, a playlist, cut short, "
+                f"or past {limit}"
+            ) from error
 
     def _choose_video(self, container: InputContainer) -> av.VideoStream:
         videos = [video for video in container.streams.video if video.codec_context is not None]
@@ -151,7 +158,11 @@ class Source:
 
 def _prominence(video: av.VideoStream) -> tuple[bool, int, bool]:
     single_picture = video.frames == 1 or video.codec_context.name in ("png", "bmp", "gif")
-    return not single_picture and video.width > 0, video.width * video.height, bool(video.disposition & Disposition.default)
+    return (
+        not single_picture and video.width > 0,
+        video.width * video.height,
+        bool(video.disposition & Disposition.default),
+    )
 
 
 @cache

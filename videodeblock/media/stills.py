@@ -44,7 +44,7 @@ class Still:
     mode: str
     """`frame`: the one frame is the picture. `planes`, `ycc`, `ycck`: grey frames hold its channels."""
     size: tuple[int, int]
-    info: dict[str, Any]
+    info: dict[Any, Any]
     exif: Image.Exif
     alpha: np.ndarray | None = None
 
@@ -90,7 +90,9 @@ def read_still(path: Path) -> Still:
             warnings.simplefilter("ignore")
             image = _open(data)
             if image.width * image.height > LARGEST_PIXELS:
-                raise VideoDeblockError(f"{path} is {image.width}×{image.height}, past the limit of {LARGEST_PIXELS // 10**6} megapixels")
+                raise VideoDeblockError(
+                    f"{path} is {image.width}×{image.height}, past the limit of {LARGEST_PIXELS // 10**6} megapixels"
+                )
             if image.format == "JPEG":
                 return _read_jpeg(image, data)
             return _read_other(image, data)
@@ -117,7 +119,13 @@ def _read_jpeg(image: Any, data: bytes) -> Still:
     if image.mode == "RGB" and not stored_as_rgb:
         image.draft("YCbCr", None)
     pixels = np.array(image).reshape(image.height, image.width, -1)
-    mode = "ycc" if image.mode == "YCbCr" else "ycck" if image.info.get("adobe_transform") == 2 and image.mode == "CMYK" else "planes"
+    mode = (
+        "ycc"
+        if image.mode == "YCbCr"
+        else "ycck"
+        if image.info.get("adobe_transform") == 2 and image.mode == "CMYK"
+        else "planes"
+    )
     if image.mode == "CMYK":
         pixels = 255 - pixels
         if mode == "ycck":
@@ -133,11 +141,15 @@ def _read_jpeg(image: Any, data: bytes) -> Still:
     def described(frame: Frame, its_tables: list[np.ndarray]) -> Frame:
         return replace(frame, quantization=jpeg_quantization(frame.planes, frame.layout, its_tables, dead_zone))
 
-    if len(planes) == 1 or (mode == "ycc" and factors[0] == (1, 1) and factors[1] == factors[2] and factors[1] in _CHROMA_NAMES):
+    if len(planes) == 1 or (
+        mode == "ycc" and factors[0] == (1, 1) and factors[1] == factors[2] and factors[1] in _CHROMA_NAMES
+    ):
         name = "gray" if len(planes) == 1 else f"yuvj{_CHROMA_NAMES[factors[1]]}p"
         frames, mode = [described(Frame(tuple(planes), name, colour=JPEG_COLOUR), tables)], "frame"
     else:
-        frames = [described(Frame((plane,), "gray", colour=JPEG_COLOUR), [table]) for plane, table in zip(planes, tables)]
+        frames = [
+            described(Frame((plane,), "gray", colour=JPEG_COLOUR), [table]) for plane, table in zip(planes, tables)
+        ]
     return Still(tuple(frames), mode, image.size, image.info, image.getexif())
 
 
@@ -165,7 +177,16 @@ def write_still(still: Still, pixels: np.ndarray, path: Path) -> list[str]:
         notes.append("CMYK is converted to RGB: write a .tif file to keep it")
     exif = Image.Exif()
     exif.load(still.exif.tobytes())
-    for layout_tag in (*range(0x100, 0x10E), *range(0x111, 0x11A), 0x11C, 0x13D, 0x140, 0x152, 0x153, *range(0x201, 0x215)):
+    for layout_tag in (
+        *range(0x100, 0x10E),
+        *range(0x111, 0x11A),
+        0x11C,
+        0x13D,
+        0x140,
+        0x152,
+        0x153,
+        *range(0x201, 0x215),
+    ):
         exif.pop(layout_tag, None)  # these describe the old file's layout, the orientation among them
     extras = {"icc_profile": profile, "dpi": still.info.get("dpi"), "exif": exif}
     image.save(path, output_format, **{key: value for key, value in extras.items() if value})
@@ -181,7 +202,10 @@ def _to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
 
     if profile:
         try:
-            return ImageCms.profileToProfile(image, io.BytesIO(profile), ImageCms.createProfile("sRGB"), outputMode="RGB") or image
+            return (
+                ImageCms.profileToProfile(image, io.BytesIO(profile), ImageCms.createProfile("sRGB"), outputMode="RGB")
+                or image
+            )
         except ImageCms.PyCMSError:
             pass
     return image.convert("RGB")

@@ -79,7 +79,9 @@ class _Mender:
         jumped = time is not None and _jumps(track.last, time)
         if jumped and time is not None and track.last is not None and time > track.last:
             # A still picture is no jump: the sound has played on to here.
-            jumped = not any(not self._tracks[index].held and abs(time - last) < 2 for index, last in self._sound.items())
+            jumped = not any(
+                not self._tracks[index].held and abs(time - last) < 2 for index, last in self._sound.items()
+            )
         track.last = track.last if time is None else time
         if jumped:
             yield from self._release_video()

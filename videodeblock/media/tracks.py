@@ -37,8 +37,12 @@ def _decide(source: Source, index: int, container: str) -> Fate:
     with source.open() as opened:
         stream = opened.container.streams[index]
         kind, codec, from_vob = stream.type, codec_name(stream), opened.container.format.name == "mpeg"
-        is_cover, decodable = bool(stream.disposition & Disposition.attached_pic), stream.codec_context is not None
-        silent = isinstance(stream, av.AudioStream) and decodable and not (stream.codec_context.sample_rate and stream.codec_context.channels)
+        is_cover, decodable = (bool(stream.disposition & Disposition.attached_pic), stream.codec_context is not None)
+        silent = (
+            isinstance(stream, av.AudioStream)
+            and decodable
+            and not (stream.codec_context.sample_rate and stream.codec_context.channels)
+        )
     label = f"stream {index} ({'cover art' if is_cover else kind}, {codec})"
 
     def left_out(reason: str) -> Fate:
@@ -57,17 +61,34 @@ def _decide(source: Source, index: int, container: str) -> Fate:
     if kind not in ("audio", "subtitle") or not decodable:
         return left_out("no output format here holds it; keep the original, or extract it with FFmpeg")
     if silent:
-        return left_out("it is announced, but holds no sound at the start of the file; cut the file with FFmpeg to where it does")
+        return left_out(
+            "it is announced, but holds no sound at the start of the file; cut the file with FFmpeg to where it does"
+        )
 
-    ways = [COPY, *(_SOUND_ENCODERS.get(container, LOSSLESS_SOUND) if kind == "audio" else [TEXT] * (codec == "mov_text"))]
+    ways = [
+        COPY,
+        *(_SOUND_ENCODERS.get(container, LOSSLESS_SOUND) if kind == "audio" else [TEXT] * (codec == "mov_text")),
+    ]
     way = next((way for way in ways if _survives(source, index, way, container)), None)
     if way is None:
-        return left_out("write an .mkv file to keep it" if container != "matroska" else "Matroska cannot hold it; extract it with FFmpeg")
+        return left_out(
+            "write an .mkv file to keep it"
+            if container != "matroska"
+            else "Matroska cannot hold it; extract it with FFmpeg"
+        )
     if way != COPY:
-        loss = "without its styles" if way == TEXT else "without loss" if way in LOSSLESS_SOUND else "with loss; an .mkv file would avoid that"
+        loss = (
+            "without its styles"
+            if way == TEXT
+            else "without loss"
+            if way in LOSSLESS_SOUND
+            else "with loss; an .mkv file would avoid that"
+        )
         return Fate(index, way, f"{label} is converted to {way.removeprefix('lib')}, {loss}")
     if codec == "dvd_subtitle" and from_vob:
-        return Fate(index, way, f"{label} has no language or true colours, which are in the DVD's IFO files: {dvd.REMUX_ADVICE}")
+        return Fate(
+            index, way, f"{label} has no language or true colours, which are in the DVD's IFO files: {dvd.REMUX_ADVICE}"
+        )
     return Fate(index, way)
 
 
@@ -79,7 +100,9 @@ def _survives(source: Source, index: int, way: str, container: str) -> bool:
             expected, written = _try_writing(opened, index, way, container, buffer)
         if not written:
             return container in ("matroska", "mp4", "mov", "webm") or expected in ("dvb_subtitle", "dvd_subtitle")
-        with av.open(io.BytesIO(buffer.getvalue()), "r", format={"vob": "mpeg"}.get(container, container), **LENIENT_TAGS) as back:
+        with av.open(
+            io.BytesIO(buffer.getvalue()), "r", format={"vob": "mpeg"}.get(container, container), **LENIENT_TAGS
+        ) as back:
             found = [codec_name(stream) for stream in back.streams]
         return found == [expected] or {*found, expected} == {"mp2", "mp3"}
     except (av.FFmpegError, ValueError):

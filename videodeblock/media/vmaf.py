@@ -23,7 +23,10 @@ class Vmaf:
         self._folder = tempfile.TemporaryDirectory()
         self._log = Path(self._folder.name) / "vmaf.json"
         self._graph = graph = Graph()
-        self._inputs = [graph.add_buffer(width=width, height=height, format=av.VideoFormat("yuv420p"), time_base=Fraction(1, 25)) for _ in range(2)]
+        self._inputs = [
+            graph.add_buffer(width=width, height=height, format=av.VideoFormat("yuv420p"), time_base=Fraction(1, 25))
+            for _ in range(2)
+        ]
         scorer = graph.add("libvmaf", log_fmt="json", log_path=str(self._log), n_threads=str(threads))
         for pad, source in enumerate(self._inputs):
             source.link_to(scorer, 0, pad)

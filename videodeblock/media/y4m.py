@@ -30,10 +30,17 @@ class Y4mWriter:
         else:
             siting = "jpeg" if video.chroma_location == "center" else "mpeg2"
             chroma = _CHROMA[layout.subsampling] + siting * (layout.subsampling == (2, 2))
-        fields = [f"W{video.width}", f"H{video.height}", f"F{rate.numerator}:{rate.denominator}", f"I{(video.field_order or 'p')[0]}"]
+        fields = [
+            f"W{video.width}",
+            f"H{video.height}",
+            f"F{rate.numerator}:{rate.denominator}",
+            f"I{(video.field_order or 'p')[0]}",
+        ]
         fields += [f"A{aspect.numerator}:{aspect.denominator}" if aspect else "A0:0", f"C{chroma}"]
         fields += [f"XCOLORRANGE={'FULL' if video.colour.full_range else 'LIMITED'}"]
         self.written = file.write(f"YUV4MPEG2 {' '.join(fields)}\n".encode())
 
     def write(self, frame: Frame) -> None:
-        self.written += self._file.write(b"".join([b"FRAME\n", *(plane.tobytes() for plane in conform(frame, self._video).planes)]))
+        self.written += self._file.write(
+            b"".join([b"FRAME\n", *(plane.tobytes() for plane in conform(frame, self._video).planes)])
+        )

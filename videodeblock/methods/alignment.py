@@ -46,7 +46,9 @@ class Alignment:
         steps = np.maximum(self.picture.quantization.planes[0].block_steps, self.neighbour.quantization.typical_step)
         return confidence(self.picture.planes[0], self.aligned(), self.motion(), steps)
 
-    def correction(self, offset: np.ndarray, component: int, narrow: float = 1.0, loose: float = UNBOUNDED) -> np.ndarray:
+    def correction(
+        self, offset: np.ndarray, component: int, narrow: float = 1.0, loose: float = UNBOUNDED
+    ) -> np.ndarray:
         """What a projection onto the neighbour's MCKF sets would add to a plane, nearly and quickly.
 
         `offset` is the plane less the aligned neighbour. Moving a block by a fraction of a pixel is close
@@ -76,11 +78,15 @@ class Alignment:
         flows = []
         for parity in range(self._fields):
             pair = self._prepared(source, parity), self._prepared(target, parity ^ self._crossed)
-            flows.append(resample(checked_flow(self._estimator.match(*pair)), height // self._fields // cell, width // cell))
+            flows.append(
+                resample(checked_flow(self._estimator.match(*pair)), height // self._fields // cell, width // cell)
+            )
         return np.stack(flows)
 
     def _prepared(self, picture: Picture, parity: int) -> object:
         estimator, fields = self._estimator, self._fields
         key = "motion", id(estimator), parity, fields
         # The entry holds on to the estimator, so that no other can take its id.
-        return picture.once(key, lambda: (estimator, estimator.prepare(np.ascontiguousarray(picture.planes[0][parity::fields]))))[1]
+        return picture.once(
+            key, lambda: (estimator, estimator.prepare(np.ascontiguousarray(picture.planes[0][parity::fields])))
+        )[1]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import field, fields, is_dataclass
+from dataclasses import Field, field, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -35,10 +35,13 @@ class Method:
         raise NotImplementedError
 
     def __post_init__(self) -> None:
-        for declared in fields(self) if is_dataclass(self) else ():
+        declarations: tuple[Field[Any], ...] = fields(self) if is_dataclass(self) else ()
+        for declared in declarations:
             value, rules = getattr(self, declared.name), declared.metadata
             if rules.get("choices") and value not in rules["choices"]:
-                raise UsageError(f"{declared.name} must be one of {', '.join(map(str, rules['choices']))}, not {value!r}")
+                raise UsageError(
+                    f"{declared.name} must be one of {', '.join(map(str, rules['choices']))}, not {value!r}"
+                )
             low, high = rules.get("range", (-math.inf, math.inf))
             if isinstance(value, int | float) and not (low <= value <= high and math.isfinite(value)):
                 limit = f"at least {low}" if high == math.inf else f"from {low} to {high}"

@@ -84,7 +84,9 @@ class WithStrength(Method):
     def restore(self, window: Window, estimate: Planes) -> Planes:
         restored, picture = self.method.restore(window, estimate), window.picture
         if self.strength <= 1:
-            return tuple(before + np.float32(self.strength) * (after - before) for before, after in zip(estimate, restored))
+            return tuple(
+                before + np.float32(self.strength) * (after - before) for before, after in zip(estimate, restored)
+            )
         factor = (self.strength - 1) * _EXTRA_THRESHOLD
         return tuple(
             threshold_shifted(picture, plane, factor * np.maximum(bounds.quantization.block_steps, _LEAST_STEP), 16)

@@ -38,10 +38,45 @@ class Tuning:
     own_narrow: float
 
 
-LUMA = Tuning(tolerance=0.398, pixel_noise=1.4, intra_weight=1.562, bidirectional_weight=0.781, own_weight=0.571, threshold=0.182, lone_threshold=0.6, prior_share=1.0, narrow=0.188, loose=1.0, set_gain=0.284, own_narrow=0.449)
-CHROMA = Tuning(tolerance=0.112, pixel_noise=2.8, intra_weight=2.551, bidirectional_weight=0.357, own_weight=1.0, threshold=0.286, lone_threshold=0.329, prior_share=0.896, narrow=0.263, loose=0.319, set_gain=0.8, own_narrow=0.45)
+LUMA = Tuning(
+    tolerance=0.398,
+    pixel_noise=1.4,
+    intra_weight=1.562,
+    bidirectional_weight=0.781,
+    own_weight=0.571,
+    threshold=0.182,
+    lone_threshold=0.6,
+    prior_share=1.0,
+    narrow=0.188,
+    loose=1.0,
+    set_gain=0.284,
+    own_narrow=0.449,
+)
+CHROMA = Tuning(
+    tolerance=0.112,
+    pixel_noise=2.8,
+    intra_weight=2.551,
+    bidirectional_weight=0.357,
+    own_weight=1.0,
+    threshold=0.286,
+    lone_threshold=0.329,
+    prior_share=0.896,
+    narrow=0.263,
+    loose=0.319,
+    set_gain=0.8,
+    own_narrow=0.45,
+)
 # Without step 1 the sets must carry all that the neighbours know, which takes very narrow intervals.
-UNAVERAGED = replace(LUMA, tolerance=0.446, pixel_noise=1.531, bidirectional_weight=0.714, own_weight=1.792, narrow=0.031, loose=0.016, set_gain=1.0)
+UNAVERAGED = replace(
+    LUMA,
+    tolerance=0.446,
+    pixel_noise=1.531,
+    bidirectional_weight=0.714,
+    own_weight=1.792,
+    narrow=0.031,
+    loose=0.016,
+    set_gain=1.0,
+)
 _MATCH_WINDOW = 7, 7
 _SHIFTS = 16
 
@@ -68,7 +103,13 @@ class Multiframe(Method):
     def restore(self, window: Window, estimate: Planes) -> Planes:
         alignments = self.trusted_neighbours(window)
         return tuple(
-            self.restore_plane(window.picture, component, plane, alignments, (CHROMA if component else LUMA) if self.average else UNAVERAGED)
+            self.restore_plane(
+                window.picture,
+                component,
+                plane,
+                alignments,
+                (CHROMA if component else LUMA) if self.average else UNAVERAGED,
+            )
             for component, plane in enumerate(estimate)
         )
 
@@ -76,12 +117,16 @@ class Multiframe(Method):
         chosen = choose_neighbours(window, self.past, self.future, self.neighbours, find_estimator(self.motion))
         return [alignment for _, alignment in chosen if alignment.confidence.any()]
 
-    def restore_plane(self, picture: Picture, component: int, plane: np.ndarray, alignments: list[Alignment], tuning: Tuning) -> np.ndarray:
+    def restore_plane(
+        self, picture: Picture, component: int, plane: np.ndarray, alignments: list[Alignment], tuning: Tuning
+    ) -> np.ndarray:
         bounds = picture.sets[component]
         steps = np.sqrt(bounds.quantization.block_steps * bounds.quantization.typical_step)
         aligned = [alignment.aligned(component) for alignment in alignments]
         sharpness = per_pixel(-1 / (tuning.tolerance * steps + tuning.pixel_noise) ** 2)
-        weights = [_weight(alignment, plane - other, sharpness, tuning) for alignment, other in zip(alignments, aligned)]
+        weights = [
+            _weight(alignment, plane - other, sharpness, tuning) for alignment, other in zip(alignments, aligned)
+        ]
         own_weight = np.full_like(plane, tuning.own_weight * _type_weight(picture, tuning))
         share = 1 / sum(weights, own_weight)
 
@@ -92,7 +137,10 @@ class Multiframe(Method):
             thresholds = (tuning.threshold + tuning.lone_threshold * alone) * steps
             plane = plane + tuning.prior_share * (threshold_shifted(picture, plane, thresholds, _SHIFTS) - plane)
         if self.mckf and alignments:
-            moves = (weight * each.correction(plane - other, component, tuning.narrow, tuning.loose) for weight, each, other in zip(weights, alignments, aligned))
+            moves = (
+                weight * each.correction(plane - other, component, tuning.narrow, tuning.loose)
+                for weight, each, other in zip(weights, alignments, aligned)
+            )
             plane = plane + sum(moves) * share * tuning.set_gain
         return bounds.project(plane, tuning.own_narrow) if self.own else plane
 

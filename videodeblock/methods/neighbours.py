@@ -10,11 +10,15 @@ _COST_PER_FRAME = {"I": 0.3, "P": 0.5, "B": 1.2}
 Neighbours = list[tuple[int, Alignment]]
 
 
-def choose_neighbours(window: Window, past: int, future: int, count: int, estimator: Estimator, *, cross_fields: bool = False) -> Neighbours:
+def choose_neighbours(
+    window: Window, past: int, future: int, count: int, estimator: Estimator, *, cross_fields: bool = False
+) -> Neighbours:
     """Up to `count` offsets, the most useful first, with their alignments."""
     offsets = window.offsets(past, future)
     candidates = [(offset, False) for offset in offsets]
-    if cross_fields and window.picture.fields == 2 and offsets:  # the opposite fields hold the lines that vertical motion brings in
+    if (
+        cross_fields and window.picture.fields == 2 and offsets
+    ):  # the opposite fields hold the lines that vertical motion brings in
         candidates += [(offset, True) for offset in (0, *offsets)]
 
     def cost(candidate: tuple[int, bool]) -> float:

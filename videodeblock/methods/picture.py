@@ -77,7 +77,7 @@ class Picture:
             planes = [rgb[..., 1], rgb[..., 2], rgb[..., 0]]
         rounded = [np.empty_like(plane, order="C") for plane in self.frame.planes[: layout.components]]
         for plane, samples in zip(planes, rounded):
-            _round(np.require(plane, np.float32, "CW"), 2.0 ** (layout.depth - 8), 2.0**layout.depth - 1, samples)
+            _round(np.require(plane, np.float32, ("C", "W")), 2.0 ** (layout.depth - 8), 2.0**layout.depth - 1, samples)
         return self.frame.with_planes([*rounded, *(alpha.copy() for alpha in self.frame.planes[layout.components :])])
 
 

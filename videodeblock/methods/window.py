@@ -20,7 +20,9 @@ class Window:
     def __init__(self, pictures: Mapping[int, Picture]) -> None:
         self.picture = pictures[0]
         """The frame in hand."""
-        self.pictures = {offset: other for offset, other in pictures.items() if _geometry(other) == _geometry(self.picture)}
+        self.pictures = {
+            offset: other for offset, other in pictures.items() if _geometry(other) == _geometry(self.picture)
+        }
         """By distance in frames; the past is negative."""
         self.final_trust: np.ndarray | None = None
         self.fallback_share = 0.0

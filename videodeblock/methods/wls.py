@@ -33,7 +33,13 @@ class Wls(PlaneMethod):
 
 @kernel
 def _weigh(
-    padded: np.ndarray, reach: int, fields: int, tables: np.ndarray, table_index: np.ndarray, modes: np.ndarray, factors: np.ndarray
+    padded: np.ndarray,
+    reach: int,
+    fields: int,
+    tables: np.ndarray,
+    table_index: np.ndarray,
+    modes: np.ndarray,
+    factors: np.ndarray,
 ) -> np.ndarray:
     """Equation (14), with the local mean (10) and variance (11) taken from the coded picture."""
     restored = np.empty((8 * modes.shape[0], 8 * modes.shape[1]), np.float32)

@@ -32,16 +32,20 @@ class Bierling:
         prepared = []
         for level in self.levels:
             filtered = cv2.GaussianBlur(luma, (level.filter,) * 2, (level.filter / 2) ** 0.5)
-            padded = cv2.copyMakeBorder(filtered, *[self._margin] * 4, cv2.BORDER_REPLICATE)
+            padded = np.pad(filtered, self._margin, "edge")
             taps = [np.array([0, 1 - part, part]) for part in np.arange(level.subdivisions) / level.subdivisions]
-            prepared.append(np.array([[cv2.convertScaleAbs(cv2.sepFilter2D(padded, -1, x, y)) for x in taps] for y in taps]))
+            prepared.append(
+                np.array([[cv2.convertScaleAbs(cv2.sepFilter2D(padded, -1, x, y)) for x in taps] for y in taps])
+            )
         return prepared
 
     def match(self, frame: list[np.ndarray], other: list[np.ndarray]) -> np.ndarray:
         height, width = (side - 2 * self._margin for side in frame[0].shape[2:])
-        vectors = np.zeros((1, 1, 2), np.float32)
+        vectors: np.ndarray = np.zeros((1, 1, 2), np.float32)
         for level, first, second in zip(self.levels, frame, other):
-            vectors = cv2.resize(vectors, (-(-width // level.step), -(-height // level.step)), interpolation=cv2.INTER_LINEAR)
+            vectors = cv2.resize(
+                vectors, (-(-width // level.step), -(-height // level.step)), interpolation=cv2.INTER_LINEAR
+            )
             search_grid(first[0, 0], second, self._margin, level.displacement, level.window, vectors)
         return vectors
 
@@ -51,7 +55,9 @@ class Bierling:
 
 
 @inlined
-def _distance(frame: np.ndarray, other: np.ndarray, top: int, left: int, window: int, dx: int, dy: int, enough: int) -> int:
+def _distance(
+    frame: np.ndarray, other: np.ndarray, top: int, left: int, window: int, dx: int, dy: int, enough: int
+) -> int:
     """For a displacement in subdivisions of a pixel. It gives up once the sum passes `enough`."""
     parts = len(other)
     moved = other[dy % parts, dx % parts]
@@ -61,14 +67,16 @@ def _distance(frame: np.ndarray, other: np.ndarray, top: int, left: int, window:
         line_sum = np.int32(0)
         for column in range(len(ours)):
             line_sum = np.int32(line_sum + abs(np.int32(np.int32(ours[column]) - np.int32(theirs[column]))))
-        distance += line_sum
+        distance += int(line_sum)
         if distance >= enough:
             break
     return distance
 
 
 @kernel
-def search_grid(frame: np.ndarray, other: np.ndarray, margin: int, reach: int, window: int, vectors: np.ndarray) -> None:
+def search_grid(
+    frame: np.ndarray, other: np.ndarray, margin: int, reach: int, window: int, vectors: np.ndarray
+) -> None:
     """Tries every whole displacement within `reach` of each vector, then the fractions around the best."""
     rows, columns, _ = vectors.shape
     parts = len(other)

@@ -40,7 +40,10 @@ class BlockMatcher:
         levels = [cv2.convertScaleAbs(luma)]
         while min(levels[-1].shape) >= 2 * _SMALLEST_SIDE:
             levels.append(cv2.pyrDown(levels[-1]))
-        return Pyramid([cv2.copyMakeBorder(level, *[_MARGIN] * 4, cv2.BORDER_REPLICATE) for level in levels], luma)
+        return Pyramid(
+            [cv2.copyMakeBorder(level, _MARGIN, _MARGIN, _MARGIN, _MARGIN, cv2.BORDER_REPLICATE) for level in levels],
+            luma,
+        )
 
     def match(self, frame: Pyramid, other: Pyramid) -> np.ndarray:
         whole = np.zeros((1, 1, 2), np.int64)
@@ -135,8 +138,16 @@ def _normal_equations(frame: np.ndarray, other: np.ndarray, vectors: np.ndarray)
             error = load(frame, y, x, 1) - sample(other, 8 * row + dy, 8 * column + dx, 0, 1, patch)
             across = (load(frame, y, x + 1, 1) - load(frame, y, x - 1, 1)) * 0.5
             down = (load(frame, y + 1, x, 1) - load(frame, y - 1, x, 1)) * 0.5
-            xx, xy, yy = total(across * across) + _DAMPING, total(across * down), total(down * down) + _DAMPING
-            terms = xx, xy, yy, total(across * error) + xx * dx + xy * dy, total(down * error) + xy * dx + yy * dy, dx, dy
+            xx, xy, yy = (total(across * across) + _DAMPING, total(across * down), total(down * down) + _DAMPING)
+            terms = (
+                xx,
+                xy,
+                yy,
+                total(across * error) + xx * dx + xy * dy,
+                total(down * error) + xy * dx + yy * dy,
+                dx,
+                dy,
+            )
             for term in range(7):
                 equations[row + 1, term, column + 1] = terms[term]
     return equations

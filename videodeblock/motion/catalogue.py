@@ -27,7 +27,7 @@ def estimator_names() -> list[str]:
 
 
 def find_estimator(choice: MotionChoice) -> Estimator:
-    """From a name, an estimator, or a function of two uint8 pictures. A name or function always gives the same object."""
+    """From a name, an estimator, or a function of two uint8 pictures. One choice always gives one object."""
     return choice if isinstance(choice, Estimator) and not isinstance(choice, type) else _make(choice)
 
 

@@ -30,7 +30,7 @@ class Motion:
         if plane.shape != self.shape:
             raise UsageError(f"this motion moves planes of shape {self.shape}, not {plane.shape}")
         aligned = np.empty(self.shape, np.float32)
-        warp_blocks(np.require(plane, np.float32, "CW"), self.vectors, self.crossed, aligned)
+        warp_blocks(np.require(plane, np.float32, ("C", "W")), self.vectors, self.crossed, aligned)
         return aligned
 
     @cached_property
@@ -46,9 +46,7 @@ class Motion:
             return self
         size = self.vectors.shape[2] // across, self.vectors.shape[1] // down
         vectors = np.stack([cv2.resize(field, size, interpolation=cv2.INTER_AREA) for field in self.vectors])
-        vectors[..., 0] /= across
-        vectors[..., 1] /= down
-        return Motion(vectors, self.crossed)
+        return Motion(vectors / np.array([across, down], np.float32), self.crossed)
 
 
 def resample(flow: np.ndarray, rows: int, columns: int) -> np.ndarray:
@@ -66,5 +64,7 @@ def warp_dense(plane: np.ndarray, flow: np.ndarray) -> np.ndarray:
     aligned = np.empty_like(plane)
     for parity in range(fields):
         x, y = np.moveaxis(positions + flow[parity], 2, 0)
-        aligned[parity::fields] = cv2.remap(plane[parity::fields], x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+        aligned[parity::fields] = cv2.remap(
+            plane[parity::fields], x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
+        )
     return aligned

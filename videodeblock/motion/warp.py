@@ -47,7 +47,9 @@ def warp_blocks(plane: np.ndarray, vectors: np.ndarray, crossed: bool, result: n
 
 
 @inlined
-def block_reached(vectors: np.ndarray, parity: int, row: int, column: int, dx: float, dy: float) -> tuple[int, int, int]:
+def block_reached(
+    vectors: np.ndarray, parity: int, row: int, column: int, dx: float, dy: float
+) -> tuple[int, int, int]:
     """The index of the block nearest to this one's displaced centre."""
     row = min(max(int(row + 0.5 + dy / 8), 0), vectors.shape[1] - 1)
     return parity, row, min(max(int(column + 0.5 + dx / 8), 0), vectors.shape[2] - 1)

@@ -94,7 +94,12 @@ def clean(
 
 
 def decode(
-    source: PathLike, *, stream: int | None = None, start: Time | None = None, duration: Time | None = None, frames: Frames | None = None
+    source: PathLike,
+    *,
+    stream: int | None = None,
+    start: Time | None = None,
+    duration: Time | None = None,
+    frames: Frames | None = None,
 ) -> Generator[Frame, None, None]:
     """Yields a video's frames as decoded, in display order, each with its quantization."""
     span = Span.choose(start, duration, frames)
@@ -128,8 +133,13 @@ def restore(
     return _restore_frames(source, recipe, span, thread_count(threads))
 
 
-def _restore_file(path: PathLike, stream: int | None, recipe: Recipe, span: Span, threads: int) -> Generator[Frame, None, None]:
-    with seekable(source_of(path, stream)) as readable, closing(Film.open(readable).restore(recipe, span, threads)) as restored:
+def _restore_file(
+    path: PathLike, stream: int | None, recipe: Recipe, span: Span, threads: int
+) -> Generator[Frame, None, None]:
+    with (
+        seekable(source_of(path, stream)) as readable,
+        closing(Film.open(readable).restore(recipe, span, threads)) as restored,
+    ):
         yield from (each.frame for each in restored)
 
 

@@ -11,10 +11,45 @@ from videodeblock.media.stills import INPUT_SUFFIXES
 from videodeblock.pipeline.destination import WORK_SUFFIX
 from videodeblock.pipeline.names import CLEAN_MARK, output_name
 
-_VIDEO_SUFFIXES = (
-    ".3g2 .3gp .asf .avi .dat .divx .dv .f4v .flv .m1v .m2t .m2ts .m2v .m4v .mjpeg .mjpg .mkv .mod .mov .mp4 .mpe .mpeg .mpg "
-    ".mts .mxf .ogm .ogv .rm .rmvb .tod .ts .vob .vro .webm .wmv .y4m .iso"
-).split()
+_VIDEO_SUFFIXES = [
+    ".3g2",
+    ".3gp",
+    ".asf",
+    ".avi",
+    ".dat",
+    ".divx",
+    ".dv",
+    ".f4v",
+    ".flv",
+    ".m1v",
+    ".m2t",
+    ".m2ts",
+    ".m2v",
+    ".m4v",
+    ".mjpeg",
+    ".mjpg",
+    ".mkv",
+    ".mod",
+    ".mov",
+    ".mp4",
+    ".mpe",
+    ".mpeg",
+    ".mpg",
+    ".mts",
+    ".mxf",
+    ".ogm",
+    ".ogv",
+    ".rm",
+    ".rmvb",
+    ".tod",
+    ".ts",
+    ".vob",
+    ".vro",
+    ".webm",
+    ".wmv",
+    ".y4m",
+    ".iso",
+]
 
 
 def pair_outputs(inputs: Sequence[Path], folder: Path | None) -> list[tuple[Path, Path]]:

@@ -83,7 +83,9 @@ def summary_of(name: str) -> str:
 def options_of(name: str) -> list[Option]:
     """The parameters that have defaults."""
     factory = _factory(name)
-    notes = {declared.name: declared.metadata for declared in fields(factory)} if is_dataclass(factory) else {}
+    notes: dict[str, Any] = (
+        {declared.name: declared.metadata for declared in fields(factory)} if is_dataclass(factory) else {}
+    )
     return [
         Option(key, parameter.default, notes.get(key, {}).get("help", ""), notes.get(key, {}).get("choices", ()))
         for key, parameter in inspect.signature(factory).parameters.items()

@@ -46,7 +46,9 @@ class Encoded:
 class ChunkEncoder:
     """Encodes one chunk's frames into a file."""
 
-    def __init__(self, work: Encoded, file: BinaryIO, first: Frame, threads: int, size: tuple[int, int] | None = None) -> None:
+    def __init__(
+        self, work: Encoded, file: BinaryIO, first: Frame, threads: int, size: tuple[int, int] | None = None
+    ) -> None:
         video = work.job.output_format(first)
         self.first, self._size = first.index, size or (video.width, video.height)
         self._encoder, self._packets = Encoder(work.encoding_for(self._size), threads), PacketWriter(file)
@@ -58,7 +60,17 @@ class ChunkEncoder:
         packets = self._packets
         packets.write(self._encoder.encode(None))
         tally = sum((tallies.pop(index) for index in range(self.first, stop)), Tally())
-        return Chunk(self.first, stop, packets.times[0], packets.times[1], self._size, packets.delay, packets.checksum, tally, resume_at)
+        return Chunk(
+            self.first,
+            stop,
+            packets.times[0],
+            packets.times[1],
+            self._size,
+            packets.delay,
+            packets.checksum,
+            tally,
+            resume_at,
+        )
 
 
 def remaining_frames(work: Encoded, reader: Reader, store: ChunkStore) -> tuple[Generator[Decoded, None, None], Span]:
@@ -68,7 +80,9 @@ def remaining_frames(work: Encoded, reader: Reader, store: ChunkStore) -> tuple[
     return reader.frames(store.chunks[-1].resume_at), work.rest(store.chunks[-1].stop, store.chunks[0].first)
 
 
-def encode_here(work: Encoded, reader: Reader, store: ChunkStore, threads: int, chunk_frames: int | None, advance: Advance) -> None:
+def encode_here(
+    work: Encoded, reader: Reader, store: ChunkStore, threads: int, chunk_frames: int | None, advance: Advance
+) -> None:
     """One unbroken pass of decoding and restoring, in which only the encoder starts afresh for each chunk."""
     landmarks: dict[int, Landmark] = {}
     tallies: dict[int, Tally] = {}
@@ -88,7 +102,11 @@ def encode_here(work: Encoded, reader: Reader, store: ChunkStore, threads: int, 
         while head is not None:
             with store.open_next() as file:
                 encoder = ChunkEncoder(work, file, head, threads, store.chunks[0].size if store.chunks else None)
-                job_first, latest, deadline = store.chunks[0].first if store.chunks else head.index, head.index - 1, time.monotonic() + CHUNK_SECONDS
+                job_first, latest, deadline = (
+                    store.chunks[0].first if store.chunks else head.index,
+                    head.index - 1,
+                    time.monotonic() + CHUNK_SECONDS,
+                )
                 current, head = chain([head], frames), None
                 for frame in current:
                     full = frame.index - encoder.first >= chunk_frames if chunk_frames else time.monotonic() > deadline

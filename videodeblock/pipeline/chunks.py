@@ -88,7 +88,9 @@ class ChunkStore:
                     checksum = zlib.crc32(block, checksum)
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return None
-        follows = record == self._path(len(self.chunks), ".json") and (not self.chunks or self.chunks[-1].stop == chunk.first)
+        follows = record == self._path(len(self.chunks), ".json") and (
+            not self.chunks or self.chunks[-1].stop == chunk.first
+        )
         return chunk if follows and checksum == chunk.checksum else None
 
     @property

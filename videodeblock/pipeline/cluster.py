@@ -64,7 +64,9 @@ def run_here(order: Order, expected: str) -> tuple[Chunk, bytes]:
     return run_order(replace(order, excerpt=None), expected)
 
 
-def make_orders(work: Encoded, selected: Iterable[tuple[Decoded, bool]], recorder: Recorder, store: ChunkStore, chunk_frames: int) -> Iterator[Order]:
+def make_orders(
+    work: Encoded, selected: Iterable[tuple[Decoded, bool]], recorder: Recorder, store: ChunkStore, chunk_frames: int
+) -> Iterator[Order]:
     """Decodes the whole range, which is what makes each frame's number, time and packet certain."""
     past, future = work.job.reach
     landmarks: dict[int, Landmark] = {}
@@ -92,7 +94,9 @@ def make_orders(work: Encoded, selected: Iterable[tuple[Decoded, bool]], recorde
     yield order(first, end)
 
 
-def encode_on_cluster(work: Encoded, reader: Reader, store: ChunkStore, address: str, chunk_frames: int | None, advance: Advance) -> None:
+def encode_on_cluster(
+    work: Encoded, reader: Reader, store: ChunkStore, address: str, chunk_frames: int | None, advance: Advance
+) -> None:
     expected = identity(work.job.recipe)
     running: deque[tuple[Order, Any]] = deque()
 
@@ -133,8 +137,15 @@ def _connect(address: str) -> Iterator[Any]:
     try:
         client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
         yield client
-    except (distributed.KilledWorker, distributed.client.FutureCancelledError, distributed.comm.CommClosedError, TimeoutError) as error:
-        raise VideoDeblockError(f"the cluster at {address} failed, and the same command will go on from here: {error}") from error
+    except (
+        distributed.KilledWorker,
+        distributed.client.FutureCancelledError,
+        distributed.comm.CommClosedError,
+        TimeoutError,
+    ) as error:
+        raise VideoDeblockError(
+            f"the cluster at {address} failed, and the same command will go on from here: {error}"
+        ) from error
     finally:
         client.close()
 
@@ -142,4 +153,6 @@ def _connect(address: str) -> Iterator[Any]:
 def _check_workers(client: Any, recipe: Recipe, expected: str) -> None:
     answers = client.run(identity, recipe, on_error="return")
     if strangers := [worker for worker, answer in answers.items() if answer != expected]:
-        raise VideoDeblockError(f"refusing {', '.join(strangers)}: another version of videodeblock or PyAV, or other weights")
+        raise VideoDeblockError(
+            f"refusing {', '.join(strangers)}: another version of videodeblock or PyAV, or other weights"
+        )

@@ -43,7 +43,7 @@ class Film:
     def decoded(self, reader: Reader, span: Span, past: int) -> Generator[Decoded, None, None]:
         """The decoder's frames from at least `past` before the span."""
         landmark = None
-        if max(span.first, span.start * self.probe.video.rate) > _WORTH_SKIPPING:
+        if max(span.first, int(span.start * self.probe.video.rate)) > _WORTH_SKIPPING:
             landmark = reader.landmark_before(lambda index, time: span.has_begun(index, time - self.probe.origin), past)
         return reader.frames(landmark)
 

@@ -49,7 +49,9 @@ class Job:
             video = replace(video, field_order=None, rate=deinterlaced_rate(self.deinterlace, video.rate))
         return replace(video, width=first.width, height=first.height) if first and self.transform else video
 
-    def output_frames(self, decoded: Iterable[Decoded], span: Span, threads: int, tallies: dict[int, Tally]) -> Generator[Frame, None, None]:
+    def output_frames(
+        self, decoded: Iterable[Decoded], span: Span, threads: int, tallies: dict[int, Tally]
+    ) -> Generator[Frame, None, None]:
         """Enters each input frame in `tallies`, under its index."""
         method, film = method_for(self.recipe, self.film.plan), self.film
         selected = ((film.frame_of(frame), wanted) for frame, wanted in film.select(decoded, span, *reach_of(method)))
@@ -64,7 +66,10 @@ class Job:
         tallies[frame.index] = Tally.of(restored, rescaled=(frame.width, frame.height) != (video.width, video.height))
         if not self.side_by_side:
             return conform(frame, video)
-        halves = [pad_frame(conform(half, video), video.height, _whole_chroma(video.width)) for half in (restored.decoded, frame)]
+        halves = [
+            pad_frame(conform(half, video), video.height, _whole_chroma(video.width))
+            for half in (restored.decoded, frame)
+        ]
         return halves[1].with_planes([np.hstack(planes) for planes in zip(*(half.planes for half in halves))])
 
     def _transformed(self, frame: Frame) -> Frame:

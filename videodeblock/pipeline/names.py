@@ -41,6 +41,10 @@ def seekable(source: Source) -> Iterator[Source]:
         return
     with tempfile.TemporaryDirectory(prefix="videodeblock-") as folder:
         copy = Path(folder) / "stdin"
-        with explained("copy the piped input"), copy.open("wb") as file, open(sys.stdin.fileno() if path == PIPE else path, "rb", closefd=path != PIPE) as pipe:  # noqa: PTH123
+        with (
+            explained("copy the piped input"),
+            copy.open("wb") as file,
+            open(sys.stdin.fileno() if path == PIPE else path, "rb", closefd=path != PIPE) as pipe,
+        ):
             shutil.copyfileobj(pipe, file, 1 << 20)
         yield replace(source, paths=(copy, *source.paths[1:]))

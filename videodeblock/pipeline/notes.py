@@ -18,7 +18,10 @@ def format_notes(job: Job, fitted: VideoFormat, codec: str) -> Iterator[str]:
     padded = (fitted.width, fitted.height) != (video.width, video.height)
     converted = fitted.format != video.format.replace("yuvj", "yuv")
     if padded:
-        yield f"{video.width}×{video.height} is padded to {fitted.width}×{fitted.height}, as {codec} needs; --codec ffv1 keeps any size"
+        yield (
+            f"{video.width}×{video.height} is padded to {fitted.width}×{fitted.height}, as {codec} needs; "
+            "--codec ffv1 keeps any size"
+        )
     if converted:
         yield f"{video.format} is converted to {fitted.format}, the nearest that {codec} holds"
     if video.colour.full_range and not fitted.colour.full_range:
@@ -26,11 +29,17 @@ def format_notes(job: Job, fitted: VideoFormat, codec: str) -> Iterator[str]:
     if "A53_CC" in side_data and (codec not in KEEPS_CAPTIONS or padded or converted or job.side_by_side):
         yield "closed captions are left out: they need --codec h264, hevc or mpeg2, at the source's size and format"
     if video.field_order and codec in ("hevc", "av1"):
-        yield f"{codec} codes the fields as woven frames, and only the container flags them; --deinterlace or h264 is safer"
+        yield (
+            f"{codec} codes the fields as woven frames, and only the container flags them; "
+            "--deinterlace or h264 is safer"
+        )
     if video.mastering_display and codec not in ("h264", "hevc", "av1"):
         yield "HDR mastering data is left out: it needs --codec h264, hevc or av1"
     if any(name.startswith(("DOVI", "DYNAMIC_HDR")) for name in side_data):
-        yield "Dolby Vision or HDR10+ data is left out, and the base HDR picture is kept; dovi_tool or hdr10plus_tool can copy it back"
+        yield (
+            "Dolby Vision or HDR10+ data is left out, and the base HDR picture is kept; "
+            "dovi_tool or hdr10plus_tool can copy it back"
+        )
 
 
 def evidence_notes(plan: Plan, changed: bool) -> Iterator[str]:
@@ -39,7 +48,11 @@ def evidence_notes(plan: Plan, changed: bool) -> Iterator[str]:
     if plan.evidence == "estimated" and any(plan.margin):
         yield f"the block grid is shifted by {plan.margin[1]} across and {plan.margin[0]} down"
     if not changed:
-        hint = ": the picture shows no compression; --strength 2 smooths it all the same" if plan.evidence == NO_EVIDENCE else ""
+        hint = (
+            ": the picture shows no compression; --strength 2 smooths it all the same"
+            if plan.evidence == NO_EVIDENCE
+            else ""
+        )
         yield f"nothing was changed{hint}"
     elif plan.step < _FINE_STEP:
         yield "the source is finely quantized, so little was changed; --strength 2 smooths more"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -46,14 +47,24 @@ def make_plan(runs: Sequence[Sequence[Frame]], lossless: bool) -> Plan:
     frames = [frame for run in runs for frame in run]
     known = [frame.quantization for frame in frames if frame.quantization]
     cadence = find_cadence(runs)
-    own = Plan(known[0].kind, float(np.median([each.typical_step for each in known])), known[0].margin, cadence=cadence) if known else None
+    own = (
+        Plan(known[0].kind, float(np.median([each.typical_step for each in known])), known[0].margin, cadence=cadence)
+        if known
+        else None
+    )
     if own and own.step > _COARSE_ENOUGH:
         return own
 
-    alike = [frame for frame in frames if (frame.format, frame.planes[0].shape) == (frames[-1].format, frames[-1].planes[0].shape)]
+    alike = [
+        frame
+        for frame in frames
+        if (frame.format, frame.planes[0].shape) == (frames[-1].format, frames[-1].planes[0].shape)
+    ]
     count = int(np.clip(_ESTIMATED_PIXELS // alike[0].planes[0].size, 6, _ESTIMATED_FRAMES))
     chosen = [alike[index] for index in np.unique(np.linspace(0, len(alike) - 1, count).astype(int))]
-    estimate = estimate_compression([working_planes(frame) for frame in chosen], alike[0].layout.subsampling, 1 + (cadence != "progressive"))
+    estimate = estimate_compression(
+        [working_planes(frame) for frame in chosen], alike[0].layout.subsampling, 1 + (cadence != "progressive")
+    )
     estimated = Plan("estimated", estimate.step, estimate.margin, recoded=own is not None, cadence=cadence)
     if own:
         return estimated if estimate.grid_found and estimate.step > max(_RECODED * own.step, 2 * _LEAST_STEP) else own
@@ -68,7 +79,7 @@ def find_cadence(runs: Sequence[Sequence[Frame]]) -> str:
         return "progressive"
     repeats = []
     for run in runs:
-        for before, after in zip(run, run[1:]):
+        for before, after in pairwise(run):
             if before.planes[0].shape == after.planes[0].shape:
                 change = np.abs(working_planes(after)[0][:, ::4].astype(np.float32) - working_planes(before)[0][:, ::4])
                 least, most = sorted(float(np.square(change[parity::2]).mean()) for parity in range(2))

@@ -45,7 +45,9 @@ class Recipe:
     @property
     def cleans_anything(self) -> bool:
         """Whether it is also meant for pictures that show no compression. Only our own methods are not."""
-        ours = isinstance(self.method, str) and all(is_built_in(step.name) and step.name != "ffmpeg" for step in self._steps())
+        ours = isinstance(self.method, str) and all(
+            is_built_in(step.name) and step.name != "ffmpeg" for step in self._steps()
+        )
         return self.strength > 1 or not ours
 
     def build(self) -> Method:
@@ -67,7 +69,12 @@ class Recipe:
         return WithFallback(method, fallback)
 
     def _steps(self) -> list[Step]:
-        return [step for choice in (self.method, self.fallback) if isinstance(choice, str) and choice != "off" for step in parse_spec(choice)]
+        return [
+            step
+            for choice in (self.method, self.fallback)
+            if isinstance(choice, str) and choice != "off"
+            for step in parse_spec(choice)
+        ]
 
     def fingerprint(self) -> str | None:
         """Changes with the release, the options and the weights. None for objects, whose behaviour is unknown."""

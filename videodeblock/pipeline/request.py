@@ -14,7 +14,18 @@ from videodeblock.pipeline.span import Span
 from videodeblock.pipeline.summary import Progress
 
 PIPE = Path("-")
-VIDEO_OPTIONS = ("codec", "crf", "encoder_option", "deinterlace", "stream", "start", "duration", "frames", "chunk_frames", "scheduler")
+VIDEO_OPTIONS = (
+    "codec",
+    "crf",
+    "encoder_option",
+    "deinterlace",
+    "stream",
+    "start",
+    "duration",
+    "frames",
+    "chunk_frames",
+    "scheduler",
+)
 DEINTERLACE_MODES = ("auto", "single", "bob", "film")
 
 
@@ -50,7 +61,10 @@ class Request:
         if still:
             if self.output.suffix.lower() not in OUTPUT_FORMATS:
                 raise UsageError(f"a still is written as {', '.join(OUTPUT_FORMATS)}, not as {self.output.name!r}")
-            _refuse("a still", encoding | {"--deinterlace": self.deinterlace, "a range": None if self.span == Span() else self.span})
+            _refuse(
+                "a still",
+                encoding | {"--deinterlace": self.deinterlace, "a range": None if self.span == Span() else self.span},
+            )
         elif self.is_y4m:
             _refuse("YUV4MPEG2 output", encoding)
         else:

@@ -48,7 +48,7 @@ class _Reader:
         return steps
 
     def _step(self) -> Step:
-        name, options = self._match(_NAME), []
+        name, options = self._match(_NAME), list[tuple[str, str]]()
         if name is None:
             raise self.error("a method's name")
         while self._take("," if options else ":"):

@@ -61,7 +61,11 @@ def clean_still(path: Path, request: Request) -> Summary:
     still = open_still(path)
     with claim(request.output, [path], request.overwrite) as partial:
         restored, plan = restore_still(still, request.recipe)
-        changed = any(not np.array_equal(*planes) for pair in zip(still.frames, restored.frames) for planes in zip(*(frame.planes for frame in pair)))
+        changed = any(
+            not np.array_equal(*planes)
+            for pair in zip(still.frames, restored.frames)
+            for planes in zip(*(frame.planes for frame in pair))
+        )
         if request.transform:
             restored = replace(restored, frames=tuple(map(request.transform, restored.frames)))
         pixels = np.hstack([still.pixels(), restored.pixels()]) if request.side_by_side else restored.pixels()
@@ -69,4 +73,15 @@ def clean_still(path: Path, request: Request) -> Summary:
         if request.progress:
             request.progress(Progress(1, 1, time.monotonic() - started))
     sizes = path.stat().st_size, request.output.stat().st_size
-    return Summary(str(path), str(request.output), request.recipe.name, 1, time.monotonic() - started, *sizes, plan.evidence, plan.step, int(changed), notes=notes)
+    return Summary(
+        str(path),
+        str(request.output),
+        request.recipe.name,
+        1,
+        time.monotonic() - started,
+        *sizes,
+        plan.evidence,
+        plan.step,
+        int(changed),
+        notes=notes,
+    )

@@ -88,7 +88,9 @@ class VideoRun:
     def _advance(self, frames: int) -> None:
         self._done += frames
         if self._request.progress:
-            self._request.progress(Progress(self._done, max(self._total, self._done), time.monotonic() - self._started, self._resumed))
+            self._request.progress(
+                Progress(self._done, max(self._total, self._done), time.monotonic() - self._started, self._resumed)
+            )
 
     def _write_y4m(self, file: BinaryIO) -> tuple[Tally, int]:
         job, span = self._job, self._request.span
@@ -108,14 +110,18 @@ class VideoRun:
                 self._advance(total.frames - self._done)
         file.flush()
         if uneven:
-            self._warn([f"the frame rate varies, and YUV4MPEG2's is constant: {uneven} frames have lost their own duration"])
+            self._warn(
+                [f"the frame rate varies, and YUV4MPEG2's is constant: {uneven} frames have lost their own duration"]
+            )
         return sum(tallies.values(), total), writer.written if writer else 0
 
     def _write_container(self, partial: Path) -> Tally:
         request, film = self._request, self._film
         container, codec = container_for(request.output, request.codec)
         video = fit_format(codec, self._job.output_format())
-        encoding = Encoding(codec, video, film.plan.step, request.crf, request.encoder_options, container not in BROADCAST)
+        encoding = Encoding(
+            codec, video, film.plan.step, request.crf, request.encoder_options, container not in BROADCAST
+        )
         Encoder(encoding, 1)  # refuses bad options before the work starts
         fates = decide_fates(film.source, container)
         self._warn([*(fate.note for fate in fates if fate.note), *format_notes(self._job, video, codec)])
@@ -124,7 +130,12 @@ class VideoRun:
         store = ChunkStore(partial.parent, _fingerprint(work))
         store.recover()
         if store.discarded:
-            self._warn([f"{store.discarded} earlier chunks were damaged, or of another input, options or weights, and are not used"])
+            self._warn(
+                [
+                    f"{store.discarded} earlier chunks were damaged, or of another input, options or weights, "
+                    "and are not used"
+                ]
+            )
         self._resumed = sum(chunk.tally.frames for chunk in store.chunks)
         self._advance(self._resumed)
         if not store.complete and request.scheduler:
@@ -138,7 +149,16 @@ class VideoRun:
             origin + chunks[0].start_time * TICK if request.span.cuts_start else None,
             origin + chunks[-1].end_time * TICK if request.span.cuts_end else None,
         )
-        mux(partial, container, film.source, fates, work.encoding_for(chunks[0].size), store.packets(), max(chunk.delay for chunk in chunks), cut)
+        mux(
+            partial,
+            container,
+            film.source,
+            fates,
+            work.encoding_for(chunks[0].size),
+            store.packets(),
+            max(chunk.delay for chunk in chunks),
+            cut,
+        )
         return sum((chunk.tally for chunk in chunks), Tally())
 
 
@@ -148,7 +168,16 @@ def _fingerprint(work: Encoded) -> str | None:
     recipe = job.recipe.fingerprint()
     if recipe is None or job.transform is not None:
         return None
-    settings = recipe, work.span, work.encoding, LIBRARY_VERSION, job.film.plan, job.deinterlace, job.side_by_side, source.stream
+    settings = (
+        recipe,
+        work.span,
+        work.encoding,
+        LIBRARY_VERSION,
+        job.film.plan,
+        job.deinterlace,
+        job.side_by_side,
+        source.stream,
+    )
     digest = hashlib.sha256(repr(settings).encode())
     for path in source.paths:
         status = path.stat()

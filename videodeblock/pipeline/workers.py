@@ -42,7 +42,9 @@ def restore_window(method: Method, window: Window) -> Restored:
     return Restored(frame, decoded, changed, window.final_trust, window.fallback_share, time.thread_time() - started)
 
 
-def restore_stream(frames: Iterable[tuple[Frame, bool]], method: Method | None, threads: int) -> Generator[Restored, None, None]:
+def restore_stream(
+    frames: Iterable[tuple[Frame, bool]], method: Method | None, threads: int
+) -> Generator[Restored, None, None]:
     """Restores those of the consecutive frames that are marked as wanted. Without a method they pass as they are."""
     if method is None:
         yield from (Restored(frame, frame) for frame, wanted in frames if wanted)
@@ -59,7 +61,9 @@ def restore_stream(frames: Iterable[tuple[Frame, bool]], method: Method | None, 
                 pictures.pop(position - method.past - method.future - 1, None)
             while waiting and (item is None or waiting[0] + method.future <= position):
                 centre = waiting.popleft()
-                window = Window({at - centre: picture for at, picture in pictures.items() if at >= centre - method.past})
+                window = Window(
+                    {at - centre: picture for at, picture in pictures.items() if at >= centre - method.past}
+                )
                 running.append(pool.submit(restore_window, method, window))
                 while running and (len(running) > threads + 2 or running[0].done()):
                     yield running.popleft().result()

@@ -4,6 +4,7 @@ The grid is where steps between pixels stand out. The strength comes from a smal
 statistics of DCT coefficients, which scripts/train_estimator.py fits.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videodeblock.quantization.statistics import Profiles, coefficient_statistics, edge_profiles, grid_phase, share_of_zeros
+from videodeblock.quantization.statistics import (
+    Profiles,
+    coefficient_statistics,
+    edge_profiles,
+    grid_phase,
+    share_of_zeros,
+)
 from videodeblock.stored import load_arrays
 
 KIND = "a strength estimator"
@@ -46,19 +53,25 @@ def judge_frame(luma: np.ndarray, margin: tuple[int, int]) -> Verdict:
     return Verdict(*map(float, values))
 
 
-def estimate_compression(frames: Sequence[Sequence[np.ndarray]], subsampling: tuple[int, int], fields: int = 1) -> Estimate:
+def estimate_compression(
+    frames: Sequence[Sequence[np.ndarray]], subsampling: tuple[int, int], fields: int = 1
+) -> Estimate:
     """From the planes of frames of one size, on the 8-bit scale."""
     lumas = [planes[0] for planes in frames]
     profiles = [edge_profiles(luma, fields) for luma in lumas]
     scores = [score for _, score in _phases(profiles, fields)]
-    has_edges = np.hypot(*scores) > _CERTAIN and min(scores) > _LIKELY / 2
+    has_edges = math.hypot(*scores) > _CERTAIN and min(scores) > _LIKELY / 2
     found = _sparsest_margin(lumas, profiles, fields) if has_edges else None
     margin = list(found or (0, 0))
     if any(margin) and len(frames[0]) > 1:
         # Chroma blocks are twice as large, so they tell which of two luma grids the macroblocks have.
         chroma = _phases([edge_profiles(plane, fields) for planes in frames for plane in planes[1:]], fields)
         for axis, (phase, score) in enumerate(chroma):
-            if subsampling[axis] == 2 and score > _LIKELY and -phase % 8 - margin[axis] // 2 in (4, 4 + margin[axis] % 2):
+            if (
+                subsampling[axis] == 2
+                and score > _LIKELY
+                and -phase % 8 - margin[axis] // 2 in (4, 4 + margin[axis] % 2)
+            ):
                 margin[axis] += 8
     verdicts = np.array([judge_frame(planes[0], (margin[0], margin[1])) for planes in frames])
     step = np.exp(np.average(verdicts[:, 0], weights=np.exp(-verdicts[:, 1].clip(-4, 4))))
@@ -81,9 +94,14 @@ def _sparsest_margin(lumas: Sequence[np.ndarray], profiles: Sequence[Profiles], 
     """Motion carries block edges off the grid. But only on the true grid were coefficients rounded to 0."""
     seen = [_phases(profiles, fields), *(_phases([profile], fields) for profile in profiles)]
     sharpest = sorted(range(len(lumas)), key=lambda index: -min(score for _, score in seen[1 + index]))[:_TRIED_FRAMES]
-    candidates = {(0, 0), *((-down % 8, -across % 8) for (down, _), (across, _) in [seen[0], *(seen[1 + index] for index in sharpest)])}
+    candidates = {
+        (0, 0),
+        *((-down % 8, -across % 8) for (down, _), (across, _) in [seen[0], *(seen[1 + index] for index in sharpest)]),
+    }
     extra = {
-        (top, left): np.array([share_of_zeros(lumas[at], (top, left)) - share_of_zeros(lumas[at], (top + 3, left + 3)) for at in sharpest])
+        (top, left): np.array(
+            [share_of_zeros(lumas[at], (top, left)) - share_of_zeros(lumas[at], (top + 3, left + 3)) for at in sharpest]
+        )
         for top, left in sorted(candidates)
     }
     best = max(extra, key=lambda margin: extra[margin].max() + extra[margin].mean())

@@ -32,7 +32,9 @@ _MPEG4_INTER = np.array([
 ], np.float32).reshape(8, 8)
 # fmt: on
 
-_H264_CHROMA_QP = np.array([*range(30), 29, 30, 31, 32, 32, 33, 34, 34, 35, 35, 36, 36, 37, 37, 37, 38, 38, 38] + [39] * 4)
+_H264_CHROMA_QP = np.array(
+    [*range(30), 29, 30, 31, 32, 32, 33, 34, 34, 35, 35, 36, 36, 37, 37, 37, 38, 38, 38] + [39] * 4
+)
 _LAYER_START = re.compile(b"\x00\x00\x01[\x20-\x2f]")
 
 Matrices = tuple[np.ndarray, np.ndarray]  # intra, inter

@@ -8,7 +8,7 @@ from videodeblock.compiled.tile_io import load, load_block, store_block
 
 _THRESHOLDS = (0.7 * 2 ** (np.arange(16) / 2)).astype(np.float32)
 _FREQUENCY = np.add.outer(np.arange(8), np.arange(8))
-_BANDS = np.stack([(_FREQUENCY >= low) & (_FREQUENCY <= high) for low, high in ((1, 2), (3, 5), (6, 14))])
+_BANDS = np.stack([(low <= _FREQUENCY) & (high >= _FREQUENCY) for low, high in ((1, 2), (3, 5), (6, 14))])
 _MOST_BLOCKS = 2500
 
 Profiles = tuple[np.ndarray, np.ndarray]
@@ -16,7 +16,9 @@ Profiles = tuple[np.ndarray, np.ndarray]
 
 def edge_profiles(plane: np.ndarray, fields: int = 1) -> Profiles:
     """For each row and each column: how often the step into it is greater than the steps on either side."""
-    return _edge_profile(np.ascontiguousarray(plane, np.float32), fields), _edge_profile(np.ascontiguousarray(plane.T, np.float32), 1)
+    return _edge_profile(np.ascontiguousarray(plane, np.float32), fields), _edge_profile(
+        np.ascontiguousarray(plane.T, np.float32), 1
+    )
 
 
 def grid_phase(profile: np.ndarray) -> tuple[int, float]:
@@ -38,7 +40,10 @@ def grid_phase(profile: np.ndarray) -> tuple[int, float]:
 def coefficient_statistics(luma: np.ndarray, margin: tuple[int, int]) -> np.ndarray:
     """How the magnitudes of DCT coefficients are spread on the block grid, and how that differs half a block off it."""
     luma = np.ascontiguousarray(luma, np.float32)
-    shares = [np.log(0.002 - np.diff(_shares_above(luma, margin, shift, _THRESHOLDS), prepend=1, append=0)) for shift in (0, 4)]
+    shares = [
+        np.log(0.002 - np.diff(_shares_above(luma, margin, shift, _THRESHOLDS), prepend=1, append=0))
+        for shift in (0, 4)
+    ]
     return np.concatenate([shares[1].ravel() / 2 + 2, 2 * (shares[0] - shares[1]).ravel()]).astype(np.float32)
 
 

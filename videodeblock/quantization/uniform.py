@@ -6,7 +6,9 @@ from videodeblock.frame import Frame, Quantization
 from videodeblock.quantization.intra import steps_only
 
 
-def uniform_quantization(frame: Frame, step: float, margin: tuple[int, int] = (0, 0), intra: bool = False) -> Quantization:
+def uniform_quantization(
+    frame: Frame, step: float, margin: tuple[int, int] = (0, 0), intra: bool = False
+) -> Quantization:
     """One step for all coefficients of all blocks, and no interval that is firm."""
     table = np.full((1, 8, 8), step, np.float32)
     grids = frame.layout.grids(frame.height + margin[0], frame.width + margin[1])

@@ -28,7 +28,9 @@ class Adaptive(PlaneMethod):
     def restore_plane(self, picture: Picture, component: int, plane: np.ndarray) -> np.ndarray:
         if self.stages != "spatial":
             known = picture.sets[component].quantization
-            plane = plane + block_idct(centroid_shifts(known, picture.quantization.dead_zones, self.distribution), known.modes)
+            plane = plane + block_idct(
+                centroid_shifts(known, picture.quantization.dead_zones, self.distribution), known.modes
+            )
         if self.stages != "dct":
             settings = self.threshold, self.sigma, self.attenuation, self.smooth_sigma
             filtered = picture.by_field(lambda field: filter_regions(field, *settings), plane)

@@ -33,7 +33,9 @@ def centroid_shifts(known: PlaneQuantization, dead_zones: tuple[float, float], d
     for dead_zone, kind in zip(dead_zones, (known.has(INTRA), ~known.has(INTRA))):
         blocks = kind & known.has(FIRM)
         if blocks.any():
-            bins = known.levels[blocks].reshape(-1, 64).clip(-_LARGEST, _LARGEST) + (_LARGEST + len(LEVELS) * np.arange(64))
+            bins = known.levels[blocks].reshape(-1, 64).clip(-_LARGEST, _LARGEST) + (
+                _LARGEST + len(LEVELS) * np.arange(64)
+            )
             counts = np.bincount(bins.ravel(), minlength=64 * len(LEVELS)).reshape(64, -1)
             table = _shift_table(counts, dead_zone, distribution)
             shifts[blocks] = table.ravel()[bins].reshape(-1, 8, 8) * known.tables[known.table_index[blocks]]

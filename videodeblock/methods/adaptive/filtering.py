@@ -10,13 +10,16 @@ _WINDOW = cv2.getGaussianKernel(9, 2.0, cv2.CV_32F)  # M and τ
 _WINDOW_MOMENT = _WINDOW * np.arange(-4, 5, dtype=np.float32)[:, None]
 
 
-def filter_regions(plane: np.ndarray, threshold: float, sigma: float, attenuation: float, smooth_sigma: float) -> np.ndarray:
+def filter_regions(
+    plane: np.ndarray, threshold: float, sigma: float, attenuation: float, smooth_sigma: float
+) -> np.ndarray:
     across, down = (cv2.Sobel(plane, -1, dx, 1 - dx, ksize=1, scale=0.5) for dx in (1, 0))  # (18)
     xx, yy, xy = across * across, down * down, across * down
     a, b, c = (cv2.sepFilter2D(product, -1, _WINDOW, _WINDOW) for product in (xx, yy, xy))  # (20)
     trace = a + b + np.float32(1e-6)
     toward_x, toward_y = (  # (24)
-        (cv2.sepFilter2D(by_x, -1, _WINDOW_MOMENT, _WINDOW) + cv2.sepFilter2D(by_y, -1, _WINDOW, _WINDOW_MOMENT)) / trace
+        (cv2.sepFilter2D(by_x, -1, _WINDOW_MOMENT, _WINDOW) + cv2.sepFilter2D(by_y, -1, _WINDOW, _WINDOW_MOMENT))
+        / trace
         for by_x, by_y in ((xx, xy), (xy, yy))
     )
     reach = KERNEL_SIDE / 2 / np.sqrt(attenuation**2 + toward_x**2 + toward_y**2)  # (23)
@@ -28,7 +31,9 @@ def filter_regions(plane: np.ndarray, threshold: float, sigma: float, attenuatio
 
 
 @kernel
-def apply_kernels(padded: np.ndarray, detailed: np.ndarray, forms: np.ndarray, shifts: np.ndarray, result: np.ndarray) -> None:
+def apply_kernels(
+    padded: np.ndarray, detailed: np.ndarray, forms: np.ndarray, shifts: np.ndarray, result: np.ndarray
+) -> None:
     """Equations (21) and (22) at the pixels of high detail."""
     for y in range(result.shape[0]):
         for x in range(result.shape[1]):

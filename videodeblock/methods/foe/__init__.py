@@ -38,7 +38,8 @@ class Foe(PlaneMethod):
         return load_arrays(Path(self.model or Path(__file__).with_name("filters.npz")), KIND, "filters", "alphas")
 
     def restore_plane(self, picture: Picture, component: int, plane: np.ndarray) -> np.ndarray:
-        bounds, prior = picture.sets[component], Prior(*self._trained(), picture.fields)
+        filters, alphas = self._trained()
+        bounds, prior = picture.sets[component], Prior(filters, alphas, picture.fields)
         known, modes = bounds.quantization, bounds.modes
         # The noise is independent in the DCT domain (18), which makes it correlated among a block's pixels.
         precision = self.fidelity * 12 / (known.steps * noise_factors(picture, component)[..., None, None]) ** 2

@@ -30,7 +30,9 @@ class Prior:
         for taps, alpha, response in zip(self.filters, self.alphas, responses):
             for parity in range(fields):
                 influence = _influence(response[parity].ravel()).reshape(lines, columns)
-                gradient[parity] += cv2.filter2D(influence, -1, alpha * taps[::-1, ::-1], borderType=cv2.BORDER_CONSTANT)
+                gradient[parity] += cv2.filter2D(
+                    influence, -1, alpha * taps[::-1, ::-1], borderType=cv2.BORDER_CONSTANT
+                )
         return gradient.swapaxes(0, 1).reshape(-1, columns)
 
     def along_line(self, responses: np.ndarray, along: np.ndarray, distance: float) -> tuple[float, float]:

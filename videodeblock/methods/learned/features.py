@@ -32,11 +32,13 @@ def own_features(picture: Picture, component: int, detail: np.ndarray) -> np.nda
         *(quantization.kind == "quantizer", quantization.kind == "estimated", quantization.loop_filtered),
     ]
     coding = coding_features(picture, component)
-    return _own(coding, table_features, known.table_index, bounds.modes, detail, np.array(frame_features, np.float32), log_step)
+    return _own(
+        coding, table_features, known.table_index, bounds.modes, detail, np.array(frame_features, np.float32), log_step
+    )
 
 
 @inlined
-def _rough_log2(value: float) -> float:
+def _rough_log2(value: float | np.float32) -> np.float32:
     """Within 0.09, straight from the bits of the float."""
     return np.float32(np.float32(value).view(np.int32)) * np.float32(2.0**-23) - np.float32(127)
 
@@ -75,7 +77,9 @@ def _own(
                 features[row, column, feature] = coding[row, column, feature]
             features[row, column, 0] -= log_step
             for feature in range(2):
-                features[row, column, 4 + feature] = table_features[table_index[row, column], feature] - coding[row, column, 0]
+                features[row, column, 4 + feature] = (
+                    table_features[table_index[row, column], feature] - coding[row, column, 0]
+                )
             features[row, column, 6] = modes[row, column] & FIELD != 0
             features[row, column, 7] = modes[row, column] & FIRM != 0
             block = load_block(detail, (row, column))
@@ -105,10 +109,14 @@ def describe_match(stack: np.ndarray, detail: np.ndarray, features: np.ndarray) 
                 for quarter in range(4):
                     features[neighbour, row, column, quarter] = _loudness(quarters[quarter] * np.float32(1 / 16))
                 energy = quarters[0] + quarters[1] + quarters[2] + quarters[3] + np.float32(2000)
-                agreement = total(difference * (consensus - difference * (one / energy))) * np.float32(2) / np.float32(count)
+                agreement = (
+                    total(difference * (consensus - difference * (one / energy))) * np.float32(2) / np.float32(count)
+                )
                 features[neighbour, row, column, 4] = _loudness((total(difference) * np.float32(1 / 64)) ** 2)
                 features[neighbour, row, column, 5] = _loudness(total(correction * correction) * np.float32(1 / 64))
-                features[neighbour, row, column, 6] = min(max(total(difference * texture) * texture_scale, -one), one) * 2
+                features[neighbour, row, column, 6] = (
+                    min(max(total(difference * texture) * texture_scale, -one), one) * 2
+                )
                 features[neighbour, row, column, 7] = agreement
 
 

@@ -58,7 +58,9 @@ def build_inputs(picture: Picture, planes: Planes, component: int, neighbours: N
         _to_blocks(alignment.correction(gap, component, _NARROW, 1.0), STACK_UNITS / step, stack[slot, 1])
         neighbour = alignment.neighbour
         vectors, is_b = alignment.motion(component).vectors, neighbour.frame.picture_type == "B"
-        describe_source(vectors, coding_features(neighbour, component), np.log2(step), 1 / max(abs(offset), 1), is_b, others[slot])
+        describe_source(
+            vectors, coding_features(neighbour, component), np.log2(step), 1 / max(abs(offset), 1), is_b, others[slot]
+        )
     if neighbours:
         describe_match(stack, sides[0], others)
     else:
@@ -83,7 +85,10 @@ def _sides(picture: Picture, estimate: np.ndarray, component: int, luma: np.ndar
         _to_blocks(bounds.decoded - estimate, _CHANGE_UNITS / step, sides[1])
     if component:
         size = estimate.shape[1], estimate.shape[0] // picture.fields
-        fields = [cv2.resize(luma[parity :: picture.fields], size, interpolation=cv2.INTER_AREA) for parity in range(picture.fields)]
+        fields = [
+            cv2.resize(luma[parity :: picture.fields], size, interpolation=cv2.INTER_AREA)
+            for parity in range(picture.fields)
+        ]
         put_detail(np.stack(fields, axis=1).reshape(estimate.shape), _LUMA_GUIDE_UNITS, sides[2])
     elif shifts:
         smooth = threshold_shifted(picture, estimate, _GUIDE_THRESHOLD * known.block_steps, shifts)
@@ -107,7 +112,9 @@ def _coded_residual(tables: np.ndarray, table_index: np.ndarray, modes: np.ndarr
             block = filled(0)
             if modes[row, column] & (INTRA | CODED) == CODED:
                 level = load_block(levels, (row, column))
-                block = idct((level + ((level > 0) - (level < 0)) * 0.5) * load_block(tables, (table_index[row, column],)))
+                block = idct(
+                    (level + ((level > 0) - (level < 0)) * 0.5) * load_block(tables, (table_index[row, column],))
+                )
             y, line_step = block_lines(row, modes[row, column])
             store(residual, y, 8 * column, line_step, block)
     return residual

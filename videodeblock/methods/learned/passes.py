@@ -29,7 +29,9 @@ def plane_inputs(
     settings: Settings, window: Window, estimate: Planes, component: int, reach: Reach, estimator: Estimator | None
 ) -> Inputs:
     count = settings.chroma_neighbours if component else settings.neighbours
-    neighbours = choose_neighbours(window, reach.past, reach.future, count, estimator or _matcher(settings.finest_level), cross_fields=True)
+    neighbours = choose_neighbours(
+        window, reach.past, reach.future, count, estimator or _matcher(settings.finest_level), cross_fields=True
+    )
     return build_inputs(window.picture, estimate, component, neighbours, settings.shifts)
 
 
@@ -45,7 +47,9 @@ def run_model(model: Model, window: Window, estimate: Planes, reach: Reach, esti
     return tuple(restored)
 
 
-def first_pass_window(name: str, window: Window, reach: Reach, first_reach: Reach, estimator: Estimator | None) -> Window:
+def first_pass_window(
+    name: str, window: Window, reach: Reach, first_reach: Reach, estimator: Estimator | None
+) -> Window:
     """The window with each frame within `reach` restored by another model. A frame is restored only once."""
     model = load_model(name)
 
@@ -53,8 +57,12 @@ def first_pass_window(name: str, window: Window, reach: Reach, first_reach: Reac
         picture = window.pictures[offset]
         return picture.once(
             ("first pass", name, first_reach, id(estimator)),
-            lambda: picture.with_planes(run_model(model, window.around(offset), picture.planes, first_reach, estimator)),
+            lambda: picture.with_planes(
+                run_model(model, window.around(offset), picture.planes, first_reach, estimator)
+            ),
         )
 
     # The farthest frame comes first, since the threads before this one are busy with the nearer ones.
-    return Window({offset: restored(offset) for offset in sorted([0, *window.offsets(reach.past, reach.future)], reverse=True)})
+    return Window(
+        {offset: restored(offset) for offset in sorted([0, *window.offsets(reach.past, reach.future)], reverse=True)}
+    )

@@ -60,7 +60,9 @@ def is_boundary(size: int) -> np.ndarray:
     return ((position + 1) % 8 < 2) & (position > 0) & (position < size - 1)
 
 
-def _changes(plane: np.ndarray, scales: np.ndarray, shares: np.ndarray, codewords: np.ndarray, predictors: np.ndarray) -> np.ndarray:
+def _changes(
+    plane: np.ndarray, scales: np.ndarray, shares: np.ndarray, codewords: np.ndarray, predictors: np.ndarray
+) -> np.ndarray:
     """The prediction less the pixel, in the rows on either side of each boundary between rows of blocks."""
     rows, width = len(plane) // 8 - 1, plane.shape[1]
     count = rows * width

@@ -64,7 +64,9 @@ def _step_tables(pictures: list[CodedPicture]) -> list[np.ndarray]:
     parts = []
     for picture in [(others or bottom)[0], *bottom[:1]]:
         scales = SCALES[picture.syntax.nonlinear_scale]
-        luma_intra, luma_inter, chroma_intra, chroma_inter = (scales[:, None, None] / 16 * matrix for matrix in picture.matrices)
+        luma_intra, luma_inter, chroma_intra, chroma_inter = (
+            scales[:, None, None] / 16 * matrix for matrix in picture.matrices
+        )
         luma_intra[:, 0, 0] = chroma_intra[:, 0, 0] = 8 >> picture.syntax.dc_precision
         parts += [(scales, luma_inter, chroma_inter), (scales, luma_intra, chroma_intra)]
     return [np.concatenate(column) for column in zip(*parts)]

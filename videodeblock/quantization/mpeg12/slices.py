@@ -37,12 +37,13 @@ def _peek(data: np.ndarray, at: int, count: int) -> int:
     one = np.uint64(1)
     high = np.int64(data[byte]) << 24 | np.int64(data[byte + one]) << 16
     word = high | np.int64(data[byte + one + one]) << 8 | np.int64(data[byte + one + one + one])
-    return (word << (at & 7) & 0xFFFFFFFF) >> (32 - count)
+    return int(word << (at & 7) & 0xFFFFFFFF) >> (32 - count)
 
 
 @inlined
 def _decode(entry: int, at: int) -> tuple[int, int]:
-    return np.int64(entry) >> 5, at + (np.int64(entry) & 31) if entry else BROKEN
+    code = int(np.int64(entry))
+    return code >> 5, at + (code & 31) if code else BROKEN
 
 
 @kernel
