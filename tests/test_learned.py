@@ -48,7 +48,11 @@ def test_applying_the_answer_matches_numpy():
     gates, fused = (answer[..., 4:] - 128.0) / 32 + (np.arange(12) < 4), (cells[..., :12] - 128.0) / 96
     change = (answer[..., :4] - 128.0) / 128 + (gates * fused).reshape(8, 12, 3, 4).sum(axis=2)
     assert np.allclose(
-        cells_of(twins.blocks(fusion.apply_answer(estimate, cells, answer, 20.0) - estimate)), 20 * change, atol=1e-3
+        cells_of(
+            twins.blocks(fusion.apply_answer(estimate, cells, answer, np.full((2, 3), 20, np.float32)) - estimate)
+        ),
+        20 * change,
+        atol=1e-3,
     )
 
 

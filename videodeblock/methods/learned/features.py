@@ -12,6 +12,7 @@ FEATURES = 16
 ABSENT = FEATURES - 1  # the neighbour feature that is 1 where there is nothing to use
 
 _CODING_FEATURES = 4
+_FAR_LOUDNESS = 1.4, 1.75  # of differences of 0.85 and 1.25 steps
 _HIGH_AC = np.add.outer(np.arange(8), np.arange(8)) >= 6
 
 
@@ -35,6 +36,18 @@ def own_features(picture: Picture, component: int, detail: np.ndarray) -> np.nda
     return _own(
         coding, table_features, known.table_index, bounds.modes, detail, np.array(frame_features, np.float32), log_step
     )
+
+
+def share_worth_changing(own: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """For each block; 0 in finely coded grain, where most levels are kept and no neighbour is within a step.
+
+    Nothing can be gained there, and the networks' small errors would be a loss.
+    """
+    dense = np.interp(own[..., 3], np.log2([21, 30]) / 2, [0, 1])
+    if not dense.any():
+        return np.ones(dense.shape, np.float32)
+    mismatch = (others[..., 0] + others[..., 3]).min(axis=0) / 2
+    return (1 - dense * np.interp(mismatch, _FAR_LOUDNESS, [0, 1])).astype(np.float32)
 
 
 @inlined

@@ -55,7 +55,7 @@ def fuse(stack: np.ndarray, weights: np.ndarray, sides: np.ndarray, context: np.
 
 
 @kernel
-def apply_answer(estimate: np.ndarray, cells: np.ndarray, answer: np.ndarray, step: float) -> np.ndarray:
+def apply_answer(estimate: np.ndarray, cells: np.ndarray, answer: np.ndarray, steps: np.ndarray) -> np.ndarray:
     restored = np.empty_like(estimate)
     for row in range(estimate.shape[0] // 8):
         for column in range(estimate.shape[1] // 8):
@@ -63,5 +63,7 @@ def apply_answer(estimate: np.ndarray, cells: np.ndarray, answer: np.ndarray, st
             for head in range(HEADS):
                 gate = (load_cells(answer, row, column, 4 + 4 * head) - ZERO) * (1 / UNIT) + (head == 0)
                 change += gate * (load_cells(cells, row, column, 4 * head) - ZERO) * (1 / (FUSED_GAIN * STACK_UNITS))
-            store(restored, 8 * row, 8 * column, 1, load(estimate, 8 * row, 8 * column, 1) + change * step)
+            store(
+                restored, 8 * row, 8 * column, 1, load(estimate, 8 * row, 8 * column, 1) + change * steps[row, column]
+            )
     return restored

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from videodeblock.errors import UsageError, VideoDeblockError
+from videodeblock.methods.learned.features import share_worth_changing
 from videodeblock.methods.learned.fusion import apply_answer, fuse
 from videodeblock.methods.learned.inputs import Inputs
 
@@ -43,7 +44,8 @@ class PlaneNetworks:
     def restore(self, estimate: np.ndarray, inputs: Inputs) -> np.ndarray:
         weights, context = self._trust.run(None, {"own": inputs.own[None], "others": inputs.others})
         cells = fuse(inputs.stack, weights, inputs.sides, context[0])
-        return apply_answer(estimate, cells, self._answer(cells), inputs.step)
+        steps = inputs.step * share_worth_changing(inputs.own, inputs.others)
+        return apply_answer(estimate, cells, self._answer(cells), steps)
 
     def _answer(self, cells: np.ndarray) -> np.ndarray:
         """Runs in bands that overlap by the network's reach, which gives the same result as one run."""
