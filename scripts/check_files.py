@@ -109,6 +109,8 @@ def video_faults(path: Path, summary: vd.Summary) -> list[str]:
     checks["tracks are missing"] = [track.kind for track in kept] == [track.kind for track in after.tracks.values()]
     checks["a track with content was left out"] = all(track in kept for track in before.tracks.values() if track.times)
     for old, new in zip(kept, after.tracks.values()):
+        if (old.codec, new.codec) == ("mov_text", "subrip"):  # its gaps were packets too
+            continue
         checks[f"{old.codec} changed"] = old.checksum == new.checksum or new.codec == "flac"
         checks[f"{old.codec} lost its language"] = (old.language or "und") == (new.language or "und")
         if old.times:

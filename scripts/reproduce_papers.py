@@ -102,13 +102,19 @@ def classic5(given: argparse.Namespace) -> None:
     print_table(["Classic5", "Quality 10", "Quality 20"], rows)
 
 
+def to_qcif(plane: np.ndarray, factor: int) -> np.ndarray:
+    """At CIF, Foreman needs over twice the paper's rate even with the coarsest quantizer."""
+    return cv2.resize(plane, (176 // factor, 144 // factor), interpolation=cv2.INTER_AREA)
+
+
 def multiframe(given: argparse.Namespace) -> None:
     """MPEG-1 at 112 kbit/s: each P frame that B, B, P, B follow, once rate control has settled."""
     methods, rows = ["zakhor", "mckf", "mckf+zakhor", "multiframe", "balanced"], []
+    options = "-c:v mpeg1video -b:v 112k -minrate 112k -maxrate 112k -bufsize 64k -g 15 -bf 2 -f mpeg1video"
     for clip in (given.clips / "foreman.mkv", given.clips / "suzie.mkv"):
-        originals = looped(read_planes(clip), 200)
+        originals = looped([tuple(map(to_qcif, planes, (1, 2, 2))) for planes in read_planes(clip)], 200)
         with tempfile.TemporaryDirectory() as folder:
-            stream = encode(originals, "-c:v mpeg1video -b:v 112k -g 15 -bf 2 -f mpeg", Path(folder) / "clip.mpg")
+            stream = encode(originals, options, Path(folder) / "clip.mpg")
             types = "".join(frame.picture_type for frame in vd.decode(stream))
             chosen = [index for index in range(150, 190) if types[index : index + 5] == "PBBPB"]
             scores = [

@@ -60,7 +60,7 @@ def add_sound(output, codec, seconds, start=0, rate=48000, **settings):
     """Adds a stream, and returns a function that gives its packets: a click every quarter second."""
     stream = output.add_stream(codec, rate, layout="mono" if codec == "pcm_alaw" else "stereo", **settings)
     if not codec.startswith(("pcm", "flac")):
-        stream.bit_rate = 128000
+        stream.codec_context.bit_rate = 128000
 
     def packets():
         at = np.arange(int(seconds * rate))
@@ -100,7 +100,7 @@ def write(
     own |= {"flags": "+ildct+ilme"} if fields else {}
     with av.open(f"file:{path}", "w", container) as output:
         video = output.add_stream(codec, rate, own | (options or {}))
-        (video.height, video.width), video.pix_fmt = frames[0].shape[:2], pixel_format
+        attributes |= {"height": frames[0].shape[0], "width": frames[0].shape[1], "pix_fmt": pixel_format}
         for name, value in attributes.items():
             setattr(video.codec_context, name, value)
         more = [add_sound(output, sound, float((times[-1] + 1) / Fraction(rate)), sound_start)[1]] if sound else []

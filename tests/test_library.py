@@ -185,3 +185,9 @@ def test_grain_stays(tmp_path):
 def test_black_and_white_stays_without_colour(tmp_path):
     path = write(tmp_path / "clip.mpg", [picture[..., [1, 1, 1]] for picture in pictures(4)])
     assert all((frame.planes[1] == 128).all() for frame in vd.restore(path))
+
+
+def test_the_last_frame_alone_has_the_quantizers_that_it_has_in_the_whole(tmp_path):
+    path = write(tmp_path / "clip.avi", pictures(11), "mpeg4")  # whose decoder exports none for it
+    assert next(vd.decode(path, frames="10:")).quantization.kind == "quantizer"
+    assert same_pixels(vd.restore(path, method="wls", frames="10:"), list(vd.restore(path, method="wls"))[10:])

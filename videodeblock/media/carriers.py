@@ -63,19 +63,22 @@ class SoundConverter(Carrier):
         formats = [each.name for each in offered.audio_formats or ()]
         wanted = ("s16", "s16p") if decoder.format.bytes <= 2 else ("s32", "s32p")
         layout = decoder.layout.name if "channels" not in decoder.layout.name else f"{decoder.channels}c"
-        self._sound: av.AudioStream = output.add_stream(codec, rate, layout=layout)  # type: ignore[assignment]
+        stream: av.AudioStream = output.add_stream(codec, rate)  # type: ignore[assignment]
+        self.stream, self._encode_frame, self._sound = stream, stream.encode, stream.codec_context
+        self._sound.layout = layout
         self._sound.format = next((name for name in wanted if name in formats), formats[0])
-        self._sound.time_base = Fraction(1, rate)
-        self.stream = self._sound
+        stream.time_base = Fraction(1, rate)
         self._resampler: tuple[object, av.AudioResampler] | None = None
         self._position: int | None = None
 
     def carry(self, packet: av.Packet | None) -> Iterator[av.Packet]:
         if packet is not None and packet.pts is not None:
-            due = round(packet.pts * as_fraction(packet.time_base) * self._sound.rate)
+            due = round(packet.pts * as_fraction(packet.time_base) * self._sound.sample_rate)
             self._position = due if self._position is None else self._position
-            while due - self._position > _LONGEST_DRIFT * self._sound.rate and (gap := due - self._position):
-                yield from self._encode(self._silence(gap if gap < 2 * self._sound.rate else self._sound.rate))
+            while due - self._position > _LONGEST_DRIFT * self._sound.sample_rate and (gap := due - self._position):
+                yield from self._encode(
+                    self._silence(gap if gap < 2 * self._sound.sample_rate else self._sound.sample_rate)
+                )
         try:
             frames = self._decoder.decode(packet)
         except av.FFmpegError:  # a damaged packet leaves a gap
@@ -83,20 +86,23 @@ class SoundConverter(Carrier):
         for frame in frames:
             frame.pts, kind = None, (frame.format.name, frame.layout.name, frame.rate)
             if self._resampler is None or self._resampler[0] != kind:
-                self._resampler = (kind, av.AudioResampler(self._sound.format, self._sound.layout, self._sound.rate))
+                self._resampler = (
+                    kind,
+                    av.AudioResampler(self._sound.format, self._sound.layout, self._sound.sample_rate),
+                )
             for converted in self._resampler[1].resample(frame):
                 yield from self._encode(converted)
         if packet is None:
-            yield from self._sound.encode(None)
+            yield from self._encode_frame(None)
 
     def _encode(self, frame: av.AudioFrame) -> list[av.Packet]:
-        frame.pts, frame.time_base = self._position or 0, Fraction(1, self._sound.rate)
+        frame.pts, frame.time_base = self._position or 0, Fraction(1, self._sound.sample_rate)
         self._position = frame.pts + frame.samples
-        return self._sound.encode(frame)
+        return self._encode_frame(frame)
 
     def _silence(self, samples: int) -> av.AudioFrame:
         frame = av.AudioFrame(self._sound.format.name, self._sound.layout.name, samples)
-        frame.rate = self._sound.rate
+        frame.rate = self._sound.sample_rate
         for plane in frame.planes:
             plane.update(bytes(plane.buffer_size))
         return frame

@@ -50,9 +50,10 @@ def compress_video(
             own |= {"qp": quantizer} if codec == "h264" else fixed_quantizer(int(quantizer))
         with av.open(f"file:{path}", "w", "nut") as output:
             stream: av.VideoStream = output.add_stream(ENCODERS[codec], video.rate, own)  # type: ignore[assignment]
-            stream.width, stream.height, stream.pix_fmt = video.width, video.height, video.format
+            encoder = stream.codec_context
+            encoder.width, encoder.height, encoder.pix_fmt = video.width, video.height, video.format
             output.start_encoding()
-            if unknown := [key for key in stream.codec_context.options if key in options]:
+            if unknown := [key for key in encoder.options if key in options]:
                 raise ValueError(f"it has no option {unknown[0]!r}")
             for frame in chain(frames, [None]):
                 output.mux(stream.encode(None if frame is None else to_av(conform(frame, video))))

@@ -152,17 +152,14 @@ class Source:
             if not chosen:
                 raise VideoDeblockError(f"{self.name} has no video stream that can be decoded")
         video = max(chosen, key=_prominence)
-        check_size(video.width, video.height)
+        check_size(video.codec_context.width, video.codec_context.height)
         return video
 
 
 def _prominence(video: av.VideoStream) -> tuple[bool, int, bool]:
-    single_picture = video.frames == 1 or video.codec_context.name in ("png", "bmp", "gif")
-    return (
-        not single_picture and video.width > 0,
-        video.width * video.height,
-        bool(video.disposition & Disposition.default),
-    )
+    coded = video.codec_context
+    is_film = coded.width > 0 and video.frames != 1 and coded.name not in ("png", "bmp", "gif")
+    return is_film, coded.width * coded.height, bool(video.disposition & Disposition.default)
 
 
 @cache

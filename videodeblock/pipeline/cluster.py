@@ -127,6 +127,7 @@ def encode_on_cluster(
 @contextmanager
 def _connect(address: str) -> Iterator[Any]:
     try:
+        import dask
         import distributed
     except ImportError:
         raise UsageError("--scheduler needs Dask: install videodeblock with its `cluster` extra") from None
@@ -136,7 +137,9 @@ def _connect(address: str) -> Iterator[Any]:
         raise VideoDeblockError(f"cannot reach a Dask scheduler at {address}: {error}") from error
     try:
         client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
-        yield client
+        # Packets go through the scheduler on purpose: it can then send them again when a worker is lost.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+            yield client
     except (
         distributed.KilledWorker,
         distributed.client.FutureCancelledError,

@@ -75,7 +75,7 @@ class Film:
     def frame_of(self, decoded: Decoded) -> Frame:
         return self.plan.describe(decoded.to_frame(self.probe.origin))
 
-    def frames(self, span: Span, past: int = 0, future: int = 0) -> Generator[tuple[Frame, bool], None, None]:
+    def frames(self, span: Span, past: int = 1, future: int = 0) -> Generator[tuple[Frame, bool], None, None]:
         with closing(self.decoded(Reader(self.source), span, past)) as decoded:
             yield from ((self.frame_of(frame), wanted) for frame, wanted in self.select(decoded, span, past, future))
 
@@ -93,7 +93,8 @@ def method_for(recipe: Recipe, plan: Plan) -> Method | None:
 
 
 def reach_of(method: Method | None) -> tuple[int, int]:
-    return (method.past, method.future) if method else (0, 0)
+    """The frames to read before and after. One before, since a frame may borrow its quantizers from there."""
+    return (max(method.past, 1), method.future) if method else (1, 0)
 
 
 def source_of(paths: PathLike | Sequence[PathLike], stream: int | None = None) -> Source:
