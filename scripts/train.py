@@ -36,10 +36,41 @@ class Recipe:
 
 
 RECIPES = {
-    "fast": Recipe(Settings(3, 5, 2, 1, 0), Shape(16, 32, 3), Shape(16, 32, 2), 50),
-    "balanced": Recipe(Settings(8, 7, 4, 0, 4), Shape(24, 32, 7), Shape(16, 32, 5), 110),
-    "best": Recipe(Settings(12, 7, 8, 0, 8, "balanced"), Shape(32, 64, 8), Shape(24, 32, 7), 50),
-    "single": Recipe(Settings(0, 0, 0, 0, 32), Shape(16, 64, 11), Shape(16, 32, 7), 60),
+    "fast": Recipe(
+        Settings(neighbours=3, reach=5, chroma_neighbours=1, set_neighbours=1, finest_level=1, refinements=2, shifts=0),
+        Shape(16, 32, 2),
+        Shape(16, 32, 2),
+        40,
+    ),
+    "balanced": Recipe(
+        Settings(neighbours=6, reach=7, chroma_neighbours=3, set_neighbours=6, finest_level=0, refinements=1, shifts=4),
+        Shape(24, 32, 7),
+        Shape(16, 32, 5),
+        135,
+    ),
+    "best": Recipe(
+        Settings(
+            neighbours=12,
+            reach=7,
+            chroma_neighbours=8,
+            set_neighbours=12,
+            finest_level=0,
+            refinements=2,
+            shifts=8,
+            first_pass="balanced",
+        ),
+        Shape(32, 64, 8),
+        Shape(24, 32, 7),
+        50,
+    ),
+    "single": Recipe(
+        Settings(
+            neighbours=0, reach=0, chroma_neighbours=0, set_neighbours=0, finest_level=0, refinements=0, shifts=32
+        ),
+        Shape(16, 64, 11),
+        Shape(16, 32, 7),
+        60,
+    ),
 }
 
 

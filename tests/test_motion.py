@@ -67,7 +67,7 @@ def test_a_scene_cut_gets_no_confidence():
 
 @pytest.mark.parametrize(("fields", "crossed"), [(1, False), (2, False), (2, True)])
 def test_warp_matches_numpy(fields, crossed):
-    plane = rng.random((32, 40), np.float32)
+    plane = rng.integers(0, 256, (32, 40)).astype(np.float32)
     vectors = (rng.integers(-300, 300, (fields, 4 // fields, 5, 2)) / 32).astype(np.float32)
     expected = np.empty_like(plane)
     for parity, row, column in np.ndindex(vectors.shape[:3]):
@@ -78,7 +78,10 @@ def test_warp_matches_numpy(fields, crossed):
         windows = np.lib.stride_tricks.sliding_window_view(patch, (6, 6))
         block = np.einsum("yxuv,u,v->yx", windows, LANCZOS[down], LANCZOS[across])
         expected[parity::fields][8 * row : 8 * row + 8, 8 * column : 8 * column + 8] = block
-    assert np.allclose(Motion(vectors, crossed).warp(plane), expected, atol=1e-4)
+    assert np.allclose(Motion(vectors, crossed).warp(plane), expected, atol=1e-3)
+    assert np.allclose(
+        Motion(vectors, crossed).warp(plane.astype(np.uint8), 2 * plane), 2 * plane - expected, atol=1e-3
+    )
 
 
 def test_the_inverse_undoes_a_zoom():
@@ -129,7 +132,9 @@ def test_refinement_matches_numpy():
         )
         solved = np.linalg.solve(np.tensordot(weights, matrices), np.tensordot(weights, sides))
         expected[at] = vectors[at] + 0.8 * (solved - vectors[at]).clip(-0.75, 0.75)
-    equations = block_matcher._normal_equations(padded.astype(np.uint8), second, vectors)
+    equations = block_matcher._normal_equations(
+        padded.astype(np.uint8), np.pad(second, 24, "edge").astype(np.uint8), vectors
+    )
     assert np.allclose(block_matcher._pool(equations), expected, atol=2e-3)
 
 

@@ -1,6 +1,8 @@
 """Settings of the whole process, which a command may change and a library should not."""
 
+import atexit
 import ctypes
+import gc
 import os
 import sys
 from contextlib import suppress
@@ -12,6 +14,8 @@ def tune_process() -> None:
     # Frames run side by side on our own threads, and the libraries' pools would only compete with them.
     for variable in ("OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):
         os.environ.setdefault(variable, "1")
+    gc.set_threshold(50_000)  # imports make many objects and no garbage
+    atexit.register(gc.freeze)  # spares the last collection
     if sys.platform == "linux":
         # By default glibc hands each freed plane back to the system, and the next one is faulted in anew.
         with suppress(OSError, AttributeError):

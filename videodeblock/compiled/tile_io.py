@@ -131,7 +131,9 @@ def filter_patch(_: Any, plane: Any, y: Any, x: Any, line_step: Any, taps: Any, 
             [vir.shuffle(builder, table.load((phase, phase.type(tap)), 1), [0] * 16) for tap in range(TAPS)]
             for phase in values[5:]
         )
-        lines = memory.load_lines(values[1:3], values[3], 13, 16)
+        lines = [
+            vir.to_float(builder, line, memory.dtype) for line in memory.load_lines(values[1:3], values[3], 13, 16)
+        ]
         rows = [vir.weighted_sum(builder, zip(lines[row:], vertical)) for row in range(8)]
         two_rows = 16 * ROW[:16] + COLUMN[:16]
         pairs = [

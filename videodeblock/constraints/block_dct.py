@@ -25,9 +25,9 @@ def as_plane(plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def pad_to_grid(plane: np.ndarray, grid: tuple[int, ...], margin: tuple[int, int] = (0, 0)) -> np.ndarray:
-    """A float32 copy that fills `grid` blocks by repeating its edges, as encoders do."""
+    """A copy that fills `grid` blocks by repeating its edges, as encoders do."""
     padding = [(before, 8 * blocks - size - before) for blocks, size, before in zip(grid, plane.shape, margin)]
-    return (np.pad(plane, padding, "edge") if np.any(padding) else plane).astype(np.float32, order="C")
+    return np.pad(plane, padding, "edge") if any(map(any, padding)) else plane.copy()
 
 
 def block_dct(plane: np.ndarray, modes: np.ndarray | None = None) -> np.ndarray:

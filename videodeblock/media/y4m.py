@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import BinaryIO
 
+import numpy as np
+
 from videodeblock.frame import Frame
 from videodeblock.layout import layout_of
 from videodeblock.media.conform import conform
@@ -42,5 +44,5 @@ class Y4mWriter:
 
     def write(self, frame: Frame) -> None:
         self.written += self._file.write(
-            b"".join([b"FRAME\n", *(plane.tobytes() for plane in conform(frame, self._video).planes)])
+            b"".join([b"FRAME\n", *(np.ascontiguousarray(plane).data for plane in conform(frame, self._video).planes)])
         )

@@ -33,7 +33,11 @@ class Alignment:
 
     def aligned(self, component: int = 0) -> np.ndarray:
         """A plane of the neighbour, moved onto the frame in hand."""
-        return self.motion(component).warp(self.neighbour.planes[component])
+        return self.motion(component).warp(self.neighbour.samples[component])
+
+    def offset(self, plane: np.ndarray, component: int) -> np.ndarray:
+        """A plane less the aligned neighbour's."""
+        return self.motion(component).warp(self.neighbour.samples[component], plane)
 
     @cached_property
     def mad(self) -> np.ndarray:

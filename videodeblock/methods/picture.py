@@ -31,16 +31,22 @@ class Picture:
         self.quantization = frame.quantization or uniform_quantization(frame, _UNKNOWN_STEP)
         self.factors = frame.layout.factors
         """The subsampling of each plane, down and across."""
-        sets = []
+        sets, samples = [], []
         for plane, known, factors in zip(working_planes(frame), self.quantization.planes, self.factors):
             top, left = (margin // factor for margin, factor in zip(self.quantization.margin, factors))
             visible = slice(top, top + plane.shape[0]), slice(left, left + plane.shape[1])
-            padded = pad_to_grid(plane, known.modes.shape, (top, left))
-            sets.append(QuantizationSet(padded, known, self.quantization.dead_zones, visible))
+            samples.append(pad_to_grid(plane, known.modes.shape, (top, left)))
+            sets.append(
+                QuantizationSet(
+                    samples[-1].astype(np.float32, order="C", copy=False), known, self.quantization.dead_zones, visible
+                )
+            )
         self.sets = tuple(sets)
         """Each plane's own quantization set."""
         self.planes: Planes = tuple(bounds.decoded for bounds in sets)
         """Shared with other frames' windows: never write to them."""
+        self.samples: Planes = tuple(samples)
+        """The same as uint8 where that is exact, which is quicker to fetch from memory."""
         self.fields = 2 if frame.interlaced and _combed_share(self.planes[0]) > _COMBED_SHARE else 1
         """2 if the two fields show different moments."""
         self._memo: dict[Hashable, list[Any]] = {}
@@ -56,7 +62,7 @@ class Picture:
     def with_planes(self, planes: Planes) -> "Picture":
         """The same frame and sets with an estimate in place of the decoded planes."""
         other = copy(self)
-        other.planes, other._memo = planes, {}
+        other.planes, other.samples, other._memo = planes, planes, {}
         return other
 
     def by_field(self, step: Callable[[np.ndarray], np.ndarray], plane: np.ndarray) -> np.ndarray:

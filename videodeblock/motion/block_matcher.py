@@ -22,16 +22,12 @@ _NEAR = 0.35  # the weight of the block next door
 _GAIN = 0.8  # central differences understate fine detail, so a full step overshoots
 
 
-@dataclass(frozen=True)
-class Pyramid:
-    levels: list[np.ndarray]
-    """uint8 with a margin, from full size down."""
-    luma: np.ndarray
+Pyramid = list[np.ndarray]  # uint8 with a margin, from full size down
 
 
 @dataclass(frozen=True)
 class BlockMatcher:
-    """Matches 16×16 windows every 8 pixels, from the top of a pyramid down to `finest_level`."""
+    """Matches 16×16 windows every 8 pixels down a pyramid to `finest_level`, then refines by gradients."""
 
     finest_level: int = 0
     refinements: int = 2
@@ -40,24 +36,21 @@ class BlockMatcher:
         levels = [cv2.convertScaleAbs(luma)]
         while min(levels[-1].shape) >= 2 * _SMALLEST_SIDE:
             levels.append(cv2.pyrDown(levels[-1]))
-        return Pyramid(
-            [cv2.copyMakeBorder(level, _MARGIN, _MARGIN, _MARGIN, _MARGIN, cv2.BORDER_REPLICATE) for level in levels],
-            luma,
-        )
+        return [cv2.copyMakeBorder(level, _MARGIN, _MARGIN, _MARGIN, _MARGIN, cv2.BORDER_REPLICATE) for level in levels]
 
     def match(self, frame: Pyramid, other: Pyramid) -> np.ndarray:
         whole = np.zeros((1, 1, 2), np.int64)
-        top = len(frame.levels) - 1
+        top = len(frame) - 1
         for level in range(top, -1, -1):
-            height, width = (side - 2 * _MARGIN for side in frame.levels[level].shape)
+            height, width = (side - 2 * _MARGIN for side in frame[level].shape)
             parents, whole = whole, np.empty((-(-height // 8), -(-width // 8), 2), np.int64)
             if level >= min(self.finest_level, top):
-                _search(frame.levels[level], other.levels[level], parents, _TOP_RANGE * (level == top), whole)
+                _search(frame[level], other[level], parents, _TOP_RANGE * (level == top), whole)
             else:
                 whole[:] = 2 * parents.repeat(2, 0).repeat(2, 1)[: whole.shape[0], : whole.shape[1]]
         vectors = whole.astype(np.float32)
         for _ in range(self.refinements):
-            vectors = _pool(_normal_equations(frame.levels[0], other.luma, vectors))
+            vectors = _pool(_normal_equations(frame[0], other[0], vectors))
         return vectors
 
 
@@ -130,12 +123,12 @@ def _normal_equations(frame: np.ndarray, other: np.ndarray, vectors: np.ndarray)
     """
     rows, columns, _ = vectors.shape
     equations = np.zeros((rows + 2, 7, columns + 2), np.float32)
-    patch = np.zeros(PATCH, np.float32)
+    patch = np.zeros(PATCH, np.uint8)
     for row in range(rows):
         for column in range(columns):
             y, x = 8 * row + _MARGIN, 8 * column + _MARGIN
             dx, dy = vectors[row, column, 0], vectors[row, column, 1]
-            error = load(frame, y, x, 1) - sample(other, 8 * row + dy, 8 * column + dx, 0, 1, patch)
+            error = load(frame, y, x, 1) - sample(other, y + dy, x + dx, 0, 1, patch)
             across = (load(frame, y, x + 1, 1) - load(frame, y, x - 1, 1)) * 0.5
             down = (load(frame, y + 1, x, 1) - load(frame, y - 1, x, 1)) * 0.5
             xx, xy, yy = (total(across * across) + _DAMPING, total(across * down), total(down * down) + _DAMPING)

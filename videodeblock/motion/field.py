@@ -25,13 +25,15 @@ class Motion:
         fields, rows, columns, _ = self.vectors.shape
         return 8 * fields * rows, 8 * columns
 
-    def warp(self, plane: np.ndarray) -> np.ndarray:
-        """Aligns a plane of the other frame with this one."""
-        if plane.shape != self.shape:
-            raise UsageError(f"this motion moves planes of shape {self.shape}, not {plane.shape}")
-        aligned = np.empty(self.shape, np.float32)
-        warp_blocks(np.require(plane, np.float32, ("C", "W")), self.vectors, self.crossed, aligned)
-        return aligned
+    def warp(self, plane: np.ndarray, minuend: np.ndarray | None = None) -> np.ndarray:
+        """Aligns a plane of the other frame with this one, and takes it from `minuend` if there is one."""
+        if {plane.shape, self.shape if minuend is None else minuend.shape} != {self.shape}:
+            raise UsageError(f"this motion moves planes of shape {self.shape}")
+        source = np.require(plane, np.uint8 if plane.dtype == np.uint8 else np.float32, ("C", "W"))
+        minuend = np.require(np.empty((0, 0)) if minuend is None else minuend, np.float32, ("C", "W"))
+        result = np.empty(self.shape, np.float32)
+        warp_blocks(source, self.vectors, self.crossed, minuend, result)
+        return result
 
     @cached_property
     def inverse(self) -> "Motion":

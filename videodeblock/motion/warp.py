@@ -4,7 +4,7 @@ import numpy as np
 
 from videodeblock.compiled import inlined, kernel
 from videodeblock.compiled.tile import Tile
-from videodeblock.compiled.tile_io import TAPS, filter_patch, store
+from videodeblock.compiled.tile_io import TAPS, filter_patch, load, store
 
 PHASES = 32
 PATCH = 13, 16
@@ -21,7 +21,7 @@ LANCZOS = _lanczos_taps()
 
 @inlined
 def sample(plane: np.ndarray, y: float, x: float, parity: int, fields: int, patch: np.ndarray) -> Tile:
-    """The block at `y, x` of a frame, or of one of its two fields. Edges repeat. `patch` is scratch."""
+    """The block at `y, x` of a frame, or of one of its two fields. Edges repeat. `patch` is scratch of its type."""
     fine_y, fine_x = int(np.floor(y * PHASES + 0.5)), int(np.floor(x * PHASES + 0.5))
     top, left = (fine_y >> 5) - 2, (fine_x >> 5) - 2
     height, width = plane.shape[0] >> fields - 1, plane.shape[1]
@@ -35,15 +35,19 @@ def sample(plane: np.ndarray, y: float, x: float, parity: int, fields: int, patc
 
 
 @kernel
-def warp_blocks(plane: np.ndarray, vectors: np.ndarray, crossed: bool, result: np.ndarray) -> None:
+def warp_blocks(plane: np.ndarray, vectors: np.ndarray, crossed: bool, minuend: np.ndarray, result: np.ndarray) -> None:
+    """Unless `minuend` is empty, the result is it less the warped plane."""
     fields, rows, columns, _ = vectors.shape
-    patch = np.zeros(PATCH, np.float32)
+    patch = np.zeros(PATCH, plane.dtype)
     for parity in range(fields):
         for row in range(rows):
+            top = 8 * row * fields + parity
             for column in range(columns):
                 y, x = 8 * row + vectors[parity, row, column, 1], 8 * column + vectors[parity, row, column, 0]
                 block = sample(plane, y, x, parity ^ crossed, fields, patch)
-                store(result, 8 * row * fields + parity, 8 * column, fields, block)
+                if minuend.size:
+                    block = load(minuend, top, 8 * column, fields) - block
+                store(result, top, 8 * column, fields, block)
 
 
 @inlined

@@ -6,8 +6,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from videodeblock.errors import UsageError, VideoDeblockError
 from videodeblock.media.source import explained
 
@@ -30,6 +28,8 @@ def claim(output: Path, inputs: Sequence[Path], overwrite: bool) -> Iterator[Pat
 
     After a failure the folder stays only if it holds finished chunks.
     """
+    from filelock import FileLock, Timeout  # slow to import, and pipes do not need it
+
     folder = output.with_name(output.name + WORK_SUFFIX)
     partial = folder / f"partial{output.suffix}"
     with explained(f"write {output}"):

@@ -25,7 +25,7 @@ def recover_levels(
     levels = np.zeros((*intra.shape, 8, 8), np.int16)
     modes = np.where(intra, INTRA | CODED, 0).astype(np.uint8)
     if intra.any():
-        coefficients = block_dct(pad_to_grid(plane, intra.shape) - level_shift)[intra]
+        coefficients = block_dct(pad_to_grid(plane, intra.shape) - np.float32(level_shift))[intra]
         steps = tables[table_index[intra]]
         ratio = np.abs(coefficients) / steps
         found = np.rint(np.maximum(ratio - 0.5 * midpoint, 0))

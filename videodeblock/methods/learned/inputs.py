@@ -43,19 +43,21 @@ class Inputs:
     others: np.ndarray
 
 
-def build_inputs(picture: Picture, planes: Planes, component: int, neighbours: Neighbours, shifts: int) -> Inputs:
-    """Chroma's guide is luma. Luma's guide is its thresholding in `shifts` DCTs."""
+def build_inputs(
+    picture: Picture, planes: Planes, component: int, neighbours: Neighbours, sets: int, shifts: int
+) -> Inputs:
+    """The first `sets` neighbours give their sets. Luma guides chroma, and its thresholding in `shifts` DCTs luma."""
     estimate = planes[component]
     known = picture.sets[component].quantization
     step = known.typical_step
     sides = _sides(picture, estimate, component, planes[0], shifts)
-    stack = np.empty((max(len(neighbours), 1), 2, *sides.shape[1:]), np.int8)
+    stack = np.zeros((max(len(neighbours), 1), 2, *sides.shape[1:]), np.int8)
     others = np.empty((len(stack), *known.modes.shape, FEATURES), np.float32)
     for slot, (offset, alignment) in enumerate(neighbours):
-        gap = alignment.aligned(component)
-        np.subtract(estimate, gap, out=gap)
+        gap = alignment.offset(estimate, component)
         _to_blocks(gap, -STACK_UNITS / step, stack[slot, 0])
-        _to_blocks(alignment.correction(gap, component, _NARROW, 1.0), STACK_UNITS / step, stack[slot, 1])
+        if slot < sets:
+            _to_blocks(alignment.correction(gap, component, _NARROW, 1.0), STACK_UNITS / step, stack[slot, 1])
         neighbour = alignment.neighbour
         vectors, is_b = alignment.motion(component).vectors, neighbour.frame.picture_type == "B"
         describe_source(
@@ -64,7 +66,7 @@ def build_inputs(picture: Picture, planes: Planes, component: int, neighbours: N
     if neighbours:
         describe_match(stack, sides[0], others)
     else:
-        stack[:] = others[:] = 0
+        others[:] = 0
         others[..., ABSENT] = 1
     return Inputs(step, stack, sides, own_features(picture, component, sides[0]), others)
 

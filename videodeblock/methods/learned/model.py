@@ -15,6 +15,7 @@ from videodeblock.methods.learned.inputs import Inputs
 
 FORMAT_VERSION = 1
 WEIGHTS = Path(__file__).parent / "weights"
+SHIPPED = ("fast", "balanced", "best", "single")
 _GPU_PROVIDERS = ("CUDAExecutionProvider", "ROCMExecutionProvider", "MIGraphXExecutionProvider", "DmlExecutionProvider")
 _BAND_CELLS = 1 << 18  # bounds the activations' memory on large pictures
 
@@ -26,8 +27,11 @@ class Settings:
     neighbours: int
     reach: int
     chroma_neighbours: int
+    set_neighbours: int
+    """How many of the neighbours also give their MCKF sets."""
     finest_level: int
-    """Of the block matcher."""
+    refinements: int
+    """These two are the block matcher's."""
     shifts: int
     """Of the thresholding that guides luma."""
     first_pass: str | None = None
@@ -67,10 +71,11 @@ class Model:
 
 def load_model(name: str) -> Model:
     """A model that ships with the package, or the folder of one trained by scripts/train.py."""
-    shipped = sorted(path.parent.name for path in WEIGHTS.glob("*/model.json"))
-    folder = WEIGHTS / name if name in shipped else Path(name).resolve()
+    if name in SHIPPED:
+        return _load(WEIGHTS / name, 0)
+    folder = Path(name).resolve()
     if not (folder / "model.json").is_file():
-        raise UsageError(f"no model {name!r}: use {', '.join(shipped)}, or a folder with a model.json")
+        raise UsageError(f"no model {name!r}: use {', '.join(SHIPPED)}, or a folder with a model.json")
     return _load(folder, (folder / "model.json").stat().st_mtime_ns)
 
 

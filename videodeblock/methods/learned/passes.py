@@ -21,8 +21,8 @@ class Reach:
 
 
 @cache
-def _matcher(finest_level: int) -> BlockMatcher:
-    return BlockMatcher(finest_level)
+def _matcher(finest_level: int, refinements: int) -> BlockMatcher:
+    return BlockMatcher(finest_level, refinements)
 
 
 def plane_inputs(
@@ -30,9 +30,14 @@ def plane_inputs(
 ) -> Inputs:
     count = settings.chroma_neighbours if component else settings.neighbours
     neighbours = choose_neighbours(
-        window, reach.past, reach.future, count, estimator or _matcher(settings.finest_level), cross_fields=True
+        window,
+        reach.past,
+        reach.future,
+        count,
+        estimator or _matcher(settings.finest_level, settings.refinements),
+        cross_fields=True,
     )
-    return build_inputs(window.picture, estimate, component, neighbours, settings.shifts)
+    return build_inputs(window.picture, estimate, component, neighbours, settings.set_neighbours, settings.shifts)
 
 
 def run_model(model: Model, window: Window, estimate: Planes, reach: Reach, estimator: Estimator | None) -> Planes:
