@@ -5,7 +5,7 @@ from PIL import Image, ImageCms, ImageOps
 
 import videodeblock as vd
 from videodeblock.frame import FIRM
-from videodeblock.media.stills import read_still
+from videodeblock.media.still_reader import read_still
 
 PHOTO = pictures(1, (187, 157))[0]
 

@@ -2,17 +2,16 @@
 
 import os
 import platform
-import re
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib.metadata import version
-from itertools import product
 from pathlib import Path
 
 import cv2
 
 from videodeblock.errors import UsageError
+from videodeblock.evaluate.cases import Case, expand_rates, make_cases
 from videodeblock.evaluate.counterparts import Counterpart, open_counterpart
 from videodeblock.evaluate.metrics import within_bounds
 from videodeblock.evaluate.peers import PEERS, peer_filter, run_peer
@@ -20,15 +19,13 @@ from videodeblock.evaluate.report import Gallery, write_report
 from videodeblock.evaluate.results import DECODED, Comparison, InputResults, Result
 from videodeblock.evaluate.scoring import score
 from videodeblock.evaluate.subjects import Outcome, StillSubject, VideoSubject
-from videodeblock.media.compress import compress_still, compress_video
 from videodeblock.media.source import explained
 from videodeblock.media.stills import is_still
 from videodeblock.pipeline.catalogue import PRESETS
-from videodeblock.pipeline.film import Film, PathLike, source_of
+from videodeblock.pipeline.film import PathLike, source_of
 from videodeblock.pipeline.recipe import MethodChoice, Recipe
 from videodeblock.pipeline.span import Frames, Span, Time
 from videodeblock.pipeline.spec import parse_spec
-from videodeblock.pipeline.still import open_still
 from videodeblock.pipeline.workers import thread_count
 from videodeblock.version import __version__
 
@@ -45,16 +42,6 @@ DEFAULT_METHODS = (
 )  # all but the very slow
 
 Paths = PathLike | Sequence[PathLike]
-
-
-@dataclass(frozen=True)
-class _Case:
-    """One stream to restore."""
-
-    name: Path
-    path: Path
-    reference: Path | None
-    encode: str | None = None
 
 
 def compare(
@@ -79,7 +66,7 @@ def compare(
     first. `html` names a report to write. `progress` is called with the input and the method that are next.
     """
     inputs, references, others = (_paths(given) for given in (source, reference or (), candidates))
-    rates = [rate for spec in ([encode] if isinstance(encode, str) else encode) for rate in _rates(spec)]
+    rates = [rate for spec in ([encode] if isinstance(encode, str) else encode) for rate in expand_rates(spec)]
     if not inputs or len(references) not in (0, 1, len(inputs)):
         raise UsageError("give at least one input, and one reference for all of them or one for each")
     if rates and references:
@@ -95,7 +82,7 @@ def compare(
 
     results, galleries = [], []
     with explained("compare"), tempfile.TemporaryDirectory(prefix="videodeblock-") as folder:
-        for case in _cases(inputs, references, rates, stream, Path(folder)):
+        for case in make_cases(inputs, references, rates, stream, Path(folder)):
             share = 1 / (len(inputs) * max(len(rates), 1))
             gallery = Gallery(2 + len(chosen) + len(others), share) if html else None
             run = _Run(case, span, None if rates else stream, thread_count(threads), gallery, progress)
@@ -128,40 +115,10 @@ def _choose(method: MethodChoice) -> tuple[str, Recipe | str]:
     return recipe.name, recipe
 
 
-def _rates(spec: str) -> list[str]:
-    """`mpeg2:q=4/8` or `mpeg2:q={4,8}` stands for two encodings."""
-    step, *more = parse_spec(spec)
-    if more or not {"q", "quality", "bitrate", "b", "crf"} & dict(step.options).keys():
-        raise UsageError(
-            f"{spec!r} must be one codec with q, bitrate or crf, such as mpeg2:q=4/8/16 or mpeg1:bitrate=112k"
-        )
-    choices = [[f"{key}={each.strip()}" for each in re.split("[/,]", value)] for key, value in step.options]
-    return [f"{step.name}:{','.join(options)}" for options in product(*choices)]
-
-
-def _cases(
-    inputs: list[Path], references: list[Path], rates: list[str], stream: int | None, folder: Path
-) -> Iterator[_Case]:
-    for number, path in enumerate(inputs):
-        if not rates:
-            yield _Case(path, path, references[number % len(references)] if references else None)
-        for rate in rates:
-            [step] = parse_spec(rate)
-            coded = folder / ("coded.jpg" if is_still(path) else "coded.nut")
-            if is_still(path):
-                compress_still(open_still(path).displayed(), step.name, dict(step.options), coded)
-            else:
-                film = Film.open(source_of(path, stream))
-                compress_video(
-                    (frame for frame, _ in film.frames(Span())), film.probe.video, step.name, dict(step.options), coded
-                )
-            yield _Case(path, coded, path, rate)
-
-
 class _Run:
     def __init__(
         self,
-        case: _Case,
+        case: Case,
         span: Span | None,
         stream: int | None,
         threads: int,

@@ -14,9 +14,9 @@ from videodeblock.evaluate.subjects import StillSubject, VideoSubject, displayed
 from videodeblock.frame import Frame
 from videodeblock.layout import layout_of
 from videodeblock.media.conform import conform
-from videodeblock.media.probe import VideoFormat
 from videodeblock.media.reader import Reader
 from videodeblock.media.source import Source
+from videodeblock.media.video_format import VideoFormat
 from videodeblock.methods.picture import working_planes
 from videodeblock.pipeline.still import open_still
 

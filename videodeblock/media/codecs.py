@@ -13,7 +13,7 @@ from videodeblock.errors import UsageError
 from videodeblock.layout import is_planar, layout_of
 from videodeblock.media.compress import fixed_quantizer
 from videodeblock.media.pixels import FULL_RANGE, LIMITED_RANGE
-from videodeblock.media.probe import VideoFormat
+from videodeblock.media.video_format import VideoFormat
 
 ENCODERS = {
     "h264": "libx264",

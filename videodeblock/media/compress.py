@@ -13,7 +13,7 @@ from videodeblock.errors import UsageError
 from videodeblock.frame import Frame
 from videodeblock.media.conform import conform
 from videodeblock.media.pixels import to_av
-from videodeblock.media.probe import VideoFormat
+from videodeblock.media.video_format import VideoFormat
 
 ENCODERS = {
     "mpeg1": "mpeg1video",

@@ -7,7 +7,7 @@ import numpy as np
 
 from videodeblock.frame import Frame
 from videodeblock.media.pixels import FULL_RANGE, LIMITED_RANGE, planes_of, to_av
-from videodeblock.media.probe import VideoFormat
+from videodeblock.media.video_format import VideoFormat
 
 _LARGEST_PAD = 3
 _SWSCALE_MATRICES = {1: "ITU709", 4: "FCC", 7: "SMPTE240M", 9: "BT2020"}

@@ -9,7 +9,6 @@ from itertools import islice
 
 import av
 
-from videodeblock.colour import Colour
 from videodeblock.errors import VideoDeblockError
 from videodeblock.frame import Frame
 from videodeblock.media.decoder import Decoder
@@ -18,6 +17,7 @@ from videodeblock.media.pixels import to_av
 from videodeblock.media.side_data import side_data_of
 from videodeblock.media.source import Opened, Source, as_fraction, codec_name, explained
 from videodeblock.media.timeline import raw_packets
+from videodeblock.media.video_format import VideoFormat
 
 RUN_LENGTH = 16
 _MOST_PLACES = 8
@@ -40,26 +40,6 @@ _LOSSLESS = (
     "gif",
     "apng",
 )
-
-
-@dataclass(frozen=True)
-class VideoFormat:
-    """What an encoder must know of the pictures."""
-
-    width: int
-    height: int
-    format: str
-    rate: Fraction
-    aspect: Fraction | None = None
-    """Of a sample."""
-    colour: Colour = Colour()  # noqa: RUF009  # it is frozen
-    field_order: str | None = None
-    """`top` or `bottom` first; None if progressive."""
-    chroma_location: str = "left"
-    display_matrix: tuple[int, ...] | None = None
-    mastering_display: tuple[float, ...] | None = None
-    """x and y of red, green, blue and white; then the least and the greatest luminance."""
-    light_level: tuple[int, ...] | None = None
 
 
 @dataclass(frozen=True)

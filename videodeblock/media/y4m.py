@@ -8,7 +8,7 @@ import numpy as np
 from videodeblock.frame import Frame
 from videodeblock.layout import layout_of
 from videodeblock.media.conform import conform
-from videodeblock.media.probe import VideoFormat
+from videodeblock.media.video_format import VideoFormat
 
 _CHROMA = {(2, 2): "420", (1, 2): "422", (1, 1): "444", (1, 4): "411"}
 

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import BinaryIO
 
 from videodeblock.frame import Frame
@@ -80,6 +79,29 @@ def remaining_frames(work: Encoded, reader: Reader, store: ChunkStore) -> tuple[
     return reader.frames(store.chunks[-1].resume_at), work.rest(store.chunks[-1].stop, store.chunks[0].first)
 
 
+class _Cutter:
+    """Deals a stream of output frames out, one chunk at a time."""
+
+    def __init__(self, work: Encoded, frames: Iterator[Frame], job_first: int | None, length: int | None) -> None:
+        self._work, self._frames, self._job_first, self._length = work, frames, job_first, length
+        self.head = next(frames, None)
+        """The first frame of the next chunk."""
+
+    def take(self, advance: Advance) -> Iterator[Frame]:
+        """Without a length, a chunk ends after a fixed time, which bounds what a crash can lose."""
+        assert self.head is not None
+        first, deadline = self.head.index, time.monotonic() + CHUNK_SECONDS
+        self._job_first = first if self._job_first is None else self._job_first
+        latest = first - 1
+        while (frame := self.head) is not None:
+            full = frame.index - first >= self._length if self._length else time.monotonic() > deadline
+            if full and frame.index > latest >= first and self._work.may_start_chunk(frame.index, self._job_first):
+                return
+            yield frame
+            advance(frame.index - latest)
+            latest, self.head = frame.index, next(self._frames, None)
+
+
 def encode_here(
     work: Encoded, reader: Reader, store: ChunkStore, threads: int, chunk_frames: int | None, advance: Advance
 ) -> None:
@@ -95,29 +117,16 @@ def encode_here(
             yield frame
 
     decoded, span = remaining_frames(work, reader, store)
-    done = store.chunks[-1].stop if store.chunks else 0
+    job_first, done = (store.chunks[0].first, store.chunks[-1].stop) if store.chunks else (None, 0)
     with closing(decoded), closing(work.job.output_frames(noted(decoded), span, threads, tallies)) as produced:
-        frames = (frame for frame in produced if frame.index >= done)
-        head = next(frames, None)
-        while head is not None:
+        cutter = _Cutter(work, (frame for frame in produced if frame.index >= done), job_first, chunk_frames)
+        while cutter.head is not None:
             with store.open_next() as file:
-                encoder = ChunkEncoder(work, file, head, threads, store.chunks[0].size if store.chunks else None)
-                job_first, latest, deadline = (
-                    store.chunks[0].first if store.chunks else head.index,
-                    head.index - 1,
-                    time.monotonic() + CHUNK_SECONDS,
-                )
-                current, head = chain([head], frames), None
-                for frame in current:
-                    full = frame.index - encoder.first >= chunk_frames if chunk_frames else time.monotonic() > deadline
-                    if full and frame.index > latest >= encoder.first and work.may_start_chunk(frame.index, job_first):
-                        head = frame
-                        break
+                encoder = ChunkEncoder(work, file, cutter.head, threads, store.chunks[0].size if store.chunks else None)
+                for frame in cutter.take(advance):
                     encoder.add(frame)
-                    advance(frame.index - latest)
-                    latest = frame.index
-                stop = head.index if head else max(tallies) + 1
-                resume_at = landmarks.get(stop - past, FROM_THE_START) if head else None
+                stop = cutter.head.index if cutter.head else max(tallies) + 1
+                resume_at = landmarks.get(stop - past, FROM_THE_START) if cutter.head else None
                 store.commit(file, encoder.finish(stop, tallies, resume_at))
-                for index in [index for index in landmarks if index < stop - past]:
-                    del landmarks[index]
+            for index in [index for index in landmarks if index < stop - past]:
+                del landmarks[index]

@@ -11,7 +11,7 @@ from videodeblock.frame import Frame
 from videodeblock.media.conform import conform, pad_frame
 from videodeblock.media.decoder import Decoded
 from videodeblock.media.filtering import CYCLE, deinterlace, deinterlaced_rate
-from videodeblock.media.probe import VideoFormat
+from videodeblock.media.video_format import VideoFormat
 from videodeblock.pipeline.film import Film, method_for, reach_of
 from videodeblock.pipeline.recipe import Recipe
 from videodeblock.pipeline.span import Span

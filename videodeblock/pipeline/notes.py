@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from videodeblock.media.codecs import KEEPS_CAPTIONS
-from videodeblock.media.probe import VideoFormat
 from videodeblock.media.reader import Reader
+from videodeblock.media.video_format import VideoFormat
 from videodeblock.pipeline.job import Job
 from videodeblock.pipeline.plan import NO_EVIDENCE, Plan
 from videodeblock.pipeline.summary import Tally

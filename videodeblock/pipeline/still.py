@@ -9,7 +9,8 @@ import numpy as np
 from videodeblock.errors import UsageError
 from videodeblock.frame import Frame
 from videodeblock.media.source import Source, explained
-from videodeblock.media.stills import Still, read_still, write_still
+from videodeblock.media.still_reader import read_still
+from videodeblock.media.stills import Still, write_still
 from videodeblock.methods.picture import Picture
 from videodeblock.methods.window import Window
 from videodeblock.pipeline.destination import claim
