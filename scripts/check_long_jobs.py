@@ -72,6 +72,14 @@ def memory(clip: Path, folder: Path) -> None:
         print(f"{count} frames of 176×144, fast: {cost.megabytes:.0f} MB, {1000 * cost.seconds / count:.2f} ms a frame")
 
 
+def memory_multiframe(clip: Path, folder: Path) -> None:
+    for count in (300, 3000):
+        cost = measure(
+            *VIDEODEBLOCK, "clean", film(clip, (720, 576), count, folder), "-o", "-", "--method", "multiframe"
+        )
+        print(f"{count} frames of 720×576, multiframe: {cost.megabytes:.0f} MB")
+
+
 def costs(clip: Path, folder: Path) -> None:
     stream, output = film(clip, (720, 480), 600, folder), folder / "out.mkv"
     one, several = (measure(*clean(stream, output, "--chunk-frames", count)).seconds for count in (600, 100))
@@ -91,7 +99,7 @@ def costs(clip: Path, folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (same_frames, memory, costs)}
+    parts = {part.__name__: part for part in (same_frames, memory, memory_multiframe, costs)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--clip", type=Path, required=True, help="an uncompressed clip")
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))

@@ -45,10 +45,11 @@ class PlaneNetworks:
         self._trust, self._picture = (_session(folder / f"{plane}-{part}.onnx") for part in ("trust", "picture"))
         self._depth = depth
 
-    def restore(self, estimate: np.ndarray, inputs: Inputs) -> np.ndarray:
+    def restore(self, estimate: np.ndarray, inputs: Inputs, share: float) -> np.ndarray:
+        """`share` is how much of the change to make."""
         weights, context = self._trust.run(None, {"own": inputs.own[None], "others": inputs.others})
         cells = fuse(inputs.stack, weights, inputs.sides, context[0])
-        steps = inputs.step * share_worth_changing(inputs.own, inputs.others)
+        steps = share * inputs.step * share_worth_changing(inputs.own, inputs.others)
         return apply_answer(estimate, cells, self._answer(cells), steps)
 
     def _answer(self, cells: np.ndarray) -> np.ndarray:

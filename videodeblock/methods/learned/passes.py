@@ -13,6 +13,9 @@ from videodeblock.methods.window import Window
 from videodeblock.motion.block_matcher import BlockMatcher
 from videodeblock.motion.estimator import Estimator
 
+# Such a frame mostly copies finer ones, so its quantizers overstate its error.
+_LOOP_FILTERED_B_SHARE = 0.8
+
 
 @dataclass(frozen=True)
 class Reach:
@@ -42,13 +45,15 @@ def plane_inputs(
 
 def run_model(model: Model, window: Window, estimate: Planes, reach: Reach, estimator: Estimator | None) -> Planes:
     """One pass of the networks, then the projection onto the frame's own set wherever that is firm."""
-    restored = []
-    for component, (plane, bounds) in enumerate(zip(estimate, window.picture.sets)):
+    picture, restored = window.picture, []
+    is_skipped_often = picture.quantization.loop_filtered and picture.frame.picture_type == "B"
+    share = _LOOP_FILTERED_B_SHARE if is_skipped_often else 1.0
+    for component, (plane, bounds) in enumerate(zip(estimate, picture.sets)):
         if np.ptp(plane[::7]) == 0 and np.ptp(plane) == 0:  # a blank frame, or the chroma of black and white
             restored.append(plane)
             continue
         inputs = plane_inputs(model.settings, window, estimate, component, reach, estimator)
-        restored.append(bounds.project((model.chroma if component else model.luma).restore(plane, inputs)))
+        restored.append(bounds.project((model.chroma if component else model.luma).restore(plane, inputs, share)))
     return tuple(restored)
 
 
