@@ -49,7 +49,5 @@ def make_cases(
                 compress_still(open_still(path).displayed(), step.name, dict(step.options), coded)
             else:
                 film = Film.open(source_of(path, stream))
-                compress_video(
-                    (frame for frame, _ in film.frames(Span())), film.probe.video, step.name, dict(step.options), coded
-                )
+                compress_video(film.frames(Span()), film.probe.video, step.name, dict(step.options), coded)
             yield Case(path, coded, path, rate)

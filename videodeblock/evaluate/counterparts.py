@@ -56,7 +56,7 @@ def _video_counterpart(path: Path, subject: VideoSubject, label: str) -> Counter
     if count not in (whole, len(indices)):
         raise VideoDeblockError(f"{label} has {count} frames and the input has {whole}: their lengths must be the same")
     wanted = set(indices if count == whole else range(count))
-    opening = [frame for frame, _ in islice(film.frames(subject.spans[0]), _CHECKED_FRAMES + _SHIFT_SEARCH)]
+    opening = list(islice(film.frames(subject.spans[0]), _CHECKED_FRAMES + _SHIFT_SEARCH))
 
     def matching(frame: Frame, relabel: bool) -> Frame:
         return conform(replace(frame, colour=video.colour) if relabel else frame, video)

@@ -57,7 +57,7 @@ def inspect(
             "presets": forecast(film, runs[len(runs) // 2], thread_count(threads)),
         }
         if per_frame:
-            report["frames"] = [_frame_row(frame) for frame, _ in film.frames(Span())]
+            report["frames"] = [_frame_row(frame) for frame in film.frames(Span())]
     return report
 
 

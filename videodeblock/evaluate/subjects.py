@@ -45,10 +45,10 @@ class VideoSubject:
     def run(self, recipe: Recipe) -> Iterator[Outcome]:
         method, video = method_for(recipe, self.film.plan), self.film.probe.video
         if method:  # once beforehand, so that loading and compiling are not timed
-            warm_up = self.film.frames(Span(stop=1), 0, min(method.future, 1))
+            warm_up = self.film.frames_in_context(Span(stop=1), 0, min(method.future, 1))
             list(restore_stream(warm_up, method, 1))
         for span in self.spans:
-            for each in restore_stream(self.film.frames(span, *reach_of(method)), method, self._threads):
+            for each in restore_stream(self.film.frames_in_context(span, *reach_of(method)), method, self._threads):
                 frames = conform(each.frame, video), conform(each.decoded, video)
                 yield Outcome(
                     *frames, within_bounds(each.frame, each.decoded), each.seconds if method else None, each.trust
@@ -56,7 +56,7 @@ class VideoSubject:
 
     @cached_property
     def indices(self) -> list[int]:
-        return [frame.index for span in self.spans for frame, _ in self.film.frames(span)]
+        return [frame.index for span in self.spans for frame in self.film.frames(span)]
 
 
 class StillSubject:

@@ -104,7 +104,7 @@ def decode(
     """Yields a video's frames as decoded, in display order, each with its quantization."""
     span = Span.choose(start, duration, frames)
     with seekable(source_of(source, stream)) as readable, closing(Film.open(readable).frames(span)) as decoded:
-        yield from (frame for frame, _ in decoded)
+        yield from decoded
 
 
 def restore(

@@ -75,13 +75,17 @@ class Film:
     def frame_of(self, decoded: Decoded) -> Frame:
         return self.plan.describe(decoded.to_frame(self.probe.origin))
 
-    def frames(self, span: Span, past: int = 1, future: int = 0) -> Generator[tuple[Frame, bool], None, None]:
+    def frames(self, span: Span) -> Generator[Frame, None, None]:
+        with closing(self.frames_in_context(span, *reach_of(None))) as frames:
+            yield from (frame for frame, wanted in frames if wanted)
+
+    def frames_in_context(self, span: Span, past: int, future: int) -> Generator[tuple[Frame, bool], None, None]:
         with closing(self.decoded(Reader(self.source), span, past)) as decoded:
             yield from ((self.frame_of(frame), wanted) for frame, wanted in self.select(decoded, span, past, future))
 
     def restore(self, recipe: Recipe, span: Span, threads: int) -> Generator[Restored, None, None]:
         method = method_for(recipe, self.plan)
-        with closing(self.frames(span, *reach_of(method))) as frames:
+        with closing(self.frames_in_context(span, *reach_of(method))) as frames:
             yield from restore_stream(frames, method, threads)
 
 
