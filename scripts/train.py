@@ -38,14 +38,14 @@ class Recipe:
 RECIPES = {
     "fast": Recipe(
         Settings(neighbours=3, reach=5, chroma_neighbours=1, set_neighbours=1, finest_level=1, refinements=2, shifts=0),
-        Shape(16, 32, 2),
-        Shape(16, 32, 2),
+        Shape(16, (32, 32)),
+        Shape(16, (32,)),
         40,
     ),
     "balanced": Recipe(
         Settings(neighbours=6, reach=7, chroma_neighbours=3, set_neighbours=6, finest_level=0, refinements=1, shifts=4),
-        Shape(24, 32, 7),
-        Shape(16, 32, 5),
+        Shape(24, (32,) * 6),
+        Shape(16, (32,) * 3, first_size=1),
         135,
     ),
     "best": Recipe(
@@ -59,16 +59,16 @@ RECIPES = {
             shifts=8,
             first_pass="balanced",
         ),
-        Shape(32, 64, 8),
-        Shape(24, 32, 7),
+        Shape(32, (64,) * 7),
+        Shape(24, (32,) * 6),
         50,
     ),
     "single": Recipe(
         Settings(
             neighbours=0, reach=0, chroma_neighbours=0, set_neighbours=0, finest_level=0, refinements=0, shifts=32
         ),
-        Shape(16, 64, 11),
-        Shape(16, 32, 7),
+        Shape(16, (64,) * 10),
+        Shape(16, (32,) * 6),
         60,
     ),
 }

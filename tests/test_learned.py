@@ -177,3 +177,14 @@ def test_a_models_folder_is_used_and_its_format_checked(tmp_path):
 
 def test_the_weights_stay_small():
     assert sum(path.stat().st_size for path in model.WEIGHTS.rglob("*.onnx")) < 8e6
+
+
+@pytest.mark.parametrize("fields", [1, 2])
+def test_detail_matches_numpy(fields):
+    plane = rng.uniform(0, 255, (16, 24)).astype(np.float32)
+    stored, mean = np.empty((2, 3, 8, 8), np.int8), np.empty_like(plane)
+    inputs._detail_to_blocks(plane, fields, 0.5, stored)
+    for parity in range(fields):
+        padded = np.pad(plane[parity::fields], 4, "reflect")
+        mean[parity::fields] = np.lib.stride_tricks.sliding_window_view(padded, (9, 9)).mean(axis=(2, 3))
+    assert np.abs(stored - twins.blocks(plane - mean) / 2).max() < 0.501

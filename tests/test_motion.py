@@ -8,7 +8,7 @@ import videodeblock as vd
 from videodeblock.methods.picture import Picture
 from videodeblock.motion import bierling, block_matcher
 from videodeblock.motion.catalogue import find_estimator
-from videodeblock.motion.confidence import _block_statistics
+from videodeblock.motion.confidence import block_deviation
 from videodeblock.motion.field import Motion
 from videodeblock.motion.warp import LANCZOS
 
@@ -90,14 +90,12 @@ def test_the_inverse_undoes_a_zoom():
     assert np.allclose(inverse.vectors[0], centres / 1.05 - centres, atol=0.25)
 
 
-def test_block_statistics_match_numpy():
-    plane, other = rng.random((2, 16, 24), np.float32)
+@pytest.mark.parametrize("about_mean", [False, True])
+def test_block_deviation_matches_numpy(about_mean):
+    plane = rng.standard_normal((16, 24), np.float32)
     tiles = twins.blocks(plane)
-    expected = [
-        np.abs(gaps).mean(axis=(2, 3))
-        for gaps in (tiles - twins.blocks(other), tiles - tiles.mean(axis=(2, 3), keepdims=True))
-    ]
-    assert np.allclose(_block_statistics(plane, other), expected, atol=1e-5)
+    expected = np.abs(tiles - about_mean * tiles.mean(axis=(2, 3), keepdims=True)).mean(axis=(2, 3))
+    assert np.allclose(block_deviation(plane, about_mean), expected, atol=1e-5)
 
 
 def test_the_top_level_search_matches_numpy():

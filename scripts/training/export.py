@@ -43,43 +43,47 @@ class _Graph:
 
 
 def export_trust(trust: Trust, path: Path) -> None:
+    """Inside the graph, tensors are `neighbours × channels × blocks`: ONNX Runtime is slow on short last axes."""
     graph = _Graph()
     add = graph.add
+    size = add("Shape", "own", start=1, end=3)
+
+    def flat(x: str) -> str:
+        return add("Reshape", x, [0, 0, -1])
+
+    def on_grid(x: str) -> str:
+        return add("Reshape", x, add("Concat", [0, 0], size, axis=0))
 
     def linear(x: str, weight: torch.Tensor, bias: torch.Tensor | None = None) -> str:
-        product = add("MatMul", x, weight.T)
-        return product if bias is None else add("Add", product, bias)
+        product = add("MatMul", weight.contiguous(), x)
+        return product if bias is None else add("Add", product, bias[:, None])
 
-    def over_neighbours(x: str) -> str:
-        return add("ReduceSum", x, [0], keepdims=1)
+    own, others = (
+        add("Transpose", add("Reshape", name, [0, -1, FEATURES]), perm=[0, 2, 1]) for name in ("own", "others")
+    )
+    ones = add("Expand", [[1.0]], add("Shape", "others", end=1))
+
+    def over_neighbours(x: str, channels: int) -> str:
+        return add("Reshape", add("MatMul", ones, add("Reshape", x, [0, -1])), [1, channels, -1])
 
     # Where a neighbour is absent, a large negative weight on that feature shuts every hidden unit.
     of_other, of_own = (part.detach().clone() for part in trust.other.weight.split(FEATURES, dim=1))
     of_other[:, ABSENT] = -1000
-    hidden = add("Relu", add("Add", linear("others", of_other), linear("own", of_own, trust.other.bias)))
-    own = add("Relu", linear("own", trust.own.weight, trust.own.bias))
-    pooled = add("Add", own, add("Mul", over_neighbours(hidden), POOLING))
-    convolved = add(
-        "Conv", add("Transpose", pooled, perm=[0, 3, 1, 2]), trust.around.weight, trust.around.bias, pads=[1] * 4
-    )
-    around = add("Add", add("Transpose", add("Relu", convolved), perm=[0, 2, 3, 1]), pooled)
+    hidden = add("Relu", add("Add", linear(others, of_other), linear(own, of_own, trust.other.bias)))
+    alone = add("Relu", linear(own, trust.own.weight, trust.own.bias))
+    pooled = add("Add", alone, add("Mul", over_neighbours(hidden, len(of_own)), POOLING))
+    convolved = add("Conv", on_grid(pooled), trust.around.weight, trust.around.bias, pads=[1] * 4)
+    around = add("Add", flat(add("Relu", convolved)), pooled)
     hint = linear(around, trust.hint.weight, trust.hint.bias + trust.mix.bias)
-    logits = linear(
-        add("Relu", add("Add", linear(hidden, trust.mix.weight), hint)), trust.logits.weight, trust.logits.bias
-    )
-    penalty = torch.zeros(4 * fusion.HEADS, FEATURES)
-    penalty[:, ABSENT] = -ABSENT_PENALTY
-    odds = add("Exp", add("Add", add("Clip", logits, -LOGIT_LIMIT, LOGIT_LIMIT), linear("others", penalty)))
-    summed = over_neighbours(odds)
+    mixed = add("Relu", add("Add", linear(hidden, trust.mix.weight), hint))
+    logits = add("Clip", linear(mixed, trust.logits.weight, trust.logits.bias), -LOGIT_LIMIT, LOGIT_LIMIT)
+    odds = add("Exp", add("Sub", logits, add("Mul", add("Gather", others, [ABSENT], axis=1), ABSENT_PENALTY)))
+    summed = over_neighbours(odds, 4 * fusion.HEADS)
     share = add("Reciprocal", add("Add", summed, 1.0))
-    add("Mul", odds, share, name="weights")
-    joined = add("Concat", around, add("Mul", summed, share), axis=3)
-    add(
-        "Mul",
-        add("Tanh", linear(joined, trust.context.weight / 3, trust.context.bias / 3)),
-        3 * trust.used,
-        name="context",
-    )
+    joined = add("Concat", around, add("Mul", summed, share), axis=1)
+    context = add("Tanh", linear(joined, trust.context.weight / 3, trust.context.bias / 3))
+    add("Transpose", on_grid(add("Mul", odds, share)), perm=[0, 2, 3, 1], name="weights")
+    add("Transpose", on_grid(add("Mul", context, 3 * trust.used[:, None])), perm=[0, 2, 3, 1], name="context")
     grid = ["rows", "columns"]
     inputs = {"own": [1, *grid, FEATURES], "others": ["neighbours", *grid, FEATURES]}
     outputs = {"weights": ["neighbours", *grid, 4 * fusion.HEADS], "context": [1, *grid, fusion.CONTEXT]}
@@ -107,15 +111,15 @@ def export_picture(network: Network, calibration: list[Sample], path: Path) -> N
         scales = weight.abs().amax((1, 2, 3)).clamp(min=1e-9) / _LARGEST_WEIGHT
         whole = _round_weights(weight / scales[:, None, None, None], coded)
         # The bias takes up the mean of what rounding has changed.
-        sums = torch.nn.functional.conv2d(coded, whole, padding=1) * scales[:, None, None]
-        exact = torch.nn.functional.conv2d(coded, weight, layer.bias / next_units, padding=1)
+        sums = torch.nn.functional.conv2d(coded, whole, padding=layer.padding) * scales[:, None, None]
+        exact = torch.nn.functional.conv2d(coded, weight, layer.bias / next_units, padding=layer.padding)
         bias = ((exact - sums).mean((0, 2, 3)) / scales).round()
         coded = (sums + (bias * scales)[:, None, None]).round().clamp(0, 255)
         weights = add(
             "DequantizeLinear", whole.to(torch.int8).contiguous(), scales, np.zeros(len(scales), np.int8), axis=0
         )
         biases = add("DequantizeLinear", bias.to(torch.int32), scales, np.zeros(len(scales), np.int32), axis=0)
-        convolved = add("Conv", add("DequantizeLinear", tensor, 1.0, zero), weights, biases, pads=[1] * 4)
+        convolved = add("Conv", add("DequantizeLinear", tensor, 1.0, zero), weights, biases, pads=[layer.padding] * 4)
         tensor, zero, units = add("QuantizeLinear", convolved, 1.0, next_zero), next_zero, next_units
     add("Transpose", tensor, perm=[0, 2, 3, 1], name="answer")
     size = [1, "height", "width"]
@@ -126,7 +130,7 @@ def export_picture(network: Network, calibration: list[Sample], path: Path) -> N
 
 def _round_weights(weight: torch.Tensor, inputs: torch.Tensor) -> torch.Tensor:
     """Rounds one input's weights at a time, and lets those of correlated inputs make up for the error."""
-    patches = torch.nn.functional.unfold(inputs[:64], 3, stride=2).transpose(0, 1).flatten(1).double()
+    patches = torch.nn.functional.unfold(inputs[:64], weight.shape[-1], stride=2).transpose(0, 1).flatten(1).double()
     covariance = torch.cov(patches)
     covariance += torch.eye(len(covariance)) * (0.01 * covariance.diagonal().mean() + 1e-6)
     spread = torch.linalg.cholesky(torch.linalg.inv(covariance), upper=True)

@@ -1,6 +1,7 @@
 """The two networks in PyTorch, with differentiable twins of the compiled steps between them."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import torch
@@ -19,31 +20,39 @@ ABSENT_PENALTY = 40.0
 @dataclass(frozen=True)
 class Shape:
     trust_width: int
-    width: int
-    depth: int
+    widths: tuple[int, ...]
+    """Of the picture network's hidden layers."""
+    first_size: int = 3
+    """The side of its first kernel. All others are 3×3."""
+
+    @property
+    def depth(self) -> int:
+        """How many cells far it sees."""
+        return len(self.widths) + self.first_size // 2
 
 
 class Conv(nn.Module):
-    """A 3×3 convolution whose weight is a matrix, as the Muon optimizer needs.
+    """A convolution whose weight is a matrix, as the Muon optimizer needs.
 
     With `skip` it learns a difference from the identity. So it trains like a residual layer, and
     exports as a plain one, which runs much faster in 8 bits.
     """
 
-    def __init__(self, inputs: int, outputs: int, gain: float, skip: bool = False) -> None:
+    def __init__(self, inputs: int, outputs: int, gain: float, skip: bool = False, size: int = 3) -> None:
         super().__init__()
-        self.matrix = nn.Parameter(torch.randn(outputs, 9 * inputs) * gain / (9 * inputs) ** 0.5)
+        self.size, self.padding, taps = size, size // 2, size * size
+        self.matrix = nn.Parameter(torch.randn(outputs, taps * inputs) * gain / (taps * inputs) ** 0.5)
         self.bias = nn.Parameter(torch.zeros(outputs))
-        identity = torch.zeros(outputs, 9, inputs)
-        identity[:, 4] = torch.eye(outputs, inputs) * skip
+        identity = torch.zeros(outputs, taps, inputs)
+        identity[:, taps // 2] = torch.eye(outputs, inputs) * skip
         self.register_buffer("identity", identity.flatten(1), persistent=False)
 
     @property
     def weight(self) -> Tensor:
-        return (self.matrix + self.identity).view(len(self.bias), 3, 3, -1).permute(0, 3, 1, 2)
+        return (self.matrix + self.identity).view(len(self.bias), self.size, self.size, -1).permute(0, 3, 1, 2)
 
     def forward(self, x: Tensor) -> Tensor:
-        return functional.conv2d(x, self.weight, self.bias, padding=1)
+        return functional.conv2d(x, self.weight, self.bias, padding=self.padding)
 
 
 class Trust(nn.Module):
@@ -76,10 +85,9 @@ class Network(nn.Module):
     def __init__(self, shape: Shape) -> None:
         super().__init__()
         self.trust = Trust(shape.trust_width)
-        middle = [Conv(shape.width, shape.width, 0.4, skip=True) for _ in range(shape.depth - 2)]
-        self.layers = nn.ModuleList(
-            [Conv(fusion.CHANNELS_IN, shape.width, 1.0), *middle, Conv(shape.width, fusion.CHANNELS_OUT, 0.02)]
-        )
+        middle = [Conv(inputs, outputs, 0.4, skip=True) for inputs, outputs in pairwise(shape.widths)]
+        first = Conv(fusion.CHANNELS_IN, shape.widths[0], 1.0, size=shape.first_size)
+        self.layers = nn.ModuleList([first, *middle, Conv(shape.widths[-1], fusion.CHANNELS_OUT, 0.02)])
         place = torch.zeros(4, 4, fusion.CONTEXT)
         place[..., 4:] = torch.from_numpy(fusion.PLACE).view(4, 2, 4, 2).transpose(1, 2).flatten(2) / fusion.UNIT
         self.register_buffer("place", place, persistent=False)

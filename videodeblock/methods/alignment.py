@@ -7,7 +7,7 @@ import numpy as np
 from videodeblock.constraints.mckf import MckfSets
 from videodeblock.constraints.quantization_set import UNBOUNDED
 from videodeblock.methods.picture import Picture
-from videodeblock.motion.confidence import block_mad, confidence
+from videodeblock.motion.confidence import block_deviation, confidence
 from videodeblock.motion.estimator import Estimator, checked_flow
 from videodeblock.motion.field import Motion, resample, warp_dense
 
@@ -20,6 +20,7 @@ class Alignment:
         self._estimator, self._crossed = estimator, crossed
         self._fields = 2 if crossed else max(picture.fields, neighbour.fields)
         self._motions: dict[tuple[int, int], Motion] = {}
+        self._mad = np.empty(0, np.float32)
 
     def motion(self, component: int = 0) -> Motion:
         """The motion of one plane's blocks."""
@@ -37,18 +38,24 @@ class Alignment:
 
     def offset(self, plane: np.ndarray, component: int) -> np.ndarray:
         """A plane less the aligned neighbour's."""
-        return self.motion(component).warp(self.neighbour.samples[component], plane)
+        offset = self.motion(component).warp(self.neighbour.samples[component], plane)
+        if plane is self.picture.planes[0]:  # spares `mad` a second warp
+            self._mad = block_deviation(offset, False)
+        return offset
 
-    @cached_property
+    @property
     def mad(self) -> np.ndarray:
         """The mean absolute difference that the motion leaves in each luma block."""
-        return block_mad(self.picture.planes[0], self.aligned())
+        if not self._mad.size:
+            self.offset(self.picture.planes[0], 0)
+        return self._mad
 
     @cached_property
     def confidence(self) -> np.ndarray:
         """For each luma block, from 0 (a cut, an occlusion, outside the picture) to 1."""
         steps = np.maximum(self.picture.quantization.planes[0].block_steps, self.neighbour.quantization.typical_step)
-        return confidence(self.picture.planes[0], self.aligned(), self.motion(), steps)
+        contrast = self.picture.once("contrast", lambda: block_deviation(self.picture.planes[0], True))
+        return confidence(self.mad, contrast, self.motion(), steps)
 
     def correction(
         self, offset: np.ndarray, component: int, narrow: float = 1.0, loose: float = UNBOUNDED
@@ -75,7 +82,7 @@ class Alignment:
     def _backward(self) -> tuple[np.ndarray, np.ndarray]:
         """Dense motion from the neighbour to the frame in hand, and each of its blocks' MAD."""
         flow = self._flow(self.neighbour, self.picture, 1)
-        return flow, block_mad(self.neighbour.planes[0], warp_dense(self.picture.planes[0], flow))
+        return flow, block_deviation(self.neighbour.planes[0] - warp_dense(self.picture.planes[0], flow), False)
 
     def _flow(self, source: Picture, target: Picture, cell: int) -> np.ndarray:
         height, width = source.planes[0].shape

@@ -29,7 +29,7 @@ STACK_UNITS = 48.0
 _DETAIL_UNITS, _RESIDUAL_UNITS, _CHANGE_UNITS, _LUMA_GUIDE_UNITS = 40.0, 48.0, 128.0, 24.0
 _NARROW = 0.3
 _GUIDE_THRESHOLD = 0.35
-_LOW_PASS = 9, 9
+_BOX = 9
 
 
 @dataclass(frozen=True)
@@ -75,11 +75,7 @@ def _sides(picture: Picture, estimate: np.ndarray, component: int, luma: np.ndar
     bounds = picture.sets[component]
     known, step = bounds.quantization, bounds.quantization.typical_step
     sides = np.zeros((3, *known.modes.shape, 8, 8), np.int8)
-
-    def put_detail(plane: np.ndarray, units: float, blocks: np.ndarray) -> None:
-        _to_blocks(plane - picture.by_field(lambda field: cv2.blur(field, _LOW_PASS), plane), units / step, blocks)
-
-    put_detail(estimate, _DETAIL_UNITS, sides[0])
+    _detail_to_blocks(estimate, picture.fields, _DETAIL_UNITS / step, sides[0])
     if picture.planes[component] is bounds.decoded:
         residual = _coded_residual(known.tables, known.table_index, known.modes, known.levels)
         _to_blocks(residual, _RESIDUAL_UNITS / step, sides[1])
@@ -91,7 +87,8 @@ def _sides(picture: Picture, estimate: np.ndarray, component: int, luma: np.ndar
             cv2.resize(luma[parity :: picture.fields], size, interpolation=cv2.INTER_AREA)
             for parity in range(picture.fields)
         ]
-        put_detail(np.stack(fields, axis=1).reshape(estimate.shape), _LUMA_GUIDE_UNITS, sides[2])
+        guide = np.stack(fields, axis=1).reshape(estimate.shape)
+        _detail_to_blocks(guide, picture.fields, _LUMA_GUIDE_UNITS / step, sides[2])
     elif shifts:
         smooth = threshold_shifted(picture, estimate, _GUIDE_THRESHOLD * known.block_steps, shifts)
         _to_blocks(smooth - estimate, _CHANGE_UNITS / step, sides[2])
@@ -103,6 +100,29 @@ def _to_blocks(plane: np.ndarray, scale: float, blocks: np.ndarray) -> None:
     for row in range(blocks.shape[0]):
         for column in range(blocks.shape[1]):
             store_block(blocks, (row, column), load(plane, 8 * row, 8 * column, 1) * scale)
+
+
+@kernel
+def _detail_to_blocks(plane: np.ndarray, fields: int, scale: float, blocks: np.ndarray) -> None:
+    """Stores the plane less its mean in a box, taken within each field and mirrored at the edges."""
+    lines, width, half = plane.shape[0] // fields, plane.shape[1], _BOX // 2
+    sums = np.empty((8, width + 2 * half), np.float32)
+    for row in range(blocks.shape[0]):
+        for line in range(8):
+            y, parity = divmod(8 * row + line, fields)
+            padded, inner = sums[line], sums[line, half:]
+            inner.fill(0)
+            for tap in range(_BOX):
+                source = plane[(lines - 1 - abs(lines - 1 - abs(y + tap - half))) * fields + parity]
+                for x in range(width):
+                    inner[x] += source[x]
+            for tap in range(1, half + 1):
+                padded[half - tap], inner[width - 1 + tap] = inner[tap], inner[width - 1 - tap]
+        for column in range(blocks.shape[1]):
+            box = filled(0)
+            for tap in range(_BOX):
+                box += load(sums, 0, 8 * column + tap, 1)
+            store_block(blocks, (row, column), (load(plane, 8 * row, 8 * column, 1) - box * _BOX**-2.0) * scale)
 
 
 @kernel
