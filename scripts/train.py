@@ -33,20 +33,22 @@ class Recipe:
     luma: Shape
     chroma: Shape
     rounds: int
+    rate: float = 4e-3
 
 
 RECIPES = {
     "fast": Recipe(
-        Settings(neighbours=3, reach=5, chroma_neighbours=1, set_neighbours=1, finest_level=1, refinements=2, shifts=0),
-        Shape(16, (32, 32)),
-        Shape(16, (32,)),
-        40,
+        Settings(neighbours=3, reach=5, chroma_neighbours=1, set_neighbours=1, finest_level=1, refinements=1, shifts=0),
+        Shape(16, (16,) * 3, first_size=1),
+        Shape(8, (16,) * 2, first_size=1),
+        150,
+        rate=8e-3,
     ),
     "balanced": Recipe(
         Settings(neighbours=6, reach=7, chroma_neighbours=3, set_neighbours=6, finest_level=0, refinements=1, shifts=4),
         Shape(24, (32,) * 6),
         Shape(16, (32,) * 3, first_size=1),
-        135,
+        130,
     ),
     "best": Recipe(
         Settings(
@@ -162,7 +164,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--rounds", type=int, help=f"of {STEPS_PER_ROUND} steps; the default is the recipe's")
     parser.add_argument("--scenes", type=int, default=2400, help="how many different ones to make")
     parser.add_argument("--scenes-per-round", type=int, default=32)
-    parser.add_argument("--rate", type=float, default=4e-3)
+    parser.add_argument("--rate", type=float, help="the default is the recipe's")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--start-from", type=Path, help="a checkpoint whose weights to train further")
     parser.add_argument("--first-pass", help="the model that `best` refines, if not the shipped `balanced`")
@@ -181,7 +183,7 @@ def main() -> None:
     settings = replace(recipe.settings, first_pass=given.first_pass or recipe.settings.first_pass)
     rounds = given.rounds or recipe.rounds
     training, validation = Material.split(given.clips, given.stills)
-    learners = [Learner(recipe.luma, given.rate), Learner(recipe.chroma, given.rate)]
+    learners = [Learner(shape, given.rate or recipe.rate) for shape in (recipe.luma, recipe.chroma)]
     checkpoint, done = given.work / f"{given.output.name}.pt", 0
     if checkpoint.exists() or given.start_from:
         saved = torch.load(checkpoint if checkpoint.exists() else given.start_from)

@@ -27,7 +27,10 @@ Pyramid = list[np.ndarray]  # uint8 with a margin, from full size down
 
 @dataclass(frozen=True)
 class BlockMatcher:
-    """Matches 16×16 windows every 8 pixels down a pyramid to `finest_level`, then refines by gradients."""
+    """Matches 16×16 windows every 8 pixels down a pyramid to `finest_level`, and refines by gradients from there.
+
+    `refinements` counts the steps at full size; each coarser level takes one.
+    """
 
     finest_level: int = 0
     refinements: int = 2
@@ -41,17 +44,23 @@ class BlockMatcher:
     def match(self, frame: Pyramid, other: Pyramid) -> np.ndarray:
         whole = np.zeros((1, 1, 2), np.int64)
         top = len(frame) - 1
-        for level in range(top, -1, -1):
-            height, width = (side - 2 * _MARGIN for side in frame[level].shape)
-            parents, whole = whole, np.empty((-(-height // 8), -(-width // 8), 2), np.int64)
-            if level >= min(self.finest_level, top):
-                _search(frame[level], other[level], parents, _TOP_RANGE * (level == top), whole)
-            else:
-                whole[:] = 2 * parents.repeat(2, 0).repeat(2, 1)[: whole.shape[0], : whole.shape[1]]
+        finest = min(self.finest_level, top)
+        for level in range(top, finest - 1, -1):
+            parents, whole = whole, np.empty((*_grid(frame[level]), 2), np.int64)
+            _search(frame[level], other[level], parents, _TOP_RANGE * (level == top), whole)
         vectors = whole.astype(np.float32)
+        for level in range(finest, 0, -1):
+            vectors = _pool(_normal_equations(frame[level], other[level], vectors))
+            rows, columns = _grid(frame[level - 1])
+            vectors = 2 * vectors.repeat(2, 0).repeat(2, 1)[:rows, :columns]
         for _ in range(self.refinements):
             vectors = _pool(_normal_equations(frame[0], other[0], vectors))
         return vectors
+
+
+def _grid(level: np.ndarray) -> tuple[int, ...]:
+    """Rows and columns of blocks."""
+    return tuple(-(-(side - 2 * _MARGIN) // 8) for side in level.shape)
 
 
 @kernel
