@@ -17,6 +17,10 @@ def tune_process() -> None:
     gc.set_threshold(50_000)  # imports make many objects and no garbage
     atexit.register(gc.freeze)  # spares the last collection
     if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError, ValueError):  # a pipe of the default size takes a frame in many small turns
+            fcntl.fcntl(1, fcntl.F_SETPIPE_SZ, 1 << 20)
         # By default glibc hands each freed plane back to the system, and the next one is faulted in anew.
         with suppress(OSError, AttributeError):
             set_option = ctypes.CDLL(None).mallopt

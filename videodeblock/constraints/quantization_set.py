@@ -60,8 +60,8 @@ class QuantizationSet:
 
     def project(self, estimate: np.ndarray, narrow: float = 1.0, loose: float = UNBOUNDED) -> np.ndarray:
         """The nearest plane within the intervals."""
-        moved = self.correction(estimate, narrow, loose)
-        moved += estimate
+        moved = np.empty_like(self.decoded)
+        _correct(*self._arguments(narrow, loose), as_plane(estimate, moved.shape), self.decoded, moved)
         return moved
 
     def correction(self, estimate: np.ndarray, narrow: float = 1.0, loose: float = UNBOUNDED) -> np.ndarray:
@@ -71,7 +71,7 @@ class QuantizationSet:
     def offset_correction(self, offset: np.ndarray, narrow: float, loose: float) -> np.ndarray:
         """The same, from the estimate less the decoded plane."""
         correction = np.empty_like(self.decoded)
-        _correct(*self._arguments(narrow, loose), as_plane(offset, correction.shape), correction)
+        _correct(*self._arguments(narrow, loose), as_plane(offset, correction.shape), self.decoded[:0], correction)
         return correction
 
     def _arguments(self, narrow: float, loose: float) -> tuple[np.ndarray | Widths, ...]:
@@ -119,20 +119,23 @@ def _correct(
     modes: np.ndarray,
     levels: np.ndarray,
     widths: Widths,
-    offsets: np.ndarray,
+    plane: np.ndarray,
+    decoded: np.ndarray,
     result: np.ndarray,
 ) -> None:
+    """Projects `plane`. If `decoded` is empty, `plane` is an offset from it, and the result is only the change."""
     for row in range(modes.shape[0]):
         for column in range(modes.shape[1]):
             at, x = (row, column), 8 * column
             y, line_step = block_lines(row, modes[at])
-            correction = filled(0)
+            block = load(plane, y, x, line_step)
+            moved = block if decoded.size else filled(0)
             if modes[at] & FIRM or widths[3] < UNBOUNDED:
                 steps = load_block(tables, (table_index[at],))
                 low, high = _intervals(steps, load_block(levels, at), modes[at], widths)
-                offset = dct(load(offsets, y, x, line_step))
-                correction = idct(clamp(offset, low, high) - offset)
-            store(result, y, x, line_step, correction)
+                offset = dct(block - load(decoded, y, x, line_step) if decoded.size else block)
+                moved += idct(clamp(offset, low, high) - offset)
+            store(result, y, x, line_step, moved)
 
 
 @kernel

@@ -40,6 +40,6 @@ def confidence(mad: np.ndarray, contrast: np.ndarray, motion: Motion, steps: np.
 def stays_inside(motion: Motion) -> np.ndarray:
     """For each block of the frame, whether its centre is still in the picture after the motion."""
     fields, rows, columns, _ = motion.vectors.shape
-    x = np.arange(columns) + 0.5 + motion.vectors[..., 0] / 8
-    y = np.arange(rows)[:, None] + 0.5 + motion.vectors[..., 1] / 8
+    x = np.arange(0.5, columns, dtype=np.float32) + motion.vectors[..., 0] / 8
+    y = np.arange(0.5, rows, dtype=np.float32)[:, None] + motion.vectors[..., 1] / 8
     return ((x > 0) & (x < columns) & (y > 0) & (y < rows)).all(axis=0).repeat(fields, axis=0)

@@ -12,6 +12,7 @@ FEATURES = 16
 ABSENT = FEATURES - 1  # the neighbour feature that is 1 where there is nothing to use
 
 _CODING_FEATURES = 4
+_DENSE = np.log2([21, 30]) / 2  # of blocks with so many levels that are not 0
 _FAR_LOUDNESS = 1.4, 1.75  # of differences of 0.85 and 1.25 steps
 _HIGH_AC = np.add.outer(np.arange(8), np.arange(8)) >= 6
 
@@ -43,11 +44,11 @@ def share_worth_changing(own: np.ndarray, others: np.ndarray) -> np.ndarray:
 
     Nothing can be gained there, and the networks' small errors would be a loss.
     """
-    dense = np.interp(own[..., 3], np.log2([21, 30]) / 2, [0, 1])
-    if not dense.any():
-        return np.ones(dense.shape, np.float32)
-    mismatch = (others[..., 0] + others[..., 3]).min(axis=0) / 2
-    return (1 - dense * np.interp(mismatch, _FAR_LOUDNESS, [0, 1])).astype(np.float32)
+    share, dense = np.ones(own.shape[:2], np.float32), own[..., 3] > _DENSE[0]
+    if dense.any():
+        mismatch = (others[:, dense, 0] + others[:, dense, 3]).min(axis=0) / 2
+        share[dense] -= np.interp(own[dense, 3], _DENSE, [0, 1]) * np.interp(mismatch, _FAR_LOUDNESS, [0, 1])
+    return share
 
 
 @inlined

@@ -49,7 +49,9 @@ def run_model(model: Model, window: Window, estimate: Planes, reach: Reach, esti
     is_skipped_often = picture.quantization.loop_filtered and picture.frame.picture_type == "B"
     share = _LOOP_FILTERED_B_SHARE if is_skipped_often else 1.0
     for component, (plane, bounds) in enumerate(zip(estimate, picture.sets)):
-        if np.ptp(plane[::7]) == 0 and np.ptp(plane) == 0:  # a blank frame, or the chroma of black and white
+        if (
+            np.ptp(plane[len(plane) // 2]) == 0 and np.ptp(plane) == 0
+        ):  # a blank frame, or the chroma of black and white
             restored.append(plane)
             continue
         inputs = plane_inputs(model.settings, window, estimate, component, reach, estimator)
