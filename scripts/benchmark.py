@@ -8,7 +8,6 @@ import json
 import subprocess
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator
 from pathlib import Path
 
 import cv2
@@ -29,6 +28,8 @@ PEERS = {
     "pp7": "pp7=qp={qp}",
     "deblock": "deblock=filter=weak:block=8",
 }
+PAL = 720, 576
+OUR_X264 = "-c:v libx264 -preset fast -tune psnr -crf 11.5 -flags +ildct+ilme -c:a copy"  # for a step of 12
 
 
 def restored(method: str, case: Case, codec: str | None) -> tuple[list[Planes], float]:
@@ -132,63 +133,27 @@ def speed(given: argparse.Namespace) -> dict[str, float]:
 
 def scaling(given: argparse.Namespace) -> dict[str, float]:
     """From end to end with H.264 output, and from CIF to 1080p without it."""
+    output, rows = given.work / "out.mkv", []
 
-    def rows() -> Iterator[tuple[str, int, int, list[object]]]:
-        dvd, output = film(given.clip, (720, 576), 300, given.work, interlaced=True), given.work / "out.mkv"
-        for preset in PRESETS[:2]:
-            yield (
-                f"576i with sound to H.264, {preset}",
-                300,
-                720 * 576,
-                [*VIDEODEBLOCK, "clean", dvd, "-o", output, "--overwrite", "--preset", preset],
-            )
-        x264 = [
-            "-c:v",
-            "libx264",
-            "-preset",
-            "fast",
-            "-tune",
-            "psnr",
-            "-crf",
-            11.5,
-            "-flags",
-            "+ildct+ilme",
-            "-c:a",
-            "copy",
-        ]
-        yield (
-            "576i with sound to H.264, FFmpeg spp=6",
-            100,
-            720 * 576,
-            ["ffmpeg", "-y", "-i", dvd, "-vf", "spp=6:qp=3", "-frames:v", 100, *x264, output],
-        )
-        for size, count in (((352, 288), 1000), ((720, 576), 300), ((1920, 1080), 80)):
-            yield (
-                f"{size[0]}×{size[1]} to a pipe, balanced",
-                count,
-                size[0] * size[1],
-                [*VIDEODEBLOCK, "clean", film(given.clip, size, count, given.work), "-o", "-"],
-            )
-        yield (
-            "One second of 720×480 to H.264",
-            25,
-            720 * 480,
-            [*VIDEODEBLOCK, "clean", film(given.clip, (720, 480), 25, given.work), "-o", output, "--overwrite"],
-        )
+    def run(label: str, size: tuple[int, int], count: int, *command: object) -> None:
+        cost = measure(*command)
+        fps, busy = count / cost.seconds, cost.cpu_seconds / cost.seconds
+        figures = (f"{value:.1f}" for value in (cost.seconds, fps, fps * size[0] * size[1] / 1e6))
+        rows.append([label, count, *figures, f"{busy:.2f}", f"{cost.megabytes:.0f}"])
 
-    costs = [(label, count, pixels, measure(*command)) for label, count, pixels, command in rows()]
-    table = [
-        [
-            label,
-            f"{cost.seconds:.1f}",
-            f"{count / cost.seconds:.1f}",
-            f"{count * pixels / cost.seconds / 1e6:.1f}",
-            f"{cost.cpu_seconds / cost.seconds:.2f}",
-            f"{cost.megabytes:.0f}",
-        ]
-        for label, count, pixels, cost in costs
-    ]
-    print_table(["Job", "Seconds", "Frames a second", "Megapixels a second", "Cores busy", "Peak MB"], table)
+    def clean(label: str, size: tuple[int, int], count: int, *options: object, interlaced: bool = False) -> None:
+        run(label, size, count, *VIDEODEBLOCK, "clean", film(given.clip, size, count, given.work, interlaced), *options)
+
+    to_file = "-o", output, "--overwrite"
+    for preset in PRESETS[:2]:
+        clean(f"576i with sound to H.264, {preset}", PAL, 600, *to_file, "--preset", preset, interlaced=True)
+    peer = ["ffmpeg", "-y", "-i", film(given.clip, PAL, 600, given.work, True), "-vf", "spp=6:qp=3", "-frames:v", 150]
+    run("576i with sound to H.264, FFmpeg spp=6", PAL, 150, *peer, *OUR_X264.split(), output)
+    for size, count in (((352, 288), 1600), (PAL, 400), ((1920, 1080), 80)):
+        clean(f"{size[0]}×{size[1]} to a pipe, balanced", size, count, "-o", "-")
+    clean("1920×1080 to H.264, balanced", (1920, 1080), 160, *to_file)
+    clean("One second of 720×480 to H.264, balanced", (720, 480), 25, *to_file)
+    print_table(["Job", "Frames", "Seconds", "Frames a second", "Megapixels a second", "Cores busy", "Peak MB"], rows)
     return {}
 
 

@@ -7,14 +7,16 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 
 import distributed
+import numpy as np
 from measuring.cases import film
 from measuring.processes import VIDEODEBLOCK, measure
 
 import videodeblock as vd
+from videodeblock.evaluate.metrics import psnr
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from dask_cluster import Cluster
@@ -28,6 +30,15 @@ def clean(stream: Path, output: Path, *options: object) -> list[str]:
     return [*VIDEODEBLOCK, "clean", *map(str, (stream, "-o", output, "--overwrite", *options))]
 
 
+def chunks_of(output: Path) -> int:
+    return len(list(output.parent.glob(f"{output.name}.*/chunk-*.json")))
+
+
+def require(holds: bool, claim: str) -> None:
+    if not holds:
+        raise SystemExit(f"not true: {claim}")
+
+
 def add_workers(cluster: Cluster, count: int) -> subprocess.Popen:
     with distributed.Client(cluster.address) as client:
         worker = cluster.add_worker()
@@ -38,19 +49,16 @@ def add_workers(cluster: Cluster, count: int) -> subprocess.Popen:
 def same_frames(clip: Path, folder: Path) -> None:
     stream, options = film(clip, (352, 288), 1200, folder), ("--codec", "ffv1", "--chunk-frames", 25)
     measure(*clean(stream, folder / "whole.mkv", "--codec", "ffv1"))
-    rng, kills = random.Random(0), 0
-    while kills < 10 and not (folder / "killed.mkv").exists():
-        with (
-            subprocess.Popen(clean(stream, folder / "killed.mkv", *options), stderr=subprocess.DEVNULL) as process,
-            suppress(subprocess.TimeoutExpired),
-        ):
-            try:
-                process.wait(rng.uniform(1.0, 2.6))
-            finally:
-                kills += process.poll() is None
-                process.kill()
-    kept = len(list(folder.glob("killed.mkv.*/chunk-*.json")))
-    measure(*clean(stream, folder / "killed.mkv", *options))
+    rng, killed, kept = random.Random(0), folder / "killed.mkv", [0]
+    for _ in range(10):
+        with subprocess.Popen(clean(stream, killed, *options), stderr=subprocess.DEVNULL) as process:
+            while process.poll() is None and chunks_of(killed) == kept[-1]:  # past the start, however slow that is
+                time.sleep(0.02)
+            time.sleep(rng.uniform(0, 1))
+            require(process.poll() is None, "the job is still running when it is killed")
+            process.kill()
+        kept.append(chunks_of(killed))
+    measure(*clean(stream, killed, *options))
     with closing(Cluster(folder)) as cluster:
         doomed, _ = add_workers(cluster, 1), add_workers(cluster, 2)
         vd.clean(
@@ -62,8 +70,19 @@ def same_frames(clip: Path, folder: Path) -> None:
             progress=lambda done: done.frames >= 600 and doomed.kill(),
         )
     whole = hashes(folder / "whole.mkv")
-    print(f"killed {kills} times, with {kept} chunks kept: same frames: {hashes(folder / 'killed.mkv') == whole}")
-    print(f"a cluster that lost a worker: same frames: {hashes(folder / 'cluster.mkv') == whole}")
+    require(hashes(killed) == whole, "a killed job gives the same frames")
+    require(hashes(folder / "cluster.mkv") == whole, "a cluster that lost a worker gives the same frames")
+    print(f"the same frames after kills with {kept[1:]} chunks kept, and from a cluster that lost a worker")
+
+
+def joins(clip: Path, folder: Path) -> None:
+    stream, length = film(clip, (352, 288), 600, folder), 100
+    restored = [frame.planes[0] for frame in vd.restore(stream)]
+    near = [index for join in range(length, len(restored), length) for index in range(join - 5, join + 5)]
+    for count in (len(restored), length):
+        vd.clean(stream, folder / "out.mkv", chunk_frames=count, overwrite=True)
+        scores = np.array([psnr(frame.planes[0], restored[frame.index]) for frame in vd.decode(folder / "out.mkv")])
+        print(f"H.264 in chunks of {count}: {scores.mean():.2f} dB; {scores[near].mean():.2f} about each 100th frame")
 
 
 def memory(clip: Path, folder: Path) -> None:
@@ -99,7 +118,7 @@ def costs(clip: Path, folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (same_frames, memory, memory_multiframe, costs)}
+    parts = {part.__name__: part for part in (same_frames, joins, memory, memory_multiframe, costs)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--clip", type=Path, required=True, help="an uncompressed clip")
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))

@@ -32,6 +32,7 @@ OTHER_CASES = {
 }
 _FIRST_GENERATION = f"-c:v mpeg2video -q:v 16 {_GOP} -f mpeg"
 _BITS_PER_PIXEL = 0.15
+_FROM_PIPE = "-v error -y -i - -threads 1 -strict unofficial"
 
 
 @dataclass(frozen=True)
@@ -88,20 +89,7 @@ def encode(frames: list[Planes], options: str, path: Path) -> Path:
     )
     words = options.format(rate=round(width * height * 25 * _BITS_PER_PIXEL / 1000)).split()
     if "-c:v" in words:
-        command = [
-            "ffmpeg",
-            "-v",
-            "error",
-            "-y",
-            "-i",
-            "-",
-            "-threads",
-            "1",
-            "-strict",
-            "unofficial",
-            *words,
-            f"file:{path}",
-        ]
+        command = ["ffmpeg", *_FROM_PIPE.split(), *words, f"file:{path}"]
     else:
         command = ["mpeg2enc", *words, "-o", str(path)]
     subprocess.run(command, input=y4m, check=True)
