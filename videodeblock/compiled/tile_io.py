@@ -16,10 +16,12 @@ from videodeblock.compiled.tile import COLUMN, ROW, TILE
 from videodeblock.compiled.vector_ir import Builder, Memory, Value
 
 _INDEX = types.intp
+_FOUR_TILES = types.UniTuple(TILE, 4)
+_BYTES = ir.VectorType(ir.IntType(8), 64)
 TAPS = 6
 
 # A cell is 2×2 pixels, so a tile has 4×4 cells. These are the tile's lanes by column, cell and pixel.
-_CELL_ORDER = np.arange(64).reshape(4, 2, 4, 2).transpose(2, 0, 1, 3).reshape(4, 4, 4)
+_CELL_ORDER = np.arange(64).reshape(4, 2, 4, 2).transpose(2, 0, 1, 3).ravel()
 
 
 def _index_type(index: Any) -> types.Type:
@@ -78,27 +80,37 @@ def _cell_columns(builder: Builder, row: Value, column: Value, channel: Value) -
 
 @intrinsic
 def load_cells(_: Any, cells: Any, row: Any, column: Any, channel: Any) -> Any:
-    """Block `row, column` of a half-size `H × W × channels` array of bytes, from four channels on."""
+    """Block `row, column` of a half-size `H × W × channels` array of bytes: four tiles, from 16 channels."""
 
     def generate(context: Any, builder: Builder, signature: Any, values: list[Value]) -> Value:
         memory, one = Memory(context, builder, cells, values[0]), values[1].type(1)
-        parts = [cell for at in _cell_columns(builder, *values[1:]) for cell in memory.load_lines(at, one, 4, 4)]
-        words = vir.pack(builder, [builder.bitcast(part, vir.INT32) for part in parts])
-        joined = builder.bitcast(words, ir.VectorType(ir.IntType(8), 64))
-        return vir.to_float(builder, vir.shuffle(builder, joined, np.argsort(_CELL_ORDER.ravel())), memory.dtype)
+        parts = [cell for at in _cell_columns(builder, *values[1:]) for cell in memory.load_lines(at, one, 4, 16)]
+        words = builder.bitcast(vir.concatenate(builder, parts), ir.VectorType(vir.INT32, 64))
+        tiles = []
+        for tile in range(4):
+            pixels = builder.bitcast(vir.shuffle(builder, words, range(tile, 64, 4)), _BYTES)
+            tiles.append(vir.to_float(builder, vir.shuffle(builder, pixels, np.argsort(_CELL_ORDER)), memory.dtype))
+        return context.make_tuple(builder, _FOUR_TILES, tiles)
 
-    return TILE(cells, _INDEX, _INDEX, _INDEX), generate
+    return _FOUR_TILES(cells, _INDEX, _INDEX, _INDEX), generate
 
 
 @intrinsic
-def store_cells(_: Any, cells: Any, row: Any, column: Any, channel: Any, tile: Any) -> Any:
+def store_cells(_: Any, cells: Any, row: Any, column: Any, channel: Any, tiles: Any) -> Any:
     def generate(context: Any, builder: Builder, signature: Any, values: list[Value]) -> None:
         memory, one = Memory(context, builder, cells, values[0]), values[1].type(1)
-        converted = vir.from_float(builder, values[4], memory.dtype)
-        for at, lanes in zip(_cell_columns(builder, *values[1:4]), _CELL_ORDER):
-            memory.store_lines(at, one, [vir.shuffle(builder, converted, cell) for cell in lanes])
+        pixels = [
+            vir.shuffle(builder, vir.from_float(builder, tile, memory.dtype), _CELL_ORDER)
+            for tile in cgutils.unpack_tuple(builder, values[4])
+        ]
+        words = builder.bitcast(vir.concatenate(builder, pixels), ir.VectorType(vir.INT32, 64))
+        by_cell = builder.bitcast(
+            vir.shuffle(builder, words, np.arange(64).reshape(4, 16).T.ravel()), ir.VectorType(_BYTES.element, 256)
+        )
+        for at, lanes in zip(_cell_columns(builder, *values[1:4]), np.arange(256).reshape(4, 4, 16)):
+            memory.store_lines(at, one, [vir.shuffle(builder, by_cell, cell) for cell in lanes])
 
-    return types.void(cells, _INDEX, _INDEX, _INDEX, TILE), generate
+    return types.void(cells, _INDEX, _INDEX, _INDEX, _FOUR_TILES), generate
 
 
 def _spread_four(array: Any, index: Any, lanes: np.ndarray) -> Any:

@@ -43,14 +43,15 @@ def fuse(stack: np.ndarray, weights: np.ndarray, sides: np.ndarray, context: np.
                 first += difference * spread_over_quadrants(weights, (neighbour, row, column, 0))
                 second += difference * spread_over_quadrants(weights, (neighbour, row, column, 4))
                 third += correction * spread_over_quadrants(weights, (neighbour, row, column, 8))
-            store_cells(cells, row, column, 0, first * FUSED_GAIN + ZERO)
-            store_cells(cells, row, column, 4, second * FUSED_GAIN + ZERO)
-            store_cells(cells, row, column, 8, third * FUSED_GAIN + ZERO)
-            for side in range(3):
-                store_cells(cells, row, column, 12 + 4 * side, load_block(sides, (side, row, column)) + ZERO)
-            store_cells(cells, row, column, 24, spread_over_cells(context, (row, column, 0)) * UNIT + ZERO)
-            placed = spread_over_cells(context, (row, column, 4)) * UNIT + load_block(PLACE, (0,))
-            store_cells(cells, row, column, 28, placed + ZERO)
+            first, second, third = first * FUSED_GAIN + ZERO, second * FUSED_GAIN + ZERO, third * FUSED_GAIN + ZERO
+            store_cells(cells, row, column, 0, (first, second, third, load_block(sides, (0, row, column)) + ZERO))
+            rest = (
+                load_block(sides, (1, row, column)) + ZERO,
+                load_block(sides, (2, row, column)) + ZERO,
+                spread_over_cells(context, (row, column, 0)) * UNIT + ZERO,
+                spread_over_cells(context, (row, column, 4)) * UNIT + load_block(PLACE, (0,)) + ZERO,
+            )
+            store_cells(cells, row, column, 16, rest)
     return cells
 
 
@@ -59,10 +60,12 @@ def apply_answer(estimate: np.ndarray, cells: np.ndarray, answer: np.ndarray, st
     restored = np.empty_like(estimate)
     for row in range(estimate.shape[0] // 8):
         for column in range(estimate.shape[1] // 8):
-            change = (load_cells(answer, row, column, 0) - ZERO) * (1 / (UNIT * CORRECTION_PER_STEP))
-            for head in range(HEADS):
-                gate = (load_cells(answer, row, column, 4 + 4 * head) - ZERO) * (1 / UNIT) + (head == 0)
-                change += gate * (load_cells(cells, row, column, 4 * head) - ZERO) * (1 / (FUSED_GAIN * STACK_UNITS))
+            correction, first_gate, second_gate, third_gate = load_cells(answer, row, column, 0)
+            first, second, third, _ = load_cells(cells, row, column, 0)
+            gated = (first_gate + (UNIT - ZERO)) * (first - ZERO)  # this gate is open at 0
+            gated += (second_gate - ZERO) * (second - ZERO) + (third_gate - ZERO) * (third - ZERO)
+            change = (correction - ZERO) * (1 / (UNIT * CORRECTION_PER_STEP))
+            change += gated * (1 / (UNIT * FUSED_GAIN * STACK_UNITS))
             store(
                 restored, 8 * row, 8 * column, 1, load(estimate, 8 * row, 8 * column, 1) + change * steps[row, column]
             )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from videodeblock.compiled import kernel
+from videodeblock.compiled import inlined, kernel
 from videodeblock.compiled.tile import filled, idct
 from videodeblock.compiled.tile_io import load, load_block, store, store_block
 from videodeblock.constraints.block_dct import block_lines
@@ -82,12 +82,10 @@ def _sides(picture: Picture, estimate: np.ndarray, component: int, luma: np.ndar
     else:  # a second pass is told what the first one removed
         _to_blocks(bounds.decoded - estimate, _CHANGE_UNITS / step, sides[1])
     if component:
-        size = estimate.shape[1], estimate.shape[0] // picture.fields
-        fields = [
-            cv2.resize(luma[parity :: picture.fields], size, interpolation=cv2.INTER_AREA)
-            for parity in range(picture.fields)
-        ]
-        guide = np.stack(fields, axis=1).reshape(estimate.shape)
+        # With the two fields side by side, one resize keeps them apart.
+        size = estimate.shape[1] * picture.fields, estimate.shape[0] // picture.fields
+        guide = cv2.resize(luma.reshape(len(luma) // picture.fields, -1), size, interpolation=cv2.INTER_AREA)
+        guide = guide.reshape(estimate.shape)
         _detail_to_blocks(guide, picture.fields, _LUMA_GUIDE_UNITS / step, sides[2])
     elif shifts:
         smooth = threshold_shifted(picture, estimate, _GUIDE_THRESHOLD * known.block_steps, shifts)
@@ -102,6 +100,11 @@ def _to_blocks(plane: np.ndarray, scale: float, blocks: np.ndarray) -> None:
             store_block(blocks, (row, column), load(plane, 8 * row, 8 * column, 1) * scale)
 
 
+@inlined
+def _mirrored(line: int, lines: int) -> int:
+    return lines - 1 - abs(lines - 1 - abs(line))
+
+
 @kernel
 def _detail_to_blocks(plane: np.ndarray, fields: int, scale: float, blocks: np.ndarray) -> None:
     """Stores the plane less its mean in a box, taken within each field and mirrored at the edges."""
@@ -111,11 +114,18 @@ def _detail_to_blocks(plane: np.ndarray, fields: int, scale: float, blocks: np.n
         for line in range(8):
             y, parity = divmod(8 * row + line, fields)
             padded, inner = sums[line], sums[line, half:]
-            inner.fill(0)
-            for tap in range(_BOX):
-                source = plane[(lines - 1 - abs(lines - 1 - abs(y + tap - half))) * fields + parity]
+            if line < fields:
+                inner.fill(0)
+                for tap in range(-half, half + 1):
+                    source = plane[_mirrored(y + tap, lines) * fields + parity]
+                    for x in range(width):
+                        inner[x] += source[x]
+            else:
+                above = sums[line - fields, half:]
+                entering = plane[_mirrored(y + half, lines) * fields + parity]
+                leaving = plane[_mirrored(y - half - 1, lines) * fields + parity]
                 for x in range(width):
-                    inner[x] += source[x]
+                    inner[x] = above[x] + entering[x] - leaving[x]
             for tap in range(1, half + 1):
                 padded[half - tap], inner[width - 1 + tap] = inner[tap], inner[width - 1 - tap]
         for column in range(blocks.shape[1]):
