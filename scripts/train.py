@@ -38,9 +38,18 @@ class Recipe:
 
 RECIPES = {
     "fast": Recipe(
-        Settings(neighbours=3, reach=5, chroma_neighbours=1, set_neighbours=1, finest_level=1, refinements=1, shifts=0),
+        Settings(
+            neighbours=3,
+            reach=5,
+            chroma_neighbours=1,
+            set_neighbours=1,
+            finest_level=1,
+            refinements=1,
+            shifts=0,
+            chroma_sets=False,
+        ),
         Shape(16, (16,) * 3, first_size=1),
-        Shape(8, (16,) * 2, first_size=1),
+        Shape(8, (16,), first_size=1),
         150,
         rate=8e-3,
     ),

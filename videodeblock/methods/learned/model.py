@@ -36,6 +36,8 @@ class Settings:
     """Of the thresholding that guides luma."""
     first_pass: str | None = None
     """The model whose results this one refines."""
+    chroma_sets: bool = True
+    """Whether neighbours give their sets for chroma too."""
 
 
 class PlaneNetworks:

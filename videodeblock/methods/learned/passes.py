@@ -40,7 +40,8 @@ def plane_inputs(
         estimator or _matcher(settings.finest_level, settings.refinements),
         cross_fields=True,
     )
-    return build_inputs(window.picture, estimate, component, neighbours, settings.set_neighbours, settings.shifts)
+    sets = settings.set_neighbours if settings.chroma_sets or not component else 0
+    return build_inputs(window.picture, estimate, component, neighbours, sets, settings.shifts)
 
 
 def run_model(model: Model, window: Window, estimate: Planes, reach: Reach, estimator: Estimator | None) -> Planes:
