@@ -65,6 +65,7 @@ def test_boundary_methods_leave_the_inside_of_blocks_alone(method):
     [frame] = vd.decode(CLIPS / "cat.mpg", frames=range(1))
     changed = twins.blocks(next(vd.restore([frame], method=method)).planes[0] != frame.planes[0])
     assert changed[..., 0, 0].any() and changed[..., 3, 7].any() and not changed[..., 1:7, 1:7].any()
+    assert not changed[0, :, 0, 1:7].any() and not changed[:, -1, 1:7, 7].any()  # nor the picture's edge
 
 
 @pytest.mark.parametrize("fields", [1, 2])

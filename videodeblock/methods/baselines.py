@@ -33,6 +33,7 @@ class Lowpass(PlaneMethod):
 
     def restore_plane(self, picture: Picture, component: int, plane: np.ndarray) -> np.ndarray:
         rows, columns = ((np.arange(side) + 1) % 8 < 2 for side in plane.shape)
+        rows[[0, -1]] = columns[[0, -1]] = False  # the picture's own edge is no boundary
         return np.where(rows[:, None] | columns, _low_pass(picture, plane), plane)
 
 
