@@ -6,6 +6,8 @@ import sys
 import pytest
 from media_files import CLIPS, COMMAND, jpeg, pictures, read, run, write
 
+from videodeblock import Progress
+from videodeblock.cli.progress import Status
 from videodeblock.pipeline.batch import pair_outputs
 
 CAT = CLIPS / "cat.mpg"
@@ -117,3 +119,10 @@ def test_inspect():
     ]
     assert [frame["index"] for frame in report["frames"]] == list(range(25))
     assert b"clear difference" in run("inspect", CAT).stdout
+
+
+def test_time_left_ignores_compiling_and_resumed_frames():
+    status = Status()
+    assert status(Progress(100, 501, 1.0, resumed_frames=100)) == "100/501 frames"
+    assert status(Progress(101, 501, 30.0, resumed_frames=100)) == "101/501 frames"
+    assert status(Progress(201, 501, 35.0, resumed_frames=100)) == "201/501 frames, 20.0 a second, 15.0 s left"
