@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from videodeblock.compiled import kernel
-from videodeblock.compiled.tile import filled, maximum
+from videodeblock.compiled.tile import filled
 from videodeblock.compiled.tile_io import load_block, store_block
 from videodeblock.errors import UsageError
 from videodeblock.methods.base import PlaneMethod, option
@@ -40,16 +40,16 @@ class Vq(PlaneMethod):
         scales = (trained_step / picture.sets[component].quantization.block_steps)[:: picture.fields]
         shares = (noise_factors(picture, component) ** 2)[:: picture.fields]
 
-        def changes(field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            down = _changes(field, scales, shares, codewords, predictors)
-            return down, _changes(field.T, scales.T, shares.T, codewords, predictors).T
+        def changes(field: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            down = _changes(field, columns, scales, shares, codewords, predictors)
+            return down, _changes(field.T, rows, scales.T, shares.T, codewords, predictors).T
 
         def restore_field(field: np.ndarray) -> np.ndarray:
-            corners = np.outer(*(is_boundary(side) for side in field.shape))
-            down, across = changes(field)
-            field = np.where(corners, field, field + down + across)
-            down, across = changes(field)
-            return np.where(corners, field + (down + across) / 2, field)
+            rows, columns = (is_boundary(side) for side in field.shape)
+            down, across = changes(field, np.flatnonzero(~rows), np.flatnonzero(~columns))
+            field = field + down + across
+            down, across = changes(field, np.flatnonzero(rows), np.flatnonzero(columns))  # the corners
+            return field + (down + across) / 2
 
         return picture.by_field(restore_field, plane)
 
@@ -61,21 +61,26 @@ def is_boundary(size: int) -> np.ndarray:
 
 
 def _changes(
-    plane: np.ndarray, scales: np.ndarray, shares: np.ndarray, codewords: np.ndarray, predictors: np.ndarray
+    plane: np.ndarray,
+    columns: np.ndarray,
+    scales: np.ndarray,
+    shares: np.ndarray,
+    codewords: np.ndarray,
+    predictors: np.ndarray,
 ) -> np.ndarray:
-    """The prediction less the pixel, in the rows on either side of each boundary between rows of blocks."""
-    rows, width = len(plane) // 8 - 1, plane.shape[1]
+    """The prediction less the pixel in `columns`, on either side of each boundary between rows of blocks."""
+    rows, width = len(plane) // 8 - 1, len(columns)
     count = rows * width
     vectors = np.zeros((8, -(-count // 64) * 64), np.float32)
-    vectors[:, :count] = plane[4:-4].reshape(rows, 8, width).swapaxes(0, 1).reshape(8, count)
+    vectors[:, :count] = plane[4:-4, columns].reshape(rows, 8, width).swapaxes(0, 1).reshape(8, count)
     vectors -= vectors.mean(axis=0)
-    changes = np.zeros(plane.shape, np.float32)
+    changes = np.zeros_like(plane)
     # The pixel after the boundary is the one before it in the reversed vector.
     for oriented, blocks, lines in ((vectors, np.s_[:-1], np.s_[7:-1:8]), (vectors[::-1], np.s_[1:], np.s_[8::8])):
-        scale, share = (values[blocks].repeat(8, axis=1) for values in (scales, shares))
+        scale, share = (values[blocks, columns // 8] for values in (scales, shares))
         scaled = np.ascontiguousarray(oriented * np.resize(scale, oriented.shape[1]), np.float32)
         predicted = predict(scaled.reshape(8, -1, 8, 8), codewords, predictors).ravel()
-        changes[lines] = (predicted - scaled[3])[:count].reshape(rows, width) * share / scale
+        changes[lines, columns] = (predicted - scaled[3])[:count].reshape(rows, width) * share / scale
     return changes
 
 
@@ -83,15 +88,23 @@ def _changes(
 def predict(vectors: np.ndarray, codewords: np.ndarray, predictors: np.ndarray) -> np.ndarray:
     """Pixel 3 of each mean-removed vector, by the predictor of its nearest codeword. Axis 0 is the pixel."""
     predicted = np.empty(vectors.shape[1:], np.float32)
+    half_norms = (codewords * codewords).sum(axis=1) / 2
+    closeness = np.empty((1, 8, 8), np.float32)
+    scores, best, nearest = closeness.reshape(64), np.empty(64, np.float32), np.empty(64, np.int32)
     for batch in range(len(predicted)):
-        best, answer = filled(-1e30), filled(0)
-        for index in range(len(codewords)):
-            closeness = prediction = filled(0)
+        best.fill(-np.inf)
+        nearest.fill(0)
+        for index in range(len(codewords)):  # only one tile is live, since AVX2 has no registers for more
+            product = filled(-half_norms[index])
             for pixel in range(8):
-                value, word = load_block(vectors, (pixel, batch)), codewords[index, pixel]
-                closeness += (value - word / 2) * word
-                prediction += value * predictors[index, pixel]
-            answer += (closeness > best) * (prediction - answer)
-            best = maximum(best, closeness)
-        store_block(predicted, (batch,), answer)
+                product += load_block(vectors, (pixel, batch)) * codewords[index, pixel]
+            store_block(closeness, (0,), product)
+            for lane in range(64):
+                nearest[lane] = max(nearest[lane], np.int32(index * (scores[lane] > best[lane])))
+                best[lane] = max(best[lane], scores[lane])
+        for lane in range(64):
+            prediction = np.float32(0)
+            for pixel in range(8):
+                prediction += vectors[pixel, batch, lane >> 3, lane & 7] * predictors[nearest[lane], pixel]
+            predicted[batch, lane >> 3, lane & 7] = prediction
     return predicted
