@@ -131,8 +131,15 @@ def _transform(builder: Builder, tile: Value, matrix: np.ndarray) -> Value:
     """matrix · tile · matrixᵀ"""
     rows = [(vir.shuffle(builder, tile, 8 * k + COLUMN), vir.constant(matrix[ROW, k])) for k in range(8)]
     tile = vir.weighted_sum(builder, rows)
-    columns = [(vir.shuffle(builder, tile, 8 * ROW + k), vir.constant(matrix[COLUMN, k])) for k in range(8)]
-    return vir.weighted_sum(builder, columns)
+
+    # Lanes trade places within each half of a row, and the halves cross only once: that is the slow shuffle.
+    lanes = np.arange(64)
+    swapped = [vir.shuffle(builder, tile, lanes ^ k) for k in range(4)]
+    staying, crossing = (
+        vir.weighted_sum(builder, [(swapped[k], vir.constant(matrix[COLUMN ^ half, COLUMN ^ k])) for k in range(4)])
+        for half in (0, 4)
+    )
+    return builder.fadd(staying, vir.shuffle(builder, crossing, lanes ^ 4), flags=vir.FAST)
 
 
 @intrinsic
