@@ -14,6 +14,7 @@ from videodeblock.media.probe import Probe, probe
 from videodeblock.media.reader import Reader
 from videodeblock.media.source import Source
 from videodeblock.methods.base import Method
+from videodeblock.pipeline.memory import release_free_memory
 from videodeblock.pipeline.plan import NO_EVIDENCE, Plan, make_plan
 from videodeblock.pipeline.recipe import Recipe
 from videodeblock.pipeline.span import Span
@@ -32,7 +33,9 @@ class Film:
 
     @classmethod
     def open(cls, source: Source) -> "Film":
-        return cls.sample(source)[0]
+        film = cls.sample(source)[0]
+        release_free_memory()  # the sample grows with the film, and should not add to the job's peak
+        return film
 
     @classmethod
     def sample(cls, source: Source) -> tuple["Film", list[list[Frame]]]:

@@ -1,0 +1,12 @@
+"""Hands freed memory back to the system."""
+
+import ctypes
+import sys
+from contextlib import suppress
+
+
+def release_free_memory() -> None:
+    """glibc keeps what one thread has freed for that thread, even if it is the others that now need memory."""
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):  # another C library
+            ctypes.CDLL(None).malloc_trim(0)
