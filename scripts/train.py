@@ -54,10 +54,11 @@ RECIPES = {
         rate=8e-3,
     ),
     "balanced": Recipe(
-        Settings(neighbours=6, reach=7, chroma_neighbours=3, set_neighbours=6, finest_level=0, refinements=1, shifts=4),
-        Shape(24, (32,) * 6),
+        Settings(neighbours=6, reach=7, chroma_neighbours=3, set_neighbours=2, finest_level=0, refinements=1, shifts=4),
+        Shape(24, (32,) * 5, first_size=1),
         Shape(16, (32,) * 3, first_size=1),
-        130,
+        150,
+        rate=6e-3,
     ),
     "best": Recipe(
         Settings(
