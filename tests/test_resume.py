@@ -125,7 +125,11 @@ def test_killed_and_interrupted_processes_go_on(tmp_path):
     path, output = write(tmp_path / "clip.mpg", pictures(400), sound="mp2"), tmp_path / "out.mkv"
     vd.clean(path, tmp_path / "whole.mkv", **OPTIONS)
     for chunk, stop in ((2, signal.SIGKILL), (9, signal.SIGINT), (15, signal.SIGKILL)):
-        with subprocess.Popen([*COMMAND, "clean", path, "-o", output, *FLAGS], stderr=subprocess.PIPE) as process:
+        with subprocess.Popen(
+            [*COMMAND, "clean", path, "-o", output, *FLAGS],
+            stderr=subprocess.PIPE,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits it ignored
+        ) as process:
             while (
                 process.poll() is None
                 and not (tmp_path / f"out.mkv.videodeblock-work/chunk-{chunk:07}.packets").exists()
