@@ -54,8 +54,8 @@ RECIPES = {
         rate=8e-3,
     ),
     "balanced": Recipe(
-        Settings(neighbours=6, reach=7, chroma_neighbours=3, set_neighbours=2, finest_level=0, refinements=1, shifts=4),
-        Shape(24, (32,) * 5, first_size=1),
+        Settings(neighbours=6, reach=7, chroma_neighbours=3, set_neighbours=1, finest_level=0, refinements=1, shifts=4),
+        Shape(24, (32,) * 4, first_size=1),
         Shape(16, (32,) * 3, first_size=1),
         150,
         rate=6e-3,
