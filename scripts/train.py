@@ -60,6 +60,12 @@ RECIPES = {
         150,
         rate=6e-3,
     ),
+    "draft": Recipe(
+        Settings(neighbours=6, reach=7, chroma_neighbours=3, set_neighbours=6, finest_level=0, refinements=1, shifts=4),
+        Shape(24, (32,) * 6),
+        Shape(16, (32,) * 3, first_size=1),
+        130,
+    ),
     "best": Recipe(
         Settings(
             neighbours=12,
@@ -69,7 +75,7 @@ RECIPES = {
             finest_level=0,
             refinements=2,
             shifts=8,
-            first_pass="balanced",
+            first_pass="draft",
         ),
         Shape(32, (64,) * 7),
         Shape(24, (32,) * 6),
@@ -177,7 +183,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--rate", type=float, help="the default is the recipe's")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--start-from", type=Path, help="a checkpoint whose weights to train further")
-    parser.add_argument("--first-pass", help="the model that `best` refines, if not the shipped `balanced`")
+    parser.add_argument("--first-pass", help="the model that `best` refines, if not the shipped `draft`")
     parser.add_argument("--without", choices=("neighbours", "sets"), default="", help="to measure an input's worth")
     parser.add_argument("--threads", type=int, default=1)
     return parser.parse_args()

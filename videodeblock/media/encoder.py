@@ -1,6 +1,7 @@
 """From frames to packets that do not depend on any container."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
@@ -15,6 +16,9 @@ from videodeblock.media.filters import FilterGraph
 from videodeblock.media.pixels import to_av
 
 TICK = Fraction(1, 120_000)  # divides milliseconds and the periods of all usual frame rates
+
+# PyAV 19 warns of an unknown option, which `Encoder` reports as an error.
+warnings.filterwarnings("ignore", "The .* encoder did not use these options", module=__name__)
 
 
 class VideoPacket(NamedTuple):

@@ -17,7 +17,7 @@ _STILLS_MODEL = "single"
 class Learned(Method):
     """Networks weigh the aligned neighbours and their MCKF projections, and restore the frame within its bounds."""
 
-    model: str = option("balanced", "fast, balanced, best, single, or a folder from scripts/train.py")
+    model: str = option("balanced", "fast, balanced, draft, best, single, or a folder from scripts/train.py")
     past: int = option(-1, "how far back it reads; -1 is the model's own reach", low=-1, high=FARTHEST)
     future: int = option(-1, "how far ahead it reads; -1 is the model's own reach", low=-1, high=FARTHEST)
     motion: MotionChoice = option("auto", "the estimator; auto is the one that the model was trained with")

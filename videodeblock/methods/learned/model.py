@@ -15,7 +15,7 @@ from videodeblock.methods.learned.inputs import Inputs
 
 FORMAT_VERSION = 1
 WEIGHTS = Path(__file__).parent / "weights"
-SHIPPED = ("fast", "balanced", "best", "single")
+SHIPPED = ("fast", "balanced", "draft", "best", "single")
 _GPU_PROVIDERS = ("CUDAExecutionProvider", "ROCMExecutionProvider", "MIGraphXExecutionProvider", "DmlExecutionProvider")
 _BAND_CELLS = 1 << 18  # bounds the activations' memory on large pictures
 
