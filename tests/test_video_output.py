@@ -242,3 +242,16 @@ def test_repeated_timestamps_do_not_push_later_frames(tmp_path):
             output.mux(packet)
     times = cleaned(path)[0].times
     assert (np.diff(times) > 0).all() and np.allclose(times[-5:], np.array(stamps[-5:]) / 25)
+
+
+@pytest.mark.parametrize(
+    ("options", "subme"),
+    [
+        ({"preset": "fast"}, 1),
+        ({"preset": "balanced"}, 6),
+        ({"preset": "fast", "encoder_option": {"preset": "slow"}}, 8),
+    ],
+)
+def test_the_fast_preset_hurries_x264_unless_told_otherwise(tmp_path, options, subme):
+    vd.clean(CLIPS / "cat.mpg", tmp_path / "out.mkv", frames="0:3", **options)
+    assert f" subme={subme} ".encode() in (tmp_path / "out.mkv").read_bytes()

@@ -28,10 +28,11 @@ def forecast(film: Film, run: Sequence[Frame], threads: int) -> dict[str, dict[s
     )
     forecasts = {}
     for preset in PRESETS:
-        method = method_for(Recipe(preset), film.plan)
+        recipe = Recipe(preset)
+        method = method_for(recipe, film.plan)
         list(restore_stream(crops[:2], method, 1))  # loads the kernels
         restored = list(restore_stream(crops, method, threads))
-        started, encoder = time.thread_time(), Encoder(encoding, 1)
+        started, encoder = time.thread_time(), Encoder(replace(encoding, hurried=recipe.is_hurried), 1)
         sizes = [
             len(packet.data) for frame in [*(each.frame for each in restored), None] for packet in encoder.encode(frame)
         ]

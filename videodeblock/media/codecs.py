@@ -97,6 +97,8 @@ class Encoding:
     crf: float | None = None
     options: Mapping[str, str] = field(default_factory=dict)
     global_header: bool = True
+    hurried: bool = False
+    """x264 takes a fraction of the time, for an eighth more bytes."""
 
     @property
     def rate(self) -> Fraction:
@@ -135,7 +137,8 @@ class Encoding:
         # Psycho-visual tuning would spend bits on putting back the kind of noise that was just removed.
         if self.codec == "h264":
             parameters = ["stitchable=1", *self._hdr_parameters("mastering-display", "cll")]
-            return {**quality, "preset": "fast", "tune": "psnr", "x264-params": ":".join(parameters)}
+            preset = "superfast" if self.hurried else "fast"
+            return {**quality, "preset": preset, "tune": "psnr", "x264-params": ":".join(parameters)}
         if self.codec == "hevc":
             parameters = [
                 "log-level=none",

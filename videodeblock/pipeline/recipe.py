@@ -43,6 +43,11 @@ class Recipe:
         return method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
 
     @property
+    def is_hurried(self) -> bool:
+        """Whether the user chose speed, which the encoder should then not spoil."""
+        return self.method == "fast"
+
+    @property
     def cleans_anything(self) -> bool:
         """Whether it is also meant for pictures that show no compression. Only our own methods are not."""
         ours = isinstance(self.method, str) and all(

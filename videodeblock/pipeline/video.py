@@ -119,9 +119,8 @@ class VideoRun:
         request, film = self._request, self._film
         container, codec = container_for(request.output, request.codec)
         video = fit_format(codec, self._job.output_format())
-        encoding = Encoding(
-            codec, video, film.plan.step, request.crf, request.encoder_options, container not in BROADCAST
-        )
+        global_header, hurried = container not in BROADCAST, self._job.recipe.is_hurried
+        encoding = Encoding(codec, video, film.plan.step, request.crf, request.encoder_options, global_header, hurried)
         Encoder(encoding, 1)  # refuses bad options before the work starts
         fates = decide_fates(film.source, container)
         self._warn([*(fate.note for fate in fates if fate.note), *format_notes(self._job, video, codec)])
