@@ -67,3 +67,9 @@ def _inverse(coefficients: np.ndarray, modes: np.ndarray, plane: np.ndarray) -> 
         for column in range(modes.shape[1]):
             y, line_step = block_lines(row, modes[row, column])
             store(plane, y, 8 * column, line_step, idct(load_block(coefficients, (row, column))))
+
+
+def is_boundary(size: int) -> np.ndarray:
+    """Which of `size` rows or columns touch another block."""
+    position = np.arange(size)
+    return ((position + 1) % 8 < 2) & (position > 0) & (position < size - 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from videodeblock.constraints.block_dct import per_pixel
+from videodeblock.constraints.block_dct import is_boundary, per_pixel
 from videodeblock.methods.base import Method, PlaneMethod, option
 from videodeblock.methods.noise import Q1_STEP, noise_steps
 from videodeblock.methods.picture import Picture, Planes
@@ -32,8 +32,7 @@ class Lowpass(PlaneMethod):
     """A 3×3 Gaussian on the pixels at block boundaries (Reeve and Lim)."""
 
     def restore_plane(self, picture: Picture, component: int, plane: np.ndarray) -> np.ndarray:
-        rows, columns = ((np.arange(side) + 1) % 8 < 2 for side in plane.shape)
-        rows[[0, -1]] = columns[[0, -1]] = False  # the picture's own edge is no boundary
+        rows, columns = (is_boundary(side) for side in plane.shape)
         return np.where(rows[:, None] | columns, _low_pass(picture, plane), plane)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from videodeblock.compiled import kernel
 from videodeblock.compiled.tile import filled
 from videodeblock.compiled.tile_io import load_block, store_block
+from videodeblock.constraints.block_dct import is_boundary
 from videodeblock.errors import UsageError
 from videodeblock.methods.base import PlaneMethod, option
 from videodeblock.methods.noise import noise_factors
@@ -52,12 +53,6 @@ class Vq(PlaneMethod):
             return field + (down + across) / 2
 
         return picture.by_field(restore_field, plane)
-
-
-def is_boundary(size: int) -> np.ndarray:
-    """Which of `size` rows or columns touch another block."""
-    position = np.arange(size)
-    return ((position + 1) % 8 < 2) & (position > 0) & (position < size - 1)
 
 
 def _changes(
