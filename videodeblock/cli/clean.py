@@ -9,6 +9,7 @@ import typer
 import videodeblock
 from videodeblock.cli import shared
 from videodeblock.cli.progress import show_progress
+from videodeblock.cli.reports import check_reports, write_json
 from videodeblock.cli.shared import clock_text, say, size_text, text_option
 from videodeblock.errors import UsageError, VideoDeblockError
 
@@ -48,13 +49,12 @@ def clean(
     """Clean videos and stills into new files."""
     with shared.reporting():
         from videodeblock.pipeline.batch import in_numbered_order, pair_outputs
-        from videodeblock.pipeline.names import is_folder
+        from videodeblock.pipeline.names import is_folder, output_for
 
         if output == json == "-":
             raise UsageError("the video and the JSON cannot both go to stdout")
         if any("=" not in pair for pair in encoder_option or ()):
             raise UsageError("--encoder-option needs KEY=VALUE")
-        shared.check_reports([json], [*inputs, output])
         options: dict[str, Any] = {"preset": preset, "method": method, "fallback": fallback, "strength": strength}
         options |= {
             "codec": codec,
@@ -67,12 +67,16 @@ def clean(
 
         paths = [Path(name) for name in inputs]
         if join or (len(paths) == 1 and not paths[0].is_dir()):
-            shared.write_json(json, _clean_one(in_numbered_order(paths), output, options).to_dict())
+            paths = in_numbered_order(paths)
+            check_reports("clean", {"--json": json}, [*paths, output_for(paths[0], output)], overwrite)
+            write_json(json, _clean_one(paths, output, options).to_dict())
             return
         if output is not None and not is_folder(output):
             raise UsageError("several inputs need a folder for -o, ending in a slash; --join makes one film of them")
-        results = _clean_all(pair_outputs(paths, None if output is None else Path(output)), options)
-        shared.write_json(json, results)
+        pairs = pair_outputs(paths, None if output is None else Path(output))
+        check_reports("clean", {"--json": json}, [path for pair in pairs for path in pair], overwrite)
+        results = _clean_all(pairs, options)
+        write_json(json, results)
     if any(result["status"] == "failed" for result in results):
         raise typer.Exit(shared.FAILED)
 

@@ -7,6 +7,7 @@ import typer
 
 import videodeblock
 from videodeblock.cli import shared
+from videodeblock.cli.reports import check_reports, write_json
 from videodeblock.cli.shared import text_option
 
 _FORMATS = {"gain": "+.2f", "ssim": ".4f", "within_bounds": ".2%", "ms_per_frame": ".1f"}
@@ -30,12 +31,14 @@ def compare(
     json: shared.Json = None,
     csv: Annotated[str | None, text_option("FILE", "Write the table as CSV.")] = None,
     html: Annotated[str | None, text_option("FILE", "Write a page with the pictures and charts.")] = None,
+    overwrite: shared.Overwrite = False,
 ) -> None:
     """Score methods on the same frames, and see them side by side."""
     with shared.reporting():
         from videodeblock.evaluate.results import METRICS
 
-        shared.check_reports([json, csv, html], [*inputs, *(reference or ()), *(candidate or ())])
+        reports = {"--json": json, "--csv": csv, "--html": html}
+        check_reports("compare", reports, [*inputs, *(reference or ()), *(candidate or ())], overwrite)
         comparison = videodeblock.compare(
             inputs,
             reference=reference,
@@ -59,6 +62,6 @@ def compare(
         first = int(len(comparison.inputs) == 1)  # one input needs no column
         header = ["Input", "Method", *(METRICS[key] for key in keys)]
         shared.print_table(header[first:], (row[first:] for row in cells), sys.stderr if json == "-" else sys.stdout)
-        shared.write_json(json, comparison.to_dict())
+        write_json(json, comparison.to_dict())
         if csv:
             comparison.write_csv(csv)

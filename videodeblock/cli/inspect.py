@@ -7,6 +7,7 @@ import typer
 
 import videodeblock
 from videodeblock.cli import shared
+from videodeblock.cli.reports import check_reports, write_json
 from videodeblock.cli.shared import clock_text, printable, size_text
 
 
@@ -18,12 +19,13 @@ def inspect(
     stream: shared.Stream = None,
     threads: shared.Threads = None,
     json: shared.Json = None,
+    overwrite: shared.Overwrite = False,
 ) -> None:
     """Tell whether a file is worth cleaning, and what that would take."""
     with shared.reporting():
-        shared.check_reports([json], [source])
+        check_reports("inspect", {"--json": json}, [source], overwrite)
         report = videodeblock.inspect(source, per_frame=per_frame, stream=stream, threads=threads)
-        shared.write_json(json, report)
+        write_json(json, report)
         if json == "-":
             return
         for label, text in _lines(report):

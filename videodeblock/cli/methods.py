@@ -1,20 +1,22 @@
 """videodeblock methods"""
 
 from videodeblock.cli import shared
+from videodeblock.cli.reports import check_reports, write_json
 
 
-def methods(json: shared.Json = None) -> None:
+def methods(json: shared.Json = None, overwrite: shared.Overwrite = False) -> None:
     """List the presets, the methods and their options."""
     with shared.reporting():
         from videodeblock.motion.catalogue import estimator_names
         from videodeblock.pipeline.catalogue import PRESETS, method_names, options_of, summary_of
 
+        check_reports("methods", {"--json": json}, [], overwrite)
         listed = [(name, summary_of(name), options_of(name)) for name in method_names()]
         described = [
             {"name": name, "summary": summary, "options": [option.to_dict() for option in options]}
             for name, summary, options in listed
         ]
-        shared.write_json(json, {"presets": list(PRESETS), "methods": described, "motion": estimator_names()})
+        write_json(json, {"presets": list(PRESETS), "methods": described, "motion": estimator_names()})
         if json == "-":
             return
         for name, summary, options in listed:

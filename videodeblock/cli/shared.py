@@ -1,12 +1,10 @@
 """What the commands have in common: options, messages, JSON and exit codes."""
 
-import json
 import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Annotated, Any, TextIO
 
 import typer
@@ -16,6 +14,7 @@ from videodeblock.errors import UsageError, VideoDeblockError
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
 
 Json = Annotated[str | None, typer.Option("--json", metavar="FILE|-", help="Write the result as JSON.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Let a report replace any file.")]
 Start = Annotated[str | None, typer.Option(metavar="TIME", help="Begin here: seconds or H:MM:SS.")]
 Duration = Annotated[str | None, typer.Option(metavar="TIME", help="Stop after this long.")]
 Frames = Annotated[str | None, typer.Option(metavar="A:B", help="Only frames A up to, not including, B.")]
@@ -61,23 +60,6 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], file: T
     for row in table:
         cells = (cell.rjust(width) if right else cell.ljust(width) for cell, width, right in zip(row, widths, numeric))
         print("  ".join(cells).rstrip(), file=file)
-
-
-def check_reports(reports: Iterable[str | None], inputs: Iterable[str | None]) -> None:
-    """Before the work: a report must have a folder to go to, and must not replace an input."""
-    kept = {Path(name).resolve() for name in inputs if name}
-    for path in (Path(name) for name in reports if name and name != "-"):
-        if path.resolve() in kept:
-            raise UsageError(f"{path} is one of the job's own files, and cannot take a report")
-        if not path.parent.is_dir() or path.is_dir():
-            raise UsageError(f"cannot write {path}: it is a folder, or its folder does not exist")
-
-
-def write_json(target: str | None, data: Any) -> None:
-    if target == "-":
-        print(json.dumps(data, indent=2))
-    elif target:
-        Path(target).write_text(json.dumps(data, indent=2) + "\n", "utf-8")
 
 
 @contextmanager

@@ -73,6 +73,12 @@ def compare(
         raise UsageError("with encode, the input is the original, so a reference does not apply")
     if others and (rates or len(inputs) > 1):
         raise UsageError("candidates are outputs for one compressed input")
+    if (
+        html
+        and Path(html).exists()
+        and any(path.exists() and path.samefile(html) for path in inputs + references + others)
+    ):
+        raise UsageError(f"{html} is an input, which is never written to")
     chosen = [
         _choose(method)
         for method in ([methods] if isinstance(methods, str) else DEFAULT_METHODS if methods is None else methods)
