@@ -17,7 +17,7 @@ from measuring.processes import VIDEODEBLOCK, measure, print_table
 
 import videodeblock as vd
 from videodeblock.evaluate import metrics
-from videodeblock.media.vmaf import Vmaf
+from videodeblock.media.filters.vmaf import Vmaf
 
 PRESETS = ["fast", "balanced", "best"]
 # Each at half the MPEG-2 case's quantizer, and at that share of the others'. At the stream's own they lose.

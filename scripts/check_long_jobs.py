@@ -18,7 +18,7 @@ from measuring.processes import VIDEODEBLOCK, measure
 import videodeblock as vd
 from videodeblock.evaluate.metrics import psnr
 
-sys.path.append(str(Path(__file__).parent.parent / "tests"))
+sys.path.append(str(Path(__file__).parent.parent / "tests" / "transcode"))
 from dask_cluster import Cluster
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from videodeblock.constraints.block_dct import block_dct, block_idct
+from videodeblock.simd.block_dct import block_dct, block_idct
 
 _ROWS = {
     "Q1": [

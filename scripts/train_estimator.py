@@ -8,9 +8,9 @@ import torch
 from training.encoders import decode, encode, to_420
 from training.scenes import Material, make_scene
 
-from videodeblock.quantization.estimate import KIND, LAYERS
-from videodeblock.quantization.statistics import coefficient_statistics
-from videodeblock.stored import save_arrays
+from videodeblock.analysis.estimate import KIND, LAYERS
+from videodeblock.analysis.statistics import coefficient_statistics
+from videodeblock.core.stored import save_arrays
 
 KINDS = ("clean", "clean", "mpeg2video", "mpeg2video", "mpeg4", "mjpeg", "libx264", "libx265", "libvpx-vp9")
 STEP_PER_ERROR = 4.0  # loop filters hide much of a step, so those codecs are rated by their rms error

@@ -13,9 +13,9 @@ from scipy.fft import dct
 from tables import TABLES, quantize, read_grey
 from torch.nn import functional
 
-from videodeblock.compiled.tile import DCT_MATRIX
+from videodeblock.core.stored import save_arrays
 from videodeblock.methods.foe import KIND
-from videodeblock.stored import save_arrays
+from videodeblock.simd.tile import DCT_MATRIX
 
 FIDELITY, NARROW = 6.0, 0.3
 SIDE, BATCH = 48, 8

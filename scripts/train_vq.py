@@ -7,10 +7,10 @@ import numpy as np
 from scipy.cluster.vq import vq
 from tables import TABLES, quantize, read_grey
 
-from videodeblock.constraints.block_dct import is_boundary
-from videodeblock.methods.noise import Q1_STEP
+from videodeblock.core.stored import save_arrays
+from videodeblock.engine.noise import Q1_STEP
 from videodeblock.methods.vq import KIND
-from videodeblock.stored import save_arrays
+from videodeblock.simd.block_dct import is_boundary
 
 CODEBOOK_VECTORS = 250_000
 

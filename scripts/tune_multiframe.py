@@ -9,8 +9,8 @@ import numpy as np
 from training.encoders import code_scene
 from training.scenes import Material
 
+from videodeblock.engine.window import Window
 from videodeblock.methods.multiframe import CHROMA, LUMA, UNAVERAGED, Multiframe, Tuning
-from videodeblock.methods.window import Window
 
 KINDS = ("mpeg1", "mpeg2", "mpeg2", "mpeg2enc", "interlaced")
 LOSS_PENALTY = 4  # a frame that gets worse counts this many times

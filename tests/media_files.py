@@ -13,8 +13,8 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from videodeblock.media.compress import fixed_quantizer
-from videodeblock.media.filters import FilterGraph
+from videodeblock.media.filters.graph import FilterGraph
+from videodeblock.media.output.compress import fixed_quantizer
 
 ROOT = Path(__file__).parent.parent
 CLIPS = ROOT / "clips"

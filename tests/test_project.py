@@ -11,16 +11,21 @@ import videodeblock as vd
 
 PACKAGE = ROOT / "videodeblock"
 LAYERS = [
-    {"errors", "version"},
-    {"colour", "layout", "compiled", "stored", "plugins"},
-    {"frame"},
+    {"version"},
+    {"core"},
+    {"simd"},
+    {"bitstream"},
     {"constraints", "motion"},
-    {"quantization"},
-    {"media", "methods"},
-    {"pipeline"},
+    {"analysis"},
+    {"engine"},
+    {"methods"},
+    {"media"},
+    {"clip"},
+    {"transcode"},
     {"evaluate"},
+    {"api"},
     {"__init__"},
-    {"cli"},
+    {"cli", "vs"},
     {"__main__"},
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.fft import dctn, idctn
 
-from videodeblock.frame import CODED, FIELD, FIRM, INTRA, Frame, PlaneQuantization, Quantization
+from videodeblock.core.frame import Frame
+from videodeblock.core.quantization import CODED, FIELD, FIRM, INTRA, PlaneQuantization, Quantization
 
 
 def blocks(plane):

@@ -3,19 +3,20 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from videodeblock.errors import PluginWarning, UsageError, VideoDeblockError
+from videodeblock.core.errors import PluginWarning, UsageError, VideoDeblockError
 from videodeblock.version import __version__
 
 if TYPE_CHECKING:
+    from videodeblock.api import clean, decode, restore, restore_image
+    from videodeblock.core.frame import Frame
+    from videodeblock.core.quantization import Quantization
+    from videodeblock.engine.method import Method
+    from videodeblock.engine.window import Window
     from videodeblock.evaluate.comparison import compare
     from videodeblock.evaluate.inspection import inspect
     from videodeblock.evaluate.results import Comparison
-    from videodeblock.frame import Frame, Quantization
-    from videodeblock.methods.base import Method
-    from videodeblock.methods.window import Window
-    from videodeblock.pipeline.api import clean, decode, restore, restore_image
-    from videodeblock.pipeline.catalogue import make_method
-    from videodeblock.pipeline.summary import Progress, Summary
+    from videodeblock.methods.registry import make_method
+    from videodeblock.transcode.summary import Progress, Summary
 
 __all__ = [
     "Comparison",
@@ -43,12 +44,13 @@ _HOMES = {
     "evaluate.comparison": ("compare",),
     "evaluate.inspection": ("inspect",),
     "evaluate.results": ("Comparison",),
-    "frame": ("Frame", "Quantization"),
-    "methods.base": ("Method",),
-    "methods.window": ("Window",),
-    "pipeline.api": ("clean", "decode", "restore", "restore_image"),
-    "pipeline.catalogue": ("make_method",),
-    "pipeline.summary": ("Progress", "Summary"),
+    "core.frame": ("Frame",),
+    "core.quantization": ("Quantization",),
+    "engine.method": ("Method",),
+    "engine.window": ("Window",),
+    "api": ("clean", "decode", "restore", "restore_image"),
+    "methods.registry": ("make_method",),
+    "transcode.summary": ("Progress", "Summary"),
 }
 
 

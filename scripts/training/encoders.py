@@ -4,7 +4,6 @@ import io
 import shutil
 import subprocess
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import cache
 
 import av
@@ -13,11 +12,11 @@ import numpy as np
 from PIL import Image
 
 from training.scenes import HEIGHT, LENGTH, WIDTH, Material, Video, make_scene, pick_still, vary_colours
-from videodeblock.frame import Frame
-from videodeblock.media.compress import fixed_quantizer
-from videodeblock.media.decoder import Clock, Decoder
-from videodeblock.quantization.jpeg import ROUNDS_TO_NEAREST, jpeg_quantization, read_tables
-from videodeblock.quantization.uniform import uniform_quantization
+from videodeblock.bitstream.jpeg import ROUNDS_TO_NEAREST, jpeg_quantization, read_tables
+from videodeblock.bitstream.uniform import uniform_quantization
+from videodeblock.core.frame import Frame
+from videodeblock.media.input.decoder import decode_all
+from videodeblock.media.output.compress import fixed_quantizer
 
 SHARES = {
     "mpeg2": 22,
@@ -67,11 +66,7 @@ class Coded:
 def decode(stream: bytes) -> list[Frame]:
     with av.open(io.BytesIO(stream)) as container:
         video = container.streams.video[0]
-        decoder = Decoder(video.codec_context, Clock(video.time_base, Fraction(1, 25), 0))
-        return [
-            frame.to_frame(Fraction(0))
-            for frame in decoder.decode(enumerate(p for p in container.demux(video) if p.size))
-        ]
+        return decode_all(video.codec_context, container.demux(video))
 
 
 def encode(frames: list[Planes], codec: str, options: dict[str, object], quantizer: int | None = None) -> bytes:

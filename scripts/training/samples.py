@@ -10,12 +10,12 @@ import torch
 from training.encoders import Coded, code_scene, code_still
 from training.network import to_cells, to_quadrants
 from training.scenes import Material
+from videodeblock.engine.picture import Picture
+from videodeblock.engine.window import Window
 from videodeblock.methods.learned.features import ABSENT
 from videodeblock.methods.learned.inputs import Inputs
 from videodeblock.methods.learned.model import Settings
 from videodeblock.methods.learned.passes import Reach, first_pass_window, plane_inputs
-from videodeblock.methods.picture import Picture
-from videodeblock.methods.window import Window
 
 PATCH = 8  # blocks
 _FIRST_PASS_REACH = Reach(7, 7)

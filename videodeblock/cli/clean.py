@@ -11,10 +11,10 @@ from videodeblock.cli import shared
 from videodeblock.cli.progress import show_progress
 from videodeblock.cli.reports import check_reports, write_json
 from videodeblock.cli.shared import clock_text, say, size_text, text_option
-from videodeblock.errors import UsageError, VideoDeblockError
+from videodeblock.core.errors import UsageError, VideoDeblockError
 
 if TYPE_CHECKING:
-    from videodeblock.pipeline.summary import Summary
+    from videodeblock.transcode.summary import Summary
 
 
 def clean(
@@ -48,8 +48,8 @@ def clean(
 ) -> None:
     """Clean videos and stills into new files."""
     with shared.reporting():
-        from videodeblock.pipeline.batch import in_numbered_order, pair_outputs
-        from videodeblock.pipeline.names import is_folder, output_for
+        from videodeblock.transcode.batch import in_numbered_order, pair_outputs
+        from videodeblock.transcode.names import is_folder, output_for
 
         if output == json == "-":
             raise UsageError("the video and the JSON cannot both go to stdout")
@@ -103,9 +103,9 @@ def _clean_one(paths: list[Path], output: str | Path | None, options: dict[str, 
 
 
 def _clean_all(pairs: list[tuple[Path, Path]], options: dict[str, Any]) -> list[dict[str, Any]]:
-    from videodeblock.media.stills import is_still
-    from videodeblock.pipeline.recipe import Recipe
-    from videodeblock.pipeline.request import VIDEO_OPTIONS
+    from videodeblock.media.image.still import is_still
+    from videodeblock.methods.recipe import Recipe
+    from videodeblock.transcode.request import VIDEO_OPTIONS
 
     if not pairs:
         raise VideoDeblockError("no videos or stills were found")

@@ -7,8 +7,8 @@ from videodeblock.cli.reports import check_reports, write_json
 def methods(json: shared.Json = None, overwrite: shared.Overwrite = False) -> None:
     """List the presets, the methods and their options."""
     with shared.reporting():
-        from videodeblock.motion.catalogue import estimator_names
-        from videodeblock.pipeline.catalogue import PRESETS, method_names, options_of, summary_of
+        from videodeblock.methods.registry import PRESETS, method_names, options_of, summary_of
+        from videodeblock.motion.registry import estimator_names
 
         check_reports("methods", {"--json": json}, [], overwrite)
         listed = [(name, summary_of(name), options_of(name)) for name in method_names()]

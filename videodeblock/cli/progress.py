@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from videodeblock.cli.shared import clock_text, printable, say
 
 if TYPE_CHECKING:
-    from videodeblock.pipeline.summary import Progress
+    from videodeblock.transcode.summary import Progress
 
 _SECONDS_BETWEEN_LINES = 30
 _SECONDS_TO_JUDGE_SPEED = 1

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from videodeblock.errors import UsageError
+from videodeblock.core.errors import UsageError
 
 # What the first bytes of each command's earlier reports hold.
 _SIGNATURES = {

@@ -9,7 +9,7 @@ from typing import Annotated, Any, TextIO
 
 import typer
 
-from videodeblock.errors import UsageError, VideoDeblockError
+from videodeblock.core.errors import UsageError, VideoDeblockError
 
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
 
@@ -68,7 +68,7 @@ def reporting() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            from videodeblock.compiled import on_first_compilation
+            from videodeblock.simd import on_first_compilation
 
             on_first_compilation(lambda: say("compiling for this CPU, which is needed only once..."))
             yield

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from videodeblock.compiled import inlined, kernel
-from videodeblock.compiled.tile import DCT_MATRIX, dct
-from videodeblock.compiled.tile_io import load_block, store_block
-from videodeblock.constraints.block_dct import as_plane, block_lines
 from videodeblock.constraints.quantization_set import QuantizationSet
+from videodeblock.simd import inlined, kernel
+from videodeblock.simd.block_dct import as_plane, block_lines
+from videodeblock.simd.tile import DCT_MATRIX, dct
+from videodeblock.simd.tile_io import load_block, store_block
 
 _BASIS = np.einsum("uy,vx->uvyx", DCT_MATRIX, DCT_MATRIX).reshape(64, 8, 8).astype(np.float32)
 _LEAST_NORM = 1e-3  # a kernel whose pixels all fall on a few others constrains nothing

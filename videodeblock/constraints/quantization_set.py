@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from videodeblock.compiled import inlined, kernel
-from videodeblock.compiled.tile import Tile, clamp, dct, filled, idct, magnitude, maximum, total
-from videodeblock.compiled.tile_io import load, load_block, store, store_block
-from videodeblock.constraints.block_dct import as_plane, block_dct, block_lines
-from videodeblock.frame import FIRM, INTRA, PlaneQuantization
+from videodeblock.core.quantization import FIRM, INTRA, PlaneQuantization
+from videodeblock.simd import inlined, kernel
+from videodeblock.simd.block_dct import as_plane, block_dct, block_lines
+from videodeblock.simd.tile import Tile, clamp, dct, filled, idct, magnitude, maximum, total
+from videodeblock.simd.tile_io import load, load_block, store, store_block
 
 UNBOUNDED = 1e6
 _FARTHEST_REACH = 0.625  # FFmpeg's encoders round intra levels down from 5/8 of a step

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
-from videodeblock.errors import UsageError
-from videodeblock.media.compress import compress_still, compress_video
-from videodeblock.media.stills import is_still
-from videodeblock.pipeline.film import Film, source_of
-from videodeblock.pipeline.span import Span
-from videodeblock.pipeline.spec import parse_spec
-from videodeblock.pipeline.still import open_still
+from videodeblock.core.errors import UsageError
+from videodeblock.media.image.still import is_still
+from videodeblock.media.output.compress import compress_still, compress_video
+from videodeblock.methods.spec import parse_spec
+from videodeblock.transcode.film import Film, source_of
+from videodeblock.transcode.span import Span
+from videodeblock.transcode.still import open_still
 
 
 @dataclass(frozen=True)

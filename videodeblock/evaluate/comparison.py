@@ -10,7 +10,8 @@ from pathlib import Path
 
 import cv2
 
-from videodeblock.errors import UsageError
+from videodeblock.core.errors import UsageError
+from videodeblock.engine.workers import thread_count
 from videodeblock.evaluate.cases import Case, expand_rates, make_cases
 from videodeblock.evaluate.counterparts import Counterpart, open_counterpart
 from videodeblock.evaluate.metrics import within_bounds
@@ -19,14 +20,13 @@ from videodeblock.evaluate.report import Gallery, write_report
 from videodeblock.evaluate.results import DECODED, Comparison, InputResults, Result
 from videodeblock.evaluate.scoring import score
 from videodeblock.evaluate.subjects import Outcome, StillSubject, VideoSubject
-from videodeblock.media.source import explained
-from videodeblock.media.stills import is_still
-from videodeblock.pipeline.catalogue import PRESETS
-from videodeblock.pipeline.film import PathLike, source_of
-from videodeblock.pipeline.recipe import MethodChoice, Recipe
-from videodeblock.pipeline.span import Frames, Span, Time
-from videodeblock.pipeline.spec import parse_spec
-from videodeblock.pipeline.workers import thread_count
+from videodeblock.media.image.still import is_still
+from videodeblock.media.input.source import explained
+from videodeblock.methods.recipe import MethodChoice, Recipe
+from videodeblock.methods.registry import PRESETS
+from videodeblock.methods.spec import parse_spec
+from videodeblock.transcode.film import PathLike, source_of
+from videodeblock.transcode.span import Frames, Span, Time
 from videodeblock.version import __version__
 
 DEFAULT_METHODS = (

@@ -8,17 +8,16 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from videodeblock.errors import VideoDeblockError
+from videodeblock.core.errors import VideoDeblockError
+from videodeblock.core.frame import Frame, working_planes
+from videodeblock.core.layout import layout_of
 from videodeblock.evaluate.metrics import mean_square_error
 from videodeblock.evaluate.subjects import StillSubject, VideoSubject, displayed_frame
-from videodeblock.frame import Frame
-from videodeblock.layout import layout_of
-from videodeblock.media.conform import conform
-from videodeblock.media.reader import Reader
-from videodeblock.media.source import Source
+from videodeblock.media.filters.conform import conform
+from videodeblock.media.input.reader import Reader
+from videodeblock.media.input.source import Source
 from videodeblock.media.video_format import VideoFormat
-from videodeblock.methods.picture import working_planes
-from videodeblock.pipeline.still import open_still
+from videodeblock.transcode.still import open_still
 
 Counterpart = Callable[[], Iterator[Frame]]  # gives the frames that match the subject's, one for one
 

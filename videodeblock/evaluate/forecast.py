@@ -4,13 +4,14 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
-from videodeblock.frame import Frame, PlaneQuantization
-from videodeblock.media.codecs import Encoding, fit_format
-from videodeblock.media.encoder import Encoder
-from videodeblock.pipeline.catalogue import PRESETS
-from videodeblock.pipeline.film import Film, method_for
-from videodeblock.pipeline.recipe import Recipe
-from videodeblock.pipeline.workers import restore_stream
+from videodeblock.core.frame import Frame
+from videodeblock.core.quantization import PlaneQuantization
+from videodeblock.engine.workers import restore_stream
+from videodeblock.media.output.codecs import Encoding, fit_format
+from videodeblock.media.output.encoder import Encoder
+from videodeblock.methods.recipe import Recipe
+from videodeblock.methods.registry import PRESETS
+from videodeblock.transcode.film import Film, method_for
 
 _CROP = 192, 256
 _KEY_INTERVAL = 100

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from videodeblock.analysis.plan import NO_EVIDENCE, Plan, make_plan
+from videodeblock.core.frame import Frame, working_planes
+from videodeblock.core.quantization import CODED, INTRA
+from videodeblock.engine.workers import thread_count
 from videodeblock.evaluate.forecast import forecast
 from videodeblock.evaluate.metrics import blockiness
-from videodeblock.frame import CODED, INTRA, Frame
-from videodeblock.media.probe import list_streams
-from videodeblock.media.stills import is_still
-from videodeblock.methods.picture import working_planes
-from videodeblock.pipeline.film import Film, PathLike, source_of
-from videodeblock.pipeline.names import seekable
-from videodeblock.pipeline.plan import NO_EVIDENCE, Plan, make_plan
-from videodeblock.pipeline.span import Span
-from videodeblock.pipeline.still import open_still
-from videodeblock.pipeline.workers import thread_count
+from videodeblock.media.image.still import is_still
+from videodeblock.media.input.probe import list_streams
+from videodeblock.transcode.film import Film, PathLike, source_of
+from videodeblock.transcode.names import seekable
+from videodeblock.transcode.span import Span
+from videodeblock.transcode.still import open_still
 
 _VERDICTS = (
     (20, "coarsely quantized: cleaning will make a clear difference"),

@@ -3,9 +3,10 @@
 import cv2
 import numpy as np
 
-from videodeblock.constraints.block_dct import block_dct
-from videodeblock.frame import FIRM, Frame
-from videodeblock.methods.picture import Picture
+from videodeblock.core.frame import Frame
+from videodeblock.core.quantization import FIRM
+from videodeblock.engine.picture import Picture
+from videodeblock.simd.block_dct import block_dct
 
 HIGHEST_PSNR = 100.0  # what identical planes score
 _ROUNDING_SLACK = 1.0  # rounding the pixels moves a coefficient by 0.3 rms

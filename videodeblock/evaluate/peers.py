@@ -7,8 +7,8 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from videodeblock.errors import UsageError, VideoDeblockError
-from videodeblock.pipeline.spec import Step
+from videodeblock.core.errors import UsageError, VideoDeblockError
+from videodeblock.methods.spec import Step
 
 PEERS = ("spp", "fspp", "pp7")
 

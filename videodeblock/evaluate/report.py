@@ -10,10 +10,10 @@ from typing import Any
 import cv2
 import numpy as np
 
+from videodeblock.core.frame import Frame
+from videodeblock.engine.combinators import fallback_weights
 from videodeblock.evaluate.results import METRICS, Comparison
 from videodeblock.evaluate.subjects import Outcome
-from videodeblock.frame import Frame
-from videodeblock.methods.combinators import fallback_weights
 
 _PAGE = Path(__file__).with_name("page")
 _PICTURE_BYTES = 24e6  # as base64; the rest of 30 MB is for the figures

@@ -5,12 +5,11 @@ from itertools import repeat
 
 import numpy as np
 
+from videodeblock.core.frame import Frame, working_planes
 from videodeblock.evaluate import metrics
 from videodeblock.evaluate.results import Result, Scores
 from videodeblock.evaluate.subjects import Outcome
-from videodeblock.frame import Frame
-from videodeblock.media.vmaf import Vmaf
-from videodeblock.methods.picture import working_planes
+from videodeblock.media.filters.vmaf import Vmaf
 
 
 def score(method: str, outcomes: Iterable[Outcome], references: Iterable[Frame] | None, threads: int) -> Result:

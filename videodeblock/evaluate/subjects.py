@@ -9,17 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from videodeblock.errors import UsageError
+from videodeblock.core.errors import UsageError
+from videodeblock.core.frame import Frame
+from videodeblock.engine.workers import restore_stream
 from videodeblock.evaluate.metrics import within_bounds
-from videodeblock.frame import Frame
-from videodeblock.media.conform import conform
-from videodeblock.media.source import Source
-from videodeblock.media.stills import Still
-from videodeblock.pipeline.film import Film, method_for, reach_of
-from videodeblock.pipeline.recipe import Recipe
-from videodeblock.pipeline.span import Span
-from videodeblock.pipeline.still import open_still, restore_still
-from videodeblock.pipeline.workers import restore_stream
+from videodeblock.media.filters.conform import conform
+from videodeblock.media.image.still import Still
+from videodeblock.media.input.source import Source
+from videodeblock.methods.recipe import Recipe
+from videodeblock.transcode.film import Film, method_for, reach_of
+from videodeblock.transcode.span import Span
+from videodeblock.transcode.still import open_still, restore_still
 
 _PREVIEW_PARTS, _PART_SECONDS = 2, Fraction(3, 2)
 

@@ -5,9 +5,9 @@ from functools import cache
 import av
 import numpy as np
 
-from videodeblock.colour import Colour
-from videodeblock.frame import Frame
-from videodeblock.layout import is_planar, layout_of
+from videodeblock.core.colour import Colour
+from videodeblock.core.frame import Frame
+from videodeblock.core.layout import is_planar, layout_of
 
 LIMITED_RANGE, FULL_RANGE = 1, 2
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
-from videodeblock.colour import Colour
+from videodeblock.core.colour import Colour
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""The restoration methods, and the interface that they share with plug-ins."""
+"""The methods, one file or folder each, and their registry."""

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from videodeblock.constraints.block_dct import is_boundary, per_pixel
-from videodeblock.methods.base import Method, PlaneMethod, option
-from videodeblock.methods.noise import Q1_STEP, noise_steps
-from videodeblock.methods.picture import Picture, Planes
-from videodeblock.methods.shifted_dct import threshold_shifted
-from videodeblock.methods.window import Window
+from videodeblock.engine.method import Method, PlaneMethod, option
+from videodeblock.engine.noise import Q1_STEP, noise_steps
+from videodeblock.engine.picture import Picture, Planes
+from videodeblock.engine.shifted_dct import threshold_shifted
+from videodeblock.engine.window import Window
+from videodeblock.simd.block_dct import is_boundary, per_pixel
 
 _GAUSSIAN = np.array([0.2741, 0.4518, 0.2741], np.float32)
 

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from videodeblock.methods.base import FARTHEST, Method, option
-from videodeblock.methods.picture import Planes
-from videodeblock.methods.window import Window
-from videodeblock.motion.catalogue import MotionChoice, find_estimator
+from videodeblock.engine.method import FARTHEST, Method, option
+from videodeblock.engine.picture import Planes
+from videodeblock.engine.window import Window
+from videodeblock.motion.registry import MotionChoice, find_estimator
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from videodeblock.constraints.block_dct import per_pixel
-from videodeblock.methods.alignment import Alignment
-from videodeblock.methods.base import FARTHEST, Method, option
-from videodeblock.methods.neighbours import choose_neighbours
-from videodeblock.methods.picture import Picture, Planes
-from videodeblock.methods.shifted_dct import threshold_shifted
-from videodeblock.methods.window import Window
-from videodeblock.motion.catalogue import MotionChoice, find_estimator
+from videodeblock.engine.alignment import Alignment
+from videodeblock.engine.method import FARTHEST, Method, option
+from videodeblock.engine.neighbours import choose_neighbours
+from videodeblock.engine.picture import Picture, Planes
+from videodeblock.engine.shifted_dct import threshold_shifted
+from videodeblock.engine.window import Window
 from videodeblock.motion.field import resample
+from videodeblock.motion.registry import MotionChoice, find_estimator
+from videodeblock.simd.block_dct import per_pixel
 
 
 @dataclass(frozen=True)

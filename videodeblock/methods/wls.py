@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from videodeblock.compiled import kernel
-from videodeblock.compiled.tile import dct, filled, idct, maximum
-from videodeblock.compiled.tile_io import load, load_block, store
-from videodeblock.constraints.block_dct import block_lines
-from videodeblock.methods.base import PlaneMethod, option
-from videodeblock.methods.noise import noise_factors
-from videodeblock.methods.picture import Picture
+from videodeblock.engine.method import PlaneMethod, option
+from videodeblock.engine.noise import noise_factors
+from videodeblock.engine.picture import Picture
+from videodeblock.simd import kernel
+from videodeblock.simd.block_dct import block_lines
+from videodeblock.simd.tile import dct, filled, idct, maximum
+from videodeblock.simd.tile_io import load, load_block, store
 
 
 @dataclass(frozen=True)

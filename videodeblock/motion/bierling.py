@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from videodeblock.compiled import inlined, kernel
+from videodeblock.simd import inlined, kernel
 
 
 class Level(NamedTuple):

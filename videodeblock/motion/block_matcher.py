@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from videodeblock.compiled import inlined, kernel
-from videodeblock.compiled.tile import total
-from videodeblock.compiled.tile_io import load, window_distance
 from videodeblock.motion.warp import PATCH, sample
+from videodeblock.simd import inlined, kernel
+from videodeblock.simd.tile import total
+from videodeblock.simd.tile_io import load, window_distance
 
 _MARGIN = 24
 _SMALLEST_SIDE = 24

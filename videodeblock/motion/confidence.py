@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from videodeblock.compiled import kernel
-from videodeblock.compiled.tile import magnitude, total
-from videodeblock.compiled.tile_io import load
 from videodeblock.motion.field import Motion
+from videodeblock.simd import kernel
+from videodeblock.simd.tile import magnitude, total
+from videodeblock.simd.tile_io import load
 
 _PIXEL_NOISE = 2.0  # differences that a true match has even without quantization
 _NOISE_PER_STEP = 0.22

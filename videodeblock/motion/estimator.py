@@ -7,7 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 import cv2
 import numpy as np
 
-from videodeblock.errors import VideoDeblockError
+from videodeblock.core.errors import VideoDeblockError
 
 
 @runtime_checkable

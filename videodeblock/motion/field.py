@@ -6,7 +6,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from videodeblock.errors import UsageError
+from videodeblock.core.errors import UsageError
 from videodeblock.motion.warp import invert_vectors, warp_blocks
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from videodeblock.compiled import inlined, kernel
-from videodeblock.compiled.tile import Tile
-from videodeblock.compiled.tile_io import TAPS, filter_patch, load, store
+from videodeblock.simd import inlined, kernel
+from videodeblock.simd.tile import Tile
+from videodeblock.simd.tile_io import TAPS, filter_patch, load, store
 
 PHASES = 32
 PATCH = 13, 16

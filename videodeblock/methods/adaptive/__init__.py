@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from videodeblock.constraints.block_dct import block_idct, per_pixel
+from videodeblock.engine.method import PlaneMethod, option
+from videodeblock.engine.noise import noise_steps
+from videodeblock.engine.picture import Picture
 from videodeblock.methods.adaptive.centroids import DISTRIBUTIONS, centroid_shifts
 from videodeblock.methods.adaptive.filtering import filter_regions
-from videodeblock.methods.base import PlaneMethod, option
-from videodeblock.methods.noise import noise_steps
-from videodeblock.methods.picture import Picture
+from videodeblock.simd.block_dct import block_idct, per_pixel
 
 _FULL_EFFECT_STEP = 30.0
 

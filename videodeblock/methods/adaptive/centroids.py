@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from videodeblock.frame import FIRM, INTRA, PlaneQuantization
+from videodeblock.core.quantization import FIRM, INTRA, PlaneQuantization
 
 DISTRIBUTIONS = ("cauchy", "laplace-variance", "laplace-ml")
 

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from videodeblock.compiled import kernel
+from videodeblock.simd import kernel
 
 KERNEL_SIDE = 5  # N
 _WINDOW = cv2.getGaussianKernel(9, 2.0, cv2.CV_32F)  # M and τ

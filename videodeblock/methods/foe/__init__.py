@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from videodeblock.constraints.block_dct import block_dct, block_idct
-from videodeblock.errors import UsageError
-from videodeblock.frame import INTRA
-from videodeblock.methods.base import PlaneMethod, option
+from videodeblock.core.errors import UsageError
+from videodeblock.core.quantization import INTRA
+from videodeblock.core.stored import load_arrays
+from videodeblock.engine.method import PlaneMethod, option
+from videodeblock.engine.noise import noise_factors
+from videodeblock.engine.picture import Picture
 from videodeblock.methods.foe.prior import Prior
-from videodeblock.methods.noise import noise_factors
-from videodeblock.methods.picture import Picture
-from videodeblock.stored import load_arrays
+from videodeblock.simd.block_dct import block_dct, block_idct
 
 KIND = "Fields of Experts filters"
 _LINE_SEARCH_STEPS = 4

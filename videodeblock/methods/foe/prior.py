@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from videodeblock.compiled import kernel
+from videodeblock.simd import kernel
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from videodeblock.compiled import inlined, kernel
-from videodeblock.compiled.tile import filled, magnitude, quadrant_totals, total
-from videodeblock.compiled.tile_io import load_block
-from videodeblock.frame import CODED, FIELD, FIRM, INTRA
-from videodeblock.methods.picture import Picture
+from videodeblock.core.quantization import CODED, FIELD, FIRM, INTRA
+from videodeblock.engine.picture import Picture
+from videodeblock.simd import inlined, kernel
+from videodeblock.simd.tile import filled, magnitude, quadrant_totals, total
+from videodeblock.simd.tile_io import load_block
 
 FEATURES = 16
 ABSENT = FEATURES - 1  # the neighbour feature that is 1 where there is nothing to use

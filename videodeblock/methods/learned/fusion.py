@@ -7,9 +7,10 @@ block. It returns 16 channels: a correction, and a gate for each fused plane.
 
 import numpy as np
 
-from videodeblock.compiled import kernel
-from videodeblock.compiled.tile import COLUMN, ROW, filled
-from videodeblock.compiled.tile_io import (
+from videodeblock.methods.learned.inputs import STACK_UNITS
+from videodeblock.simd import kernel
+from videodeblock.simd.tile import COLUMN, ROW, filled
+from videodeblock.simd.tile_io import (
     load,
     load_block,
     load_cells,
@@ -18,7 +19,6 @@ from videodeblock.compiled.tile_io import (
     store,
     store_cells,
 )
-from videodeblock.methods.learned.inputs import STACK_UNITS
 
 HEADS = 3  # two weighted sums of the neighbours, and one of their MCKF corrections
 CONTEXT = 8  # of which the last two are 0, and leave room for the cell's place

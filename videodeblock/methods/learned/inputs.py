@@ -8,11 +8,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from videodeblock.compiled import inlined, kernel
-from videodeblock.compiled.tile import filled, idct
-from videodeblock.compiled.tile_io import load, load_block, store, store_block
-from videodeblock.constraints.block_dct import block_lines
-from videodeblock.frame import CODED, INTRA
+from videodeblock.core.quantization import CODED, INTRA
+from videodeblock.engine.neighbours import Neighbours
+from videodeblock.engine.picture import Picture, Planes
+from videodeblock.engine.shifted_dct import threshold_shifted
 from videodeblock.methods.learned.features import (
     ABSENT,
     FEATURES,
@@ -21,9 +20,10 @@ from videodeblock.methods.learned.features import (
     describe_source,
     own_features,
 )
-from videodeblock.methods.neighbours import Neighbours
-from videodeblock.methods.picture import Picture, Planes
-from videodeblock.methods.shifted_dct import threshold_shifted
+from videodeblock.simd import inlined, kernel
+from videodeblock.simd.block_dct import block_lines
+from videodeblock.simd.tile import filled, idct
+from videodeblock.simd.tile_io import load, load_block, store, store_block
 
 STACK_UNITS = 48.0
 _DETAIL_UNITS, _RESIDUAL_UNITS, _CHANGE_UNITS, _LUMA_GUIDE_UNITS = 40.0, 48.0, 128.0, 24.0

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from videodeblock.methods.base import FARTHEST, Method, option
+from videodeblock.engine.method import FARTHEST, Method, option
+from videodeblock.engine.picture import Planes
+from videodeblock.engine.window import Window
 from videodeblock.methods.learned.model import load_model
 from videodeblock.methods.learned.passes import Reach, first_pass_window, run_model
-from videodeblock.methods.picture import Planes
-from videodeblock.methods.window import Window
-from videodeblock.motion.catalogue import MotionChoice, find_estimator
 from videodeblock.motion.estimator import Estimator
+from videodeblock.motion.registry import MotionChoice, find_estimator
 
 _STILLS_MODEL = "single"
 
@@ -32,6 +32,10 @@ class Learned(Method):
         for side in ("past", "future"):
             if getattr(self, side) < 0:
                 object.__setattr__(self, side, reach)
+
+    @property
+    def is_fast(self) -> bool:
+        return self.model == "fast"
 
     def _estimator(self) -> Estimator | None:
         return None if self.motion == "auto" else find_estimator(self.motion)

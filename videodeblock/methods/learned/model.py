@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from videodeblock.errors import UsageError, VideoDeblockError
+from videodeblock.core.errors import UsageError, VideoDeblockError
 from videodeblock.methods.learned.features import share_worth_changing
 from videodeblock.methods.learned.fusion import apply_answer, fuse
 from videodeblock.methods.learned.inputs import Inputs

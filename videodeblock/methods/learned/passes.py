@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
+from videodeblock.engine.neighbours import choose_neighbours
+from videodeblock.engine.picture import Picture, Planes
+from videodeblock.engine.window import Window
 from videodeblock.methods.learned.inputs import Inputs, build_inputs
 from videodeblock.methods.learned.model import Model, Settings, load_model
-from videodeblock.methods.neighbours import choose_neighbours
-from videodeblock.methods.picture import Picture, Planes
-from videodeblock.methods.window import Window
 from videodeblock.motion.block_matcher import BlockMatcher
 from videodeblock.motion.estimator import Estimator
 

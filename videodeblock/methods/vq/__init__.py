@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from videodeblock.compiled import kernel
-from videodeblock.compiled.tile import filled
-from videodeblock.compiled.tile_io import load_block, store_block
-from videodeblock.constraints.block_dct import is_boundary
-from videodeblock.errors import UsageError
-from videodeblock.methods.base import PlaneMethod, option
-from videodeblock.methods.noise import noise_factors
-from videodeblock.methods.picture import Picture
-from videodeblock.stored import load_arrays
+from videodeblock.core.errors import UsageError
+from videodeblock.core.stored import load_arrays
+from videodeblock.engine.method import PlaneMethod, option
+from videodeblock.engine.noise import noise_factors
+from videodeblock.engine.picture import Picture
+from videodeblock.simd import kernel
+from videodeblock.simd.block_dct import is_boundary
+from videodeblock.simd.tile import filled
+from videodeblock.simd.tile_io import load_block, store_block
 
 KIND = "a vq codebook"
 

@@ -1,0 +1,158 @@
+import cv2
+import numpy as np
+import pytest
+import twins
+from media_files import luma, pictures, woven, write
+
+import videodeblock as vd
+from videodeblock.engine.picture import Picture
+from videodeblock.motion import bierling, block_matcher
+from videodeblock.motion.confidence import block_deviation
+from videodeblock.motion.field import Motion
+from videodeblock.motion.registry import find_estimator
+from videodeblock.motion.warp import LANCZOS
+
+rng = np.random.default_rng(0)
+TEXTURE = cv2.normalize(
+    cv2.GaussianBlur(rng.random((400, 400), np.float32), (0, 0), 1.5)
+    + 4 * cv2.GaussianBlur(rng.random((400, 400), np.float32), (0, 0), 6),
+    None,
+    20,
+    235,
+    cv2.NORM_MINMAX,
+)
+
+
+def view(dx=0.0, dy=0.0):
+    """The texture, moved right and down."""
+    matrix = np.array([[1, 0, dx - 100], [0, 1, dy - 100]], float)
+    return np.rint(cv2.warpAffine(TEXTURE, matrix, (192, 160), flags=cv2.INTER_LANCZOS4)).astype(np.uint8)
+
+
+def window_of(*planes):
+    return vd.Window({offset: Picture(vd.Frame((plane,), "gray")) for offset, plane in enumerate(planes)})
+
+
+@pytest.mark.parametrize("name", ["hbm", "hbm-fast", "hbm-paper", "dis"])
+@pytest.mark.parametrize("shift", [(0, 0), (0.25, -0.5), (3.4, 1.7), (-11.75, 8.25)])
+def test_known_motion_is_found_to_a_quarter_pixel(name, shift):
+    vectors = window_of(view(), view(*shift)).align(1, find_estimator(name)).motion().vectors[0, 3:-3, 3:-3]
+    assert np.percentile(np.abs(vectors - shift), 90) <= 0.25
+
+
+def test_an_object_moves_by_itself_and_what_it_covers_gets_no_confidence():
+    first, second = view(), view(2, 0)
+    first[48:112, 48:112] = second[48:112, 72:136] = 255 - view(40, 60)[:64, :64]
+    alignment = window_of(first, second).align(1)
+    vectors = alignment.motion().vectors[0]
+    assert np.allclose(vectors[8:12, 8:12], (24, 0), atol=0.25)
+    assert np.allclose(vectors[1:4, 2:-2], (2, 0), atol=0.25)
+    assert alignment.confidence[8:12, 8:12].min() > 0.9
+    assert alignment.confidence[7:13, 14:16].mean() < 0.1
+
+
+def test_motion_out_of_the_frame_gets_no_confidence():
+    confidence = window_of(view(), view(14, 0)).align(1).confidence
+    assert not confidence[:, -1].any()
+    assert confidence[:, :-3].mean() > 0.95
+
+
+def test_a_scene_cut_gets_no_confidence():
+    assert (
+        not window_of(luma(pictures(1, (192, 160))[0]), luma(pictures(1, (192, 160), "cat")[0]))
+        .align(1)
+        .confidence.any()
+    )
+
+
+@pytest.mark.parametrize(("fields", "crossed"), [(1, False), (2, False), (2, True)])
+def test_warp_matches_numpy(fields, crossed):
+    plane = rng.integers(0, 256, (32, 40)).astype(np.float32)
+    vectors = (rng.integers(-300, 300, (fields, 4 // fields, 5, 2)) / 32).astype(np.float32)
+    expected = np.empty_like(plane)
+    for parity, row, column in np.ndindex(vectors.shape[:3]):
+        (x, across), (y, down) = (divmod(int(32 * part), 32) for part in vectors[parity, row, column])
+        patch = np.pad(plane[parity ^ crossed :: fields], 20, "edge")[8 * row + y + 18 :, 8 * column + x + 18 :][
+            :13, :13
+        ]
+        windows = np.lib.stride_tricks.sliding_window_view(patch, (6, 6))
+        block = np.einsum("yxuv,u,v->yx", windows, LANCZOS[down], LANCZOS[across])
+        expected[parity::fields][8 * row : 8 * row + 8, 8 * column : 8 * column + 8] = block
+    assert np.allclose(Motion(vectors, crossed).warp(plane), expected, atol=1e-3)
+    assert np.allclose(
+        Motion(vectors, crossed).warp(plane.astype(np.uint8), 2 * plane), 2 * plane - expected, atol=1e-3
+    )
+
+
+def test_the_inverse_undoes_a_zoom():
+    centres = np.dstack(np.meshgrid(np.arange(20), np.arange(20))) * 8.0 - 76
+    inverse = Motion((0.05 * centres)[None].astype(np.float32)).inverse
+    assert np.allclose(inverse.vectors[0], centres / 1.05 - centres, atol=0.25)
+
+
+@pytest.mark.parametrize("about_mean", [False, True])
+def test_block_deviation_matches_numpy(about_mean):
+    plane = rng.standard_normal((16, 24), np.float32)
+    tiles = twins.blocks(plane)
+    expected = np.abs(tiles - about_mean * tiles.mean(axis=(2, 3), keepdims=True)).mean(axis=(2, 3))
+    assert np.allclose(block_deviation(plane, about_mean), expected, atol=1e-5)
+
+
+def test_the_top_level_search_matches_numpy():
+    frame, other = rng.integers(0, 256, (2, 72, 80), np.uint8)
+    vectors = np.zeros((3, 4, 2), np.int64)
+    block_matcher._search(frame, other, np.zeros((1, 1, 2), np.int64), 3, vectors)
+    for row, column in np.ndindex(3, 4):
+
+        def cost(dx, dy, y=8 * row + 20, x=8 * column + 20):
+            return np.abs(frame[y:, x:][:16, :16].astype(int) - other[y + dy :, x + dx :][:16, :16]).sum() + 12 * min(
+                abs(dx) + abs(dy), 8
+            )
+
+        assert cost(*vectors[row, column]) <= min(cost(dx, dy) for dx in range(-3, 4) for dy in range(-3, 4))
+
+
+def test_refinement_matches_numpy():
+    first, second = view()[:32, :40].astype(np.float32), view(0.4, 0.2)[:32, :40].astype(np.float32)
+    vectors = rng.normal(0, 0.3, (4, 5, 2)).astype(np.float32)
+    padded = np.pad(first, 24, "edge")
+    gradients = np.stack([twins.blocks(each[24:-24, 24:-24]) for each in np.gradient(padded)[::-1]], axis=2)
+    matrices = np.einsum("rcayx,rcbyx->rcab", gradients, gradients) + 500 * np.eye(2)
+    error = twins.blocks(first - Motion(vectors[None]).warp(second))
+    sides = np.einsum("rcayx,rcyx->rca", gradients, error) + np.einsum("rcab,rcb->rca", matrices, vectors)
+    expected = np.empty_like(vectors)
+    for at in np.ndindex(4, 5):
+        distance = np.abs(np.mgrid[:4, :5] - np.reshape(at, (2, 1, 1)))
+        weights = (
+            0.35 ** distance.sum(axis=0)
+            * (distance.max(axis=0) <= 1)
+            / (1 + (np.square(vectors - vectors[at]).sum(axis=2) / 0.49) ** 2)
+        )
+        solved = np.linalg.solve(np.tensordot(weights, matrices), np.tensordot(weights, sides))
+        expected[at] = vectors[at] + 0.8 * (solved - vectors[at]).clip(-0.75, 0.75)
+    equations = block_matcher._normal_equations(
+        padded.astype(np.uint8), np.pad(second, 24, "edge").astype(np.uint8), vectors
+    )
+    assert np.allclose(block_matcher._pool(equations), expected, atol=2e-3)
+
+
+def test_bierlings_search_matches_numpy():
+    frame, other = rng.integers(0, 256, (2, 44, 44), np.uint8)
+    vectors = np.zeros((2, 2, 2), np.float32)
+    bierling.search_grid(frame, other[None, None], 12, 2, 6, vectors)
+    for row, column in np.ndindex(2, 2):
+        y, x = 14 + 10 * row, 14 + 10 * column
+        costs = {
+            (dx, dy): np.abs(frame[y:, x:][:6, :6].astype(int) - other[y + dy :, x + dx :][:6, :6]).sum()
+            for dx in range(-2, 3)
+            for dy in range(-2, 3)
+        }
+        assert tuple(vectors[row, column]) == min(costs, key=costs.get)
+
+
+def test_fields_move_by_themselves_only_when_they_show_different_moments(tmp_path):
+    moving, still = woven(pictures(16), range(0, 16, 2)), pictures(4)
+    for frames, fields in ((moving, 2), (still, 1)):
+        decoded = list(vd.decode(write(tmp_path / "clip.ts", frames, q=6, fields="tff")))
+        window = vd.Window({offset: Picture(frame) for offset, frame in enumerate(decoded)})
+        assert len(window.align(1).motion().vectors) == fields

@@ -1,0 +1,76 @@
+import socket
+from contextlib import closing
+from pathlib import Path
+
+import distributed
+import numpy as np
+import pytest
+from dask_cluster import Cluster
+from media_files import pictures, read, woven, write
+
+import videodeblock as vd
+
+OPTIONS = {"preset": "fast", "codec": "ffv1"}
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with closing(Cluster(tmp_path_factory.mktemp("cluster"))) as started:
+        started.add_worker()
+        yield started
+
+
+def wait_for_workers(cluster, count):
+    with distributed.Client(cluster.address) as client:
+        client.wait_for_workers(count, timeout=60)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "options"),
+    [
+        ("clip.vob", {}, {"frames": "11:70"}),
+        ("clip.mp4", {"codec": "libx264", "options": {"g": "12", "crf": "30"}}, {}),
+        ("clip.avi", {"codec": "msmpeg4"}, {}),
+        ("clip.ts", {"fields": "bff"}, {"deinterlace": "film"}),
+    ],
+)
+def test_workers_give_the_same_file_without_seeing_the_input(tmp_path, monkeypatch, cluster, name, settings, options):
+    monkeypatch.chdir(tmp_path)  # the workers run elsewhere, so this relative name means nothing to them
+    monkeypatch.setattr("videodeblock.transcode.cluster.run_here", lambda *_: pytest.fail("a chunk came back undone"))
+    frames = woven(pictures(160, (64, 48)), range(160)) if "fields" in settings else pictures(80, (64, 48))
+    path = write(Path(name), frames, sound="mp2", **settings)
+    vd.clean(path, "here.mkv", **OPTIONS, **options)
+    vd.clean(path, "there.mkv", scheduler=cluster.address, chunk_frames=13, **OPTIONS, **options)
+    here, there = read("here.mkv"), read("there.mkv")
+    assert there.pixels == here.pixels and np.array_equal(there.times, here.times) and there.packets == here.packets
+
+
+def test_a_lost_worker_costs_only_its_chunks(tmp_path, cluster):
+    path, doomed = write(tmp_path / "clip.mpg", pictures(200)), cluster.add_worker()
+    wait_for_workers(cluster, 2)
+    vd.clean(path, tmp_path / "here.mkv", **OPTIONS)
+    vd.clean(
+        path,
+        tmp_path / "there.mkv",
+        scheduler=cluster.address,
+        chunk_frames=10,
+        progress=lambda done: done.frames >= 100 and doomed.kill(),
+        **OPTIONS,
+    )
+    assert doomed.wait(10) != 0
+    assert read(tmp_path / "there.mkv").pixels == read(tmp_path / "here.mkv").pixels
+
+
+def test_a_worker_of_another_version_is_refused(tmp_path):
+    (tmp_path / "older.py").write_text("import videodeblock.version\nvideodeblock.version.__version__ = '0.0.1'\n")
+    with closing(Cluster(tmp_path)) as other:
+        other.add_worker("--preload", tmp_path / "older.py")
+        with pytest.raises(vd.VideoDeblockError, match=r"refusing tcp://127\.0\.0\.1"):
+            vd.clean(write(tmp_path / "clip.mpg"), scheduler=other.address)
+
+
+def test_an_unreachable_scheduler_is_named(tmp_path):
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        with pytest.raises(vd.VideoDeblockError, match="cannot reach a Dask scheduler"):
+            vd.clean(write(tmp_path / "clip.mpg"), scheduler=f"tcp://127.0.0.1:{reserved.getsockname()[1]}")

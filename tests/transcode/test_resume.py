@@ -1,0 +1,168 @@
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import av
+import numpy as np
+import pytest
+from media_files import COMMAND, ROOT, pictures, read, run, woven, write
+
+import videodeblock as vd
+from videodeblock.transcode.chunks import ChunkStore
+
+OPTIONS = {"preset": "fast", "codec": "ffv1"}
+FLAGS = ["--preset", "fast", "--codec", "ffv1", "--chunk-frames", "10", "--threads", "1"]
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals and limits")
+
+
+class Stop(Exception):
+    pass
+
+
+def interrupt(path, output, after, **options):
+    def stop(progress):
+        if progress.frames >= after:
+            raise Stop
+
+    with pytest.raises(Stop):
+        vd.clean(path, output, progress=stop, **{**OPTIONS, "chunk_frames": 10, **options})
+    assert not output.exists()
+    return output.with_name(f"{output.name}.videodeblock-work")
+
+
+def assert_same(output, whole):
+    ours, theirs = read(output), read(whole)
+    assert ours.pixels == theirs.pixels
+    assert np.array_equal(ours.times, theirs.times) and ours.packets == theirs.packets
+
+
+@pytest.fixture
+def clip(tmp_path):
+    return write(tmp_path / "clip.vob", pictures(90, (64, 48)), sound="mp2")
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "options"),
+    [
+        ("clip.vob", {}, {}),
+        ("clip.vob", {}, {"start": 0.5, "duration": 2.8}),
+        ("clip.avi", {"codec": "mpeg4", "options": {"g": "250"}}, {}),
+        ("clip.avi", {"codec": "libx264", "options": {"g": "9", "crf": "30", "x264-params": "open-gop=1"}}, {}),
+        ("clip.ts", {"fields": "tff"}, {"deinterlace": "bob"}),
+        ("clip.ts", {"fields": "tff"}, {"deinterlace": "film", "frames": "3:"}),
+    ],
+)
+def test_a_resumed_job_equals_an_unbroken_one(tmp_path, name, settings, options):
+    frames = woven(pictures(180, (64, 48)), range(180)) if "fields" in settings else pictures(90, (64, 48))
+    path, output = write(tmp_path / name, frames, sound="mp2", **settings), tmp_path / "out.mkv"
+    vd.clean(path, tmp_path / "whole.mkv", **OPTIONS, **options)
+    interrupt(path, output, 12, **options)
+    folder = interrupt(path, output, 55, **options)
+    assert vd.clean(path, output, **OPTIONS, **options).resumed_frames == 50
+    assert_same(output, tmp_path / "whole.mkv")
+    assert not folder.exists()
+
+
+@pytest.mark.parametrize("change", ["options", "input", "weights"])
+def test_another_job_is_never_mixed_in(tmp_path, clip, change):
+    model = shutil.copytree(ROOT / "videodeblock/methods/learned/weights/fast", tmp_path / "model")
+    options = {"preset": None, "method": f"learned:model={{{model}}}"}
+    interrupt(clip, tmp_path / "out.mkv", 25, **options)
+    if change == "options":
+        options["strength"] = 0.5
+    elif change == "input":
+        write(clip, pictures(90, (64, 48), "cat"), sound="mp2")
+    else:
+        shutil.copy(model / "luma-trust.onnx", model / "chroma-trust.onnx")
+    summary = vd.clean(clip, tmp_path / "out.mkv", **{**OPTIONS, **options})
+    assert summary.resumed_frames == 0 and "2 earlier chunks" in summary.notes[0]
+
+
+@pytest.mark.parametrize("suffix", [".packets", ".json"])
+def test_a_damaged_chunk_is_done_again(tmp_path, clip, suffix):
+    vd.clean(clip, tmp_path / "whole.mkv", **OPTIONS)
+    chunk = interrupt(clip, tmp_path / "out.mkv", 45) / f"chunk-0000002{suffix}"
+    chunk.write_bytes(chunk.read_bytes()[:-9] + bytes(9))
+    assert vd.clean(clip, tmp_path / "out.mkv", **OPTIONS).resumed_frames == 20
+    assert_same(tmp_path / "out.mkv", tmp_path / "whole.mkv")
+
+
+def test_work_files_of_format_1_open(tmp_path):
+    store = ChunkStore(shutil.copytree(ROOT / "tests/formats/work-1", tmp_path / "work"), "example")
+    store.recover()
+    assert [(chunk.first, chunk.stop, chunk.resume_at.index) for chunk in store.chunks] == [(0, 2, 2)]
+    assert [packet.time for packet in store.packets()] == [0, 4800]
+
+
+def test_two_jobs_cannot_write_one_output(tmp_path, clip):
+    results = []
+    vd.clean(
+        clip,
+        tmp_path / "out.mkv",
+        method="none",
+        progress=lambda done: results or results.append(run("clean", clip, "-o", tmp_path / "out.mkv")),
+    )
+    assert results[0].returncode == 1 and b"another job is writing" in results[0].stderr
+    assert len(read(tmp_path / "out.mkv").frames) == 90
+
+
+def test_joined_h264_chunks_play_and_seek_as_one_stream(tmp_path, clip):
+    vd.clean(clip, tmp_path / "out.mp4", method="none", chunk_frames=20)
+    after, before = read(tmp_path / "out.mp4"), read(clip)
+    errors = np.array(
+        [np.abs(ours.astype(int) - theirs).mean() for ours, theirs in zip(after.lumas, before.lumas, strict=True)]
+    )
+    assert errors.max() < 2.5
+    with av.open(str(tmp_path / "out.mp4")) as container:
+        container.seek(2 * av.time_base)
+        assert np.array_equal(next(container.decode(video=0)).to_ndarray(), after.frames[40].to_ndarray())
+
+
+@posix_only
+def test_killed_and_interrupted_processes_go_on(tmp_path):
+    path, output = write(tmp_path / "clip.mpg", pictures(400), sound="mp2"), tmp_path / "out.mkv"
+    vd.clean(path, tmp_path / "whole.mkv", **OPTIONS)
+    for chunk, stop in ((2, signal.SIGKILL), (9, signal.SIGINT), (15, signal.SIGKILL)):
+        with subprocess.Popen(
+            [*COMMAND, "clean", path, "-o", output, *FLAGS],
+            stderr=subprocess.PIPE,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits it ignored
+        ) as process:
+            while (
+                process.poll() is None
+                and not (tmp_path / f"out.mkv.videodeblock-work/chunk-{chunk:07}.packets").exists()
+            ):
+                time.sleep(0.002)
+            process.send_signal(stop)
+            errors = process.stderr.read()
+        assert not output.exists()
+        assert stop == signal.SIGKILL or (process.returncode, errors.splitlines()[-1], b"Traceback" in errors) == (
+            130,
+            b"interrupted",
+            False,
+        )
+    assert b"from an earlier run" in run("clean", path, "-o", output, *FLAGS).stderr
+    assert_same(output, tmp_path / "whole.mkv")
+
+
+@posix_only
+def test_a_disk_that_fills_gives_one_line_and_loses_nothing(tmp_path, clip):
+    import resource
+
+    output = tmp_path / "out.mkv"
+    vd.clean(clip, tmp_path / "whole.mkv", **OPTIONS)
+    limit = (tmp_path / "whole.mkv").stat().st_size // 2
+    done = run(
+        "clean",
+        clip,
+        "-o",
+        output,
+        *FLAGS,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
+    )
+    assert (done.returncode, output.exists(), b"Traceback" in done.stderr) == (1, False, False)
+    assert done.stderr.decode().splitlines()[-1] == f"error: cannot write {output}: File too large"
+    assert vd.clean(clip, output, **OPTIONS).resumed_frames == 90
+    assert_same(output, tmp_path / "whole.mkv")

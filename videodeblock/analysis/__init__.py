@@ -1,0 +1,1 @@
+"""What the pixels say: the block grid, the strength of compression, the cadence."""

@@ -1,0 +1,1 @@
+"""What the stream says of its quantization."""

@@ -1,0 +1,21 @@
+"""Reads header fields."""
+
+import numpy as np
+
+from videodeblock.bitstream.scans import from_zigzag
+
+
+class Bits:
+    """A big-endian bit reader over a short header. Bits past the end read as 0."""
+
+    def __init__(self, data: bytes) -> None:
+        self._value = int.from_bytes(data)
+        self._left = 8 * len(data)
+
+    def read(self, count: int) -> int:
+        self._left -= count
+        aligned = self._value >> self._left if self._left >= 0 else self._value << -self._left
+        return aligned & ((1 << count) - 1)
+
+    def matrix(self) -> np.ndarray:
+        return from_zigzag([self.read(8) for _ in range(64)])

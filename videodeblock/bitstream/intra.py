@@ -1,0 +1,43 @@
+"""Recovers the levels of intra blocks from their pixels, given the steps."""
+
+import numpy as np
+
+from videodeblock.core.quantization import CODED, FIRM, INTRA, PlaneQuantization
+from videodeblock.simd.block_dct import block_dct, pad_to_grid
+
+_ROUNDING_NOISE = 2.5  # pixel rounding moves a coefficient by 0.3 rms, and H.263's even quantizers by 1
+
+
+def recover_levels(
+    plane: np.ndarray,
+    tables: np.ndarray,
+    table_index: np.ndarray,
+    intra: np.ndarray,
+    *,
+    midpoint: bool = False,
+    level_shift: int = 0,
+    check_dc: bool = True,
+) -> PlaneQuantization:
+    """An intra block is firm if its coefficients lie on the lattice of its steps.
+
+    With `midpoint`, levels dequantize to (level + ½) × step, as in H.263.
+    """
+    levels = np.zeros((*intra.shape, 8, 8), np.int16)
+    modes = np.where(intra, INTRA | CODED, 0).astype(np.uint8)
+    if intra.any():
+        coefficients = block_dct(pad_to_grid(plane, intra.shape) - np.float32(level_shift))[intra]
+        steps = tables[table_index[intra]]
+        ratio = np.abs(coefficients) / steps
+        found = np.rint(np.maximum(ratio - 0.5 * midpoint, 0))
+        miss = np.abs(ratio - found - 0.5 * midpoint * (found > 0)) * steps
+        miss[:, 0, 0] *= check_dc
+        levels[intra] = np.copysign(found, coefficients)
+        on_lattice = (miss < _ROUNDING_NOISE + steps / 16).all(axis=(1, 2))
+        modes[intra] |= np.where(on_lattice, FIRM, 0).astype(np.uint8)
+    return PlaneQuantization(tables, table_index, modes, levels)
+
+
+def steps_only(tables: np.ndarray, table_index: np.ndarray, intra: np.ndarray) -> PlaneQuantization:
+    """For codecs whose levels cannot be had from the pixels."""
+    modes = np.where(intra, INTRA | CODED, 0).astype(np.uint8)
+    return PlaneQuantization(tables, table_index, modes, np.zeros((*intra.shape, 8, 8), np.int16))

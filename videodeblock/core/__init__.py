@@ -1,0 +1,1 @@
+"""Frames, their quantization, pixel formats, colour and errors."""

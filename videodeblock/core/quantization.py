@@ -1,0 +1,82 @@
+"""How a frame was quantized, block by block."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+Evidence = Literal["exact", "quantizer", "estimated"]
+
+# The bits of PlaneQuantization.modes.
+INTRA = 1
+CODED = 2  # the stream holds coefficients for the block
+FIELD = 4  # the block takes every other line of 16: top field in even block rows, bottom in odd
+FIRM = 8  # its levels are known, and its intervals hold
+
+_FREQUENCY = np.add.outer(np.arange(8), np.arange(8))
+_LOW_AC = (_FREQUENCY >= 1) & (_FREQUENCY <= 3)
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneQuantization:
+    """How each 8×8 block of one plane was quantized. The grid may reach past the picture."""
+
+    tables: np.ndarray
+    """`n × 8 × 8` float32: the step tables in use, for the orthonormal DCT of 8-bit samples."""
+    table_index: np.ndarray
+    """`rows × columns` uint8: each block's table."""
+    modes: np.ndarray
+    """`rows × columns` uint8: the bits INTRA, CODED, FIELD and FIRM."""
+    levels: np.ndarray
+    """`rows × columns × 8 × 8` int16, in natural order; 0 where not known."""
+    scales: np.ndarray | None = None
+    """`n`: the quantizer scale by which each table is a multiple of the codec's matrix over 16, if it has one."""
+
+    @property
+    def steps(self) -> np.ndarray:
+        """`rows × columns × 8 × 8`: the step of every coefficient."""
+        return self.tables[self.table_index]
+
+    @cached_property
+    def block_steps(self) -> np.ndarray:
+        """`rows × columns`: one step for each block, the geometric mean over its low AC frequencies."""
+        return np.exp(np.log(self.tables[:, _LOW_AC]).mean(axis=1))[self.table_index]
+
+    @cached_property
+    def typical_step(self) -> float:
+        """One step for the whole plane."""
+        return float(np.exp(np.log(self.block_steps).mean()))
+
+    def matrix(self, table: int) -> np.ndarray:
+        """The weights behind a table, as the stream states them. An intra table's DC entry stays its step."""
+        if self.scales is None:
+            return self.tables[table]
+        weights = self.tables[table] * 16 / self.scales[table]
+        if self.has(INTRA)[self.table_index == table].any():
+            weights[0, 0] = self.tables[table, 0, 0]
+        return weights
+
+    def has(self, mode: int) -> np.ndarray:
+        """`rows × columns` bool: the blocks with this bit set."""
+        return self.modes & mode != 0
+
+
+@dataclass(frozen=True, eq=False)
+class Quantization:
+    """What the encoder kept of a frame, and how that was found out."""
+
+    kind: Evidence
+    """`exact`: levels and steps. `quantizer`: the decoder's steps. `estimated`: from the pixels."""
+    planes: tuple[PlaneQuantization, ...]
+    dead_zones: tuple[float, float] = (0.625, 1.0)
+    """The largest magnitude, in steps, that may have become level 0: intra, then inter."""
+    loop_filtered: bool = False
+    """The codec smoothed its own block edges, so that no interval holds."""
+    margin: tuple[int, int] = (0, 0)
+    """Luma rows and columns by which the block grid starts above and left of the picture."""
+
+    @property
+    def typical_step(self) -> float:
+        """One luma step for the whole frame."""
+        return self.planes[0].typical_step

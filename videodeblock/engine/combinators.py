@@ -1,0 +1,99 @@
+"""Methods made of other methods: chains, fallbacks and strength."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import cv2
+import numpy as np
+
+from videodeblock.core.errors import UsageError, VideoDeblockError
+from videodeblock.engine.method import Method
+from videodeblock.engine.picture import Planes
+from videodeblock.engine.shifted_dct import threshold_shifted
+from videodeblock.engine.window import Window
+from videodeblock.motion.field import resample
+
+_TRUST_ENOUGH = 0.25
+_EXTRA_THRESHOLD = 0.35  # in steps, for each unit of strength above 1
+_LEAST_STEP = 16.0  # so that a high strength also smooths what seems finely coded
+
+
+class Foreign(Method):
+    """A plug-in or a script's own object or function, whose answers are checked."""
+
+    needs_compression = False
+
+    def __init__(self, method: Any) -> None:
+        self._restore = getattr(method, "restore", method)
+        if not callable(self._restore):
+            raise UsageError(f"{method!r} is not a method: it needs restore(window, estimate)")
+        self.past, self.future = (int(getattr(method, side, 0)) for side in ("past", "future"))
+        self.default_fallback = getattr(method, "default_fallback", None)
+
+    def restore(self, window: Window, estimate: Planes) -> Planes:
+        # It gets copies, since the planes are shared with other frames' windows.
+        answer = self._restore(window, tuple(plane.copy() for plane in estimate))
+        planes = tuple(np.array(plane, np.float32, order="C") for plane in (() if answer is None else answer))
+        shapes = [plane.shape for plane in estimate]
+        if [plane.shape for plane in planes] != shapes or not all(np.isfinite(plane).all() for plane in planes):
+            raise VideoDeblockError(f"the method must return finite planes of shapes {shapes}")
+        return planes
+
+
+class Chain(Method):
+    """Gives each method the estimate of the one before."""
+
+    def __init__(self, methods: Sequence[Method]) -> None:
+        self.methods = tuple(methods)
+        self.past, self.future = max(each.past for each in methods), max(each.future for each in methods)
+        self.needs_compression = all(each.needs_compression for each in methods)
+
+    def restore(self, window: Window, estimate: Planes) -> Planes:
+        for method in self.methods:
+            estimate = method.restore(window, estimate)
+        return estimate
+
+
+class WithFallback(Method):
+    """Fades to a single-image method where no neighbour can be trusted. Without one it only measures that area."""
+
+    def __init__(self, method: Method, fallback: Method | None) -> None:
+        self.method, self.fallback = method, fallback
+        self.needs_compression = method.needs_compression and (fallback is None or fallback.needs_compression)
+        self.past, self.future = method.past, method.future
+
+    def restore(self, window: Window, estimate: Planes) -> Planes:
+        restored = self.method.restore(window, estimate)
+        window.final_trust = window.trust(self.past, self.future)
+        share = fallback_weights(window.final_trust)
+        window.fallback_share = float(share.mean())
+        if self.fallback is None or not share.any():
+            return restored
+        alone = self.fallback.restore(window, estimate)
+        return tuple(ours + resample(share, *ours.shape) * (other - ours) for ours, other in zip(restored, alone))
+
+
+def fallback_weights(trust: np.ndarray) -> np.ndarray:
+    """For each luma block, from 0 to 1, smoothed so that no seam shows."""
+    return cv2.GaussianBlur(np.clip(1 - trust / _TRUST_ENOUGH, 0, 1), (3, 3), 0.6)
+
+
+class WithStrength(Method):
+    """Below 1, fades to the decoded frame. Above 1, smooths the method's result further."""
+
+    def __init__(self, method: Method, strength: float) -> None:
+        self.method, self.strength = method, strength
+        self.needs_compression = method.needs_compression and strength <= 1
+        self.past, self.future = method.past, method.future
+
+    def restore(self, window: Window, estimate: Planes) -> Planes:
+        restored, picture = self.method.restore(window, estimate), window.picture
+        if self.strength <= 1:
+            return tuple(
+                before + np.float32(self.strength) * (after - before) for before, after in zip(estimate, restored)
+            )
+        factor = (self.strength - 1) * _EXTRA_THRESHOLD
+        return tuple(
+            threshold_shifted(picture, plane, factor * np.maximum(bounds.quantization.block_steps, _LEAST_STEP), 16)
+            for plane, bounds in zip(restored, picture.sets)
+        )

@@ -1,0 +1,65 @@
+"""The interface of a method, and its options."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import Field, field, fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from videodeblock.core.errors import UsageError
+from videodeblock.engine.picture import Picture, Planes
+from videodeblock.engine.window import Window
+
+FARTHEST = 32
+
+
+def option(default: Any, help: str, *, low: float = 0, high: float = math.inf, choices: Sequence[Any] = ()) -> Any:
+    """Declares an option of a method that is a dataclass. Numbers are held to `low` and `high`."""
+    return field(default=default, metadata={"help": help, "range": (low, high), "choices": tuple(choices)})
+
+
+class Method:
+    """A way to restore frames. `restore` is called from several threads at once, so it must keep no state."""
+
+    past: int = 0
+    """How many earlier frames it reads."""
+    future: int = 0
+    default_fallback: str | None = None
+    """The SPEC of the method that takes over where motion fails, unless the user names another."""
+    is_own_fallback: bool = False
+    """It works as a single-image method by itself wherever it trusts no neighbour."""
+    needs_compression: bool = True
+    """It has nothing to do on a picture that shows no compression."""
+
+    @property
+    def is_fast(self) -> bool:
+        """Whether it is chosen for speed, which the encoder should then not spoil."""
+        return False
+
+    def restore(self, window: Window, estimate: Planes) -> Planes:
+        """A new estimate of the frame in hand, with the shapes of `estimate`, which must not be written to."""
+        raise NotImplementedError
+
+    def __post_init__(self) -> None:
+        declarations: tuple[Field[Any], ...] = fields(self) if is_dataclass(self) else ()
+        for declared in declarations:
+            value, rules = getattr(self, declared.name), declared.metadata
+            if rules.get("choices") and value not in rules["choices"]:
+                raise UsageError(
+                    f"{declared.name} must be one of {', '.join(map(str, rules['choices']))}, not {value!r}"
+                )
+            low, high = rules.get("range", (-math.inf, math.inf))
+            if isinstance(value, int | float) and not (low <= value <= high and math.isfinite(value)):
+                limit = f"at least {low}" if high == math.inf else f"from {low} to {high}"
+                raise UsageError(f"{declared.name} must be {limit}, not {value}")
+
+
+class PlaneMethod(Method):
+    """A single-image method that treats each plane by itself."""
+
+    def restore(self, window: Window, estimate: Planes) -> Planes:
+        return tuple(self.restore_plane(window.picture, component, plane) for component, plane in enumerate(estimate))
+
+    def restore_plane(self, picture: Picture, component: int, plane: np.ndarray) -> np.ndarray:
+        raise NotImplementedError

@@ -1,0 +1,102 @@
+"""A frame in the form that methods work on."""
+
+import threading
+from collections.abc import Callable, Hashable
+from copy import copy
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from videodeblock.analysis.cadence import is_combed
+from videodeblock.bitstream.uniform import uniform_quantization
+from videodeblock.constraints.quantization_set import QuantizationSet
+from videodeblock.core.colour import JPEG_COLOUR
+from videodeblock.core.frame import Frame, working_planes
+from videodeblock.core.layout import at_depth
+from videodeblock.simd import kernel
+from videodeblock.simd.block_dct import pad_to_grid
+
+Planes = tuple[np.ndarray, ...]
+T = TypeVar("T")
+
+_UNKNOWN_STEP = 4.0
+
+
+class Picture:
+    """Y, or Y, U and V, as float32 on the 8-bit scale, padded to whole blocks of the coding grid."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame = frame
+        self.quantization = frame.quantization or uniform_quantization(frame, _UNKNOWN_STEP)
+        self.factors = frame.layout.factors
+        """The subsampling of each plane, down and across."""
+        sets, samples = [], []
+        for plane, known, factors in zip(working_planes(frame), self.quantization.planes, self.factors):
+            top, left = (margin // factor for margin, factor in zip(self.quantization.margin, factors))
+            visible = slice(top, top + plane.shape[0]), slice(left, left + plane.shape[1])
+            samples.append(pad_to_grid(plane, known.modes.shape, (top, left)))
+            sets.append(
+                QuantizationSet(
+                    samples[-1].astype(np.float32, order="C", copy=False), known, self.quantization.dead_zones, visible
+                )
+            )
+        self.sets = tuple(sets)
+        """Each plane's own quantization set."""
+        self.planes: Planes = tuple(bounds.decoded for bounds in sets)
+        """Shared with other frames' windows: never write to them."""
+        self.samples: Planes = tuple(samples)
+        """The same as uint8 where that is exact, which is quicker to fetch from memory."""
+        self.fields = 2 if frame.interlaced and is_combed(self.planes[0]) else 1
+        """2 if the two fields show different moments."""
+        self._memo: dict[Hashable, list[Any]] = {}
+
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Computes a value the first time that any thread asks for it."""
+        entry = self._memo.setdefault(key, [threading.Lock()])
+        with entry[0]:
+            if len(entry) == 1:
+                entry.append(compute())
+        return entry[1]
+
+    def with_planes(self, planes: Planes) -> "Picture":
+        """The same frame and sets with an estimate in place of the decoded planes."""
+        other = copy(self)
+        other.planes, other.samples, other._memo = planes, planes, {}
+        return other
+
+    def by_field(self, step: Callable[[np.ndarray], np.ndarray], plane: np.ndarray) -> np.ndarray:
+        """Applies a spatial filter so that it never mixes two fields."""
+        if self.fields == 1:
+            return step(plane)
+        woven = np.empty_like(plane)
+        for parity in range(2):
+            woven[parity::2] = step(np.ascontiguousarray(plane[parity::2]))
+        return woven
+
+    def to_frame(self, estimate: Planes, depth: int | None = None) -> Frame:
+        """Crops and rounds an estimate, to the frame's own depth by default. This also projects it onto the range."""
+        frame, layout = self.frame, self.frame.layout
+        depth = depth or layout.depth
+        planes = [plane[bounds.visible] for plane, bounds in zip(estimate, self.sets)]
+        if layout.rgb:
+            rgb = JPEG_COLOUR.to_rgb(np.dstack(planes))
+            planes = [rgb[..., 1], rgb[..., 2], rgb[..., 0]]
+        shifted, stretched = 2.0 ** (depth - 8), (2**depth - 1) / (2**layout.depth - 1) * 2.0 ** (layout.depth - 8)
+        planes += [alpha / 2 ** (layout.depth - 8) for alpha in frame.planes[layout.components :]]
+        rounded = [np.empty(plane.shape, np.uint8 if depth == 8 else np.uint16) for plane in planes]
+        for component, (plane, samples) in enumerate(zip(planes, rounded)):
+            # Full scale stays full scale, and limited range and the middle of chroma move by whole bits.
+            is_full = layout.rgb or component == layout.components or (frame.colour.full_range and not component)
+            _round(
+                np.require(plane, np.float32, ("C", "W")), stretched if is_full else shifted, 2.0**depth - 1, samples
+            )
+        return replace(frame, planes=tuple(rounded), format=at_depth(frame.format, depth))
+
+
+@kernel
+def _round(plane: np.ndarray, scale: float, peak: float, samples: np.ndarray) -> None:
+    factor, most = np.float32(scale), np.float32(peak)
+    for y in range(plane.shape[0]):
+        for x in range(plane.shape[1]):
+            samples[y, x] = np.int32(min(max(plane[y, x] * factor, np.float32(0)), most) + np.float32(0.5))

@@ -1,0 +1,1 @@
+"""FFmpeg's filters and scaler, on our frames."""

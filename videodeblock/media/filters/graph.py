@@ -1,0 +1,81 @@
+"""FFmpeg's filter graphs, built from their usual text."""
+
+import re
+from collections.abc import Iterator
+from fractions import Fraction
+
+import av
+from av.filter import Graph
+
+from videodeblock.core.errors import UsageError
+
+_LABELS = r"(?:\s*\[[^\]]*\])*"
+_FILTER = re.compile(
+    rf"(?P<inputs>{_LABELS})\s*(?P<name>\w+)(?:=(?P<arguments>(?:'[^']*'|\\.|[^\[\],;'\\])*))?(?P<outputs>{_LABELS})\s*(?P<end>[,;]|$)"
+)
+
+
+class FilterGraph:
+    """A graph with one video input and one output."""
+
+    def __init__(self, text: str, like: av.VideoFrame, time_base: Fraction = Fraction(1, 25)) -> None:
+        self._graph, self._time_base = Graph(), time_base
+        self._graph.threads = 1
+        described = {"video_size": f"{like.width}x{like.height}", "pix_fmt": like.format.name, "pixel_aspect": "1/1"}
+        described |= {"time_base": str(time_base), "frame_rate": str(1 / time_base)}
+        described |= {"colorspace": str(int(like.colorspace)), "range": str(int(like.color_range))}
+        try:
+            self._build(text, self._graph.add("buffer", **described))
+            self._graph.configure()
+        except (av.FFmpegError, ValueError, LookupError) as error:
+            raise UsageError(f"cannot build the filter graph {text!r}: {error}") from error
+
+    def _build(self, text: str, source: av.filter.context.FilterContext) -> None:
+        carried, labelled, wanted, at = [(source, 0)], {}, [], 0
+        while at < len(text):
+            match = _FILTER.match(text, at)
+            if match is None:
+                raise ValueError(f"no filter at {text[at:]!r}")
+            arguments = re.sub(
+                r"'([^']*)'|\\(.)", lambda quoted: quoted[1] or quoted[2] or "", match["arguments"] or ""
+            )
+            node = self._graph.add(match["name"], arguments.strip() or None)
+            inputs, outputs = (re.findall(r"\[([^\]]*)\]", match[side]) for side in ("inputs", "outputs"))
+            if at == 0 and inputs:
+                labelled[inputs[0]] = carried.pop()
+            wanted += [(label, node, pad) for pad, label in enumerate(inputs)]
+            for pad, (earlier, its_pad) in enumerate(carried, len(inputs)):
+                earlier.link_to(node, its_pad, pad)
+            labelled |= {label: (node, pad) for pad, label in enumerate(outputs)}
+            carried = [(node, pad) for pad in range(len(outputs), len(node.outputs))]
+            at = match.end()
+        for label, node, pad in wanted:
+            earlier, its_pad = labelled.pop(label)
+            earlier.link_to(node, its_pad, pad)
+        [(last, pad)] = [*carried, *labelled.values()]
+        last.link_to(self._graph.add("buffersink"), pad, 0)
+
+    def push(self, picture: av.VideoFrame | None, number: int = 0) -> Iterator[av.VideoFrame]:
+        """Gives the graph its next frame, or None at the end, and yields what is ready."""
+        if picture is not None:
+            picture.pts, picture.time_base, picture.duration = number, self._time_base, 1
+        self._graph.push(picture)
+        while True:
+            try:
+                filtered = self._graph.pull()
+            except (av.BlockingIOError, av.EOFError):
+                return
+            assert isinstance(filtered, av.VideoFrame)
+            yield filtered
+
+
+def is_top_field_first(picture: av.VideoFrame) -> bool:
+    """PyAV does not show the flag, but a filter acts on it. This overwrites the frame's pixels."""
+    picture.make_writable()
+    plane = picture.planes[0]
+    plane.update(
+        (bytes(plane.line_size) + b"\x01" * plane.line_size) * (plane.height // 2)
+        + bytes(plane.line_size * (plane.height % 2))
+    )
+    graph = FilterGraph("crop=16:8:0:0,separatefields", picture)
+    return bytes([*graph.push(picture), *graph.push(None)][0].planes[0])[0] == 0

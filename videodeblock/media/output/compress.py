@@ -1,0 +1,68 @@
+"""Compresses originals with the old codecs, to have something to restore."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+
+import av
+import numpy as np
+from PIL import Image
+
+from videodeblock.core.errors import UsageError
+from videodeblock.core.frame import Frame
+from videodeblock.media.filters.conform import conform
+from videodeblock.media.pixels import to_av
+from videodeblock.media.video_format import VideoFormat
+
+ENCODERS = {
+    "mpeg1": "mpeg1video",
+    "mpeg2": "mpeg2video",
+    "mpeg4": "mpeg4",
+    "flv": "flv",
+    "mjpeg": "mjpeg",
+    "h264": "libx264",
+}
+_LAMBDA_PER_QUANTIZER = 118
+
+
+def fixed_quantizer(quantizer: int) -> dict[str, str]:
+    """Options that hold FFmpeg's MPEG-like encoders to one quantizer."""
+    lagrangian = str(_LAMBDA_PER_QUANTIZER * quantizer)
+    return {"qmin": str(quantizer), "qmax": str(quantizer), "lmin": lagrangian, "lmax": lagrangian}
+
+
+def compress_video(
+    frames: Iterable[Frame], video: VideoFormat, codec: str, options: Mapping[str, str], path: Path
+) -> None:
+    """Writes a NUT file. `q` is the quantizer and `bitrate` the rate; other options go to the encoder."""
+    if codec not in ENCODERS:
+        raise UsageError(f"cannot encode video as {codec!r}: use {', '.join(ENCODERS)}")
+    own = {"g": "15", "bf": "2"} if codec.startswith("mpeg") else {}
+    own |= {
+        "strict": "unofficial",
+        "threads": "1",
+        **{"b" if key == "bitrate" else key: value for key, value in options.items()},
+    }
+    video = replace(video, format="yuv420p")
+    try:
+        if quantizer := own.pop("q", None):
+            own |= {"qp": quantizer} if codec == "h264" else fixed_quantizer(int(quantizer))
+        with av.open(f"file:{path}", "w", "nut") as output:
+            stream: av.VideoStream = output.add_stream(ENCODERS[codec], video.rate, own)  # type: ignore[assignment]
+            encoder = stream.codec_context
+            encoder.width, encoder.height, encoder.pix_fmt = video.width, video.height, video.format
+            output.start_encoding()
+            if unknown := [key for key in encoder.options if key in options]:
+                raise ValueError(f"it has no option {unknown[0]!r}")
+            for frame in chain(frames, [None]):
+                output.mux(stream.encode(None if frame is None else to_av(conform(frame, video))))
+    except (av.FFmpegError, ValueError) as error:
+        raise UsageError(f"cannot encode as {codec} with {dict(options)}: {error}") from error
+
+
+def compress_still(pixels: np.ndarray, codec: str, options: Mapping[str, str], path: Path) -> None:
+    quality = options.get("q") or options.get("quality") or ""
+    if codec != "jpeg" or len(options) != 1 or not (quality.isdecimal() and 1 <= int(quality) <= 100):
+        raise UsageError("a still is encoded as jpeg:q=N, with a quality from 1 to 100")
+    Image.fromarray(pixels).save(path, "JPEG", quality=int(quality))

@@ -1,0 +1,110 @@
+"""Methods by name, with their options."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from importlib import import_module
+from typing import Any
+
+from videodeblock.core.errors import UsageError
+from videodeblock.core.plugins import load_plugins
+from videodeblock.engine.combinators import Foreign
+from videodeblock.engine.method import Method
+
+PRESETS = ("fast", "balanced", "best")
+
+# Imported when asked for, so that a job loads only its own kernels.
+_BUILT_IN = {
+    "learned": "methods.learned.method:Learned",
+    "multiframe": "methods.multiframe:Multiframe",
+    "mckf": "methods.mckf:Mckf",
+    "wls": "methods.wls:Wls",
+    "vq": "methods.vq:Vq",
+    "foe": "methods.foe:Foe",
+    "adaptive": "methods.adaptive:Adaptive",
+    "shrink": "methods.baselines:Shrink",
+    "zakhor": "methods.baselines:Zakhor",
+    "pocs": "methods.baselines:Pocs",
+    "cls": "methods.baselines:Cls",
+    "lowpass": "methods.baselines:Lowpass",
+    "ffmpeg": "media.filters.method:Ffmpeg",
+    "none": "methods.baselines:Unchanged",
+}
+_SWITCHES = {"on": True, "true": True, "yes": True, "1": True, "off": False, "false": False, "no": False, "0": False}
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str
+    default: Any
+    help: str
+    choices: tuple[Any, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        default = self.default if isinstance(self.default, int | float | str | None) else repr(self.default)
+        return {"name": self.name, "default": default, "help": self.help, "choices": list(self.choices)}
+
+    def parse(self, value: Any) -> Any:
+        """Text takes the type of the default."""
+        if not isinstance(value, str) or not isinstance(self.default, int | float):
+            return value
+        try:
+            return _SWITCHES[value.lower()] if isinstance(self.default, bool) else type(self.default)(value)
+        except (KeyError, ValueError):
+            wanted = {bool: "on or off", int: "a whole number"}.get(type(self.default), "a number")
+            raise UsageError(f"{self.name} must be {wanted}, not {value!r}") from None
+
+
+def method_names() -> list[str]:
+    return [*_BUILT_IN, *_plugins()]
+
+
+def is_built_in(name: str) -> bool:
+    return name in _BUILT_IN or name in PRESETS
+
+
+def _plugins() -> dict[str, Callable[..., Any]]:
+    return load_plugins("videodeblock.methods", [*_BUILT_IN, *PRESETS])
+
+
+def _factory(name: str) -> Callable[..., Any]:
+    if name in _BUILT_IN:
+        module, _, attribute = _BUILT_IN[name].partition(":")
+        return getattr(import_module(f"videodeblock.{module}"), attribute)
+    if name not in _plugins():
+        raise UsageError(f"unknown method {name!r}: use {', '.join([*PRESETS, *method_names()])}")
+    return _plugins()[name]
+
+
+def summary_of(name: str) -> str:
+    return (inspect.getdoc(_factory(name)) or "").partition("\n")[0]
+
+
+def options_of(name: str) -> list[Option]:
+    """The parameters that have defaults."""
+    factory = _factory(name)
+    notes: dict[str, Any] = (
+        {declared.name: declared.metadata for declared in fields(factory)} if is_dataclass(factory) else {}
+    )
+    return [
+        Option(key, parameter.default, notes.get(key, {}).get("help", ""), notes.get(key, {}).get("choices", ()))
+        for key, parameter in inspect.signature(factory).parameters.items()
+        if parameter.default is not parameter.empty
+    ]
+
+
+def make_method(name: str, /, **given: Any) -> Method:
+    """A method or preset by name. Unlike in a SPEC, an option may be an object, such as a function for `motion`."""
+    if name in PRESETS:
+        name, given = "learned", {"model": name, **given}
+    options = {option.name: option for option in options_of(name)}
+    if unknown := [key for key in given if key not in options]:
+        raise UsageError(f"{name} has no option {unknown[0]!r}: it has {', '.join(options) or 'none'}")
+    factory, values = _factory(name), {key: options[key].parse(value) for key, value in given.items()}
+    if name in _BUILT_IN:
+        return factory(**values)
+    if inspect.isclass(factory):
+        return Foreign(factory(**values))
+    function = Foreign(lambda window, estimate: factory(window, estimate, **values))
+    function.past, function.future = (getattr(factory, side, 0) for side in ("past", "future"))
+    return function

@@ -1,1 +1,0 @@
-"""Jobs: their plan, threads, chunks, resume and clusters."""

@@ -1,1 +1,0 @@
-"""What the encoder kept: read from the stream, or estimated from the pixels."""

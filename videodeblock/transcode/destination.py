@@ -1,0 +1,56 @@
+"""Guards an output: one job at a time, nothing overwritten by accident, and no file until it is whole."""
+
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from videodeblock.core.errors import UsageError, VideoDeblockError
+from videodeblock.media.input.source import explained
+
+WORK_SUFFIX = ".videodeblock-work"
+
+
+def check_output(output: Path, inputs: Sequence[Path], overwrite: bool) -> None:
+    if output.exists():
+        if any(path.exists() and output.samefile(path) for path in inputs):
+            raise UsageError(f"{output} is the input, which is never written to")
+        if not output.is_file():
+            raise UsageError(f"{output} is not an ordinary file; `-o -` writes to a pipe")
+        if not overwrite:
+            raise VideoDeblockError(f"{output} exists; --overwrite replaces it")
+
+
+@contextmanager
+def claim(output: Path, inputs: Sequence[Path], overwrite: bool) -> Iterator[Path]:
+    """Yields the name under which to write, in a locked work folder, and on success moves that file into place.
+
+    After a failure the folder stays only if it holds finished chunks.
+    """
+    from filelock import FileLock, Timeout  # slow to import, and pipes do not need it
+
+    folder = output.with_name(output.name + WORK_SUFFIX)
+    partial = folder / f"partial{output.suffix}"
+    with explained(f"write {output}"):
+        check_output(output, inputs, overwrite)
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder / "lock")
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise VideoDeblockError(f"another job is writing {output}") from None
+        finished = False
+        try:
+            check_output(output, inputs, overwrite)
+            yield partial
+            with partial.open("r+b") as file:
+                os.fsync(file.fileno())
+            partial.replace(output)
+            finished = True
+        finally:
+            with suppress(OSError):
+                partial.unlink(missing_ok=True)
+            lock.release()
+            if finished or not any(folder.glob("chunk-*.json")):
+                shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,69 @@
+"""Which frames a job is about."""
+
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+
+from videodeblock.core.errors import UsageError
+
+Time = float | Fraction | str
+Frames = range | str
+
+_CLOCK = re.compile(r"(?:(?:(\d+):)?(\d+):)?(\d+(?:\.\d*)?|\.\d+)s?")
+_SLACK = Fraction(1, 2000)  # containers round times to milliseconds
+
+
+@dataclass(frozen=True)
+class Span:
+    """Frames from `first` up to `stop`, or times from `start` up to `end`."""
+
+    first: int = 0
+    stop: int | None = None
+    start: Fraction = Fraction(0)
+    end: Fraction | None = None
+
+    @classmethod
+    def choose(cls, start: Time | None, duration: Time | None, frames: Frames | None) -> "Span":
+        if frames is None:
+            begin = parse_time(start or 0)
+            if duration is not None and not parse_time(duration):
+                raise UsageError("the duration must be more than 0")
+            return cls(start=begin, end=None if duration is None else begin + parse_time(duration))
+        if start is not None or duration is not None:
+            raise UsageError("give frames, or a start and a duration, not both")
+        if isinstance(frames, range) and frames.step == 1:
+            span = cls(frames.start, frames.stop)
+        elif isinstance(frames, str) and (match := re.fullmatch(r"(\d*):(\d*)", frames)):
+            span = cls(int(match[1] or 0), int(match[2]) if match[2] else None)
+        else:
+            raise UsageError(f"frames must be consecutive, such as 100:110, not {frames!r}")
+        if span.first < 0 or (span.stop is not None and span.stop <= span.first):
+            raise UsageError(f"the range of frames {span.first}:{span.stop} is empty or negative")
+        return span
+
+    @property
+    def cuts_start(self) -> bool:
+        return self.first > 0 or self.start > 0
+
+    @property
+    def cuts_end(self) -> bool:
+        return self.stop is not None or self.end is not None
+
+    def has_begun(self, index: int, time: Fraction) -> bool:
+        return index >= self.first and time >= self.start - _SLACK
+
+    def has_ended(self, index: int, time: Fraction) -> bool:
+        return (self.stop is not None and index >= self.stop) or (self.end is not None and time >= self.end - _SLACK)
+
+    def expected_frames(self, whole: int, rate: Fraction) -> int:
+        ends = [whole, self.stop or whole, whole if self.end is None else round(self.end * rate)]
+        return max(min(ends) - max(self.first, round(self.start * rate)), 1)
+
+
+def parse_time(time: Time) -> Fraction:
+    """Seconds, or text such as `1:30` or `1:02:03.5`."""
+    if isinstance(time, str) and (match := _CLOCK.fullmatch(time.strip())):
+        return 3600 * int(match[1] or 0) + 60 * int(match[2] or 0) + Fraction(match[3])
+    if isinstance(time, str) or not 0 <= time < float("inf"):
+        raise UsageError(f"a time must be seconds or H:MM:SS, from 0 on, not {time!r}")
+    return Fraction(time).limit_denominator(10**6)

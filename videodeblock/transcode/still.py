@@ -1,0 +1,88 @@
+"""Restores and cleans still pictures."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from videodeblock.analysis.plan import Plan, make_plan
+from videodeblock.bitstream.jpeg import ROUNDS_TO_NEAREST, jpeg_quantization
+from videodeblock.core.errors import UsageError
+from videodeblock.core.frame import Frame
+from videodeblock.engine.picture import Picture
+from videodeblock.engine.window import Window
+from videodeblock.engine.workers import restore_window
+from videodeblock.media.image.reader import read_still
+from videodeblock.media.image.still import Still, write_still
+from videodeblock.media.input.source import Source, explained
+from videodeblock.methods.recipe import Recipe
+from videodeblock.transcode.destination import claim
+from videodeblock.transcode.film import method_for
+from videodeblock.transcode.notes import evidence_notes
+from videodeblock.transcode.request import Request
+from videodeblock.transcode.summary import Progress, Summary
+
+
+def open_still(path: Path) -> Still:
+    Source((path,)).check()
+    with explained(f"read {path}"):
+        return read_still(path)
+
+
+def restore_alone(frame: Frame, recipe: Recipe, plan: Plan | None = None) -> tuple[Frame, Plan]:
+    plan = plan or make_plan([[frame]], lossless=True)
+    method, frame = method_for(recipe, plan), plan.describe(frame)
+    return restore_window(method, Window({0: Picture(frame)})).frame if method else frame, plan
+
+
+def restore_still(still: Still, recipe: Recipe) -> tuple[Still, Plan]:
+    frames, plans = zip(*(restore_alone(frame, recipe) for frame in still.frames))
+    return replace(still, frames=frames), plans[0]
+
+
+def restore_array(array: np.ndarray, qtable: np.ndarray | None, recipe: Recipe) -> np.ndarray:
+    if array.dtype != np.uint8 or array.shape[2:] not in ((), (3,)) or array.ndim < 2:
+        raise UsageError(f"an image must be H×W or H×W×3 uint8, not {array.dtype} of shape {array.shape}")
+    name = "gray" if array.ndim == 2 else "rgb24"
+    frame, plan = Frame.from_ndarray(array, name), None
+    if qtable is not None:
+        table = np.asarray(qtable, np.float32)
+        if table.shape != (8, 8) or not (np.isfinite(table) & (table > 0)).all():
+            raise UsageError("qtable must be 8×8, with steps above 0")
+        if array.ndim != 2:
+            raise UsageError("qtable describes a grey image; for colour, give the JPEG file itself")
+        quantization = jpeg_quantization(frame.planes, frame.layout, [table], ROUNDS_TO_NEAREST)
+        frame, plan = replace(frame, quantization=quantization), Plan("exact", quantization.typical_step)
+    return restore_alone(frame, recipe, plan)[0].to_ndarray(name)
+
+
+def clean_still(path: Path, request: Request) -> Summary:
+    started = time.monotonic()
+    still = open_still(path)
+    with claim(request.output, [path], request.overwrite) as partial:
+        restored, plan = restore_still(still, request.recipe)
+        changed = any(
+            not np.array_equal(*planes)
+            for pair in zip(still.frames, restored.frames)
+            for planes in zip(*(frame.planes for frame in pair))
+        )
+        if request.transform:
+            restored = replace(restored, frames=tuple(map(request.transform, restored.frames)))
+        pixels = np.hstack([still.pixels(), restored.pixels()]) if request.side_by_side else restored.pixels()
+        notes = (*write_still(still, pixels, partial), *evidence_notes(plan, changed))
+        if request.progress:
+            request.progress(Progress(1, 1, time.monotonic() - started))
+    sizes = path.stat().st_size, request.output.stat().st_size
+    return Summary(
+        str(path),
+        str(request.output),
+        request.recipe.name,
+        1,
+        time.monotonic() - started,
+        *sizes,
+        plan.evidence,
+        plan.step,
+        int(changed),
+        notes=notes,
+    )

@@ -1,0 +1,70 @@
+"""What a job reports while it runs, and when it is done."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from videodeblock.engine.workers import Restored
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far a job is."""
+
+    frames: int
+    """Done so far, including those of an earlier run."""
+    total: int
+    """An estimate."""
+    seconds: float
+    resumed_frames: int = 0
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a finished job did."""
+
+    input: str
+    output: str
+    method: str
+    frames: int
+    """Of the input, that went into the output."""
+    seconds: float
+    input_bytes: int
+    output_bytes: int
+    evidence: str
+    """Where the quantizers came from: `exact`, `quantizer`, `estimated` or `none`."""
+    step: float
+    """A typical quantizer step."""
+    changed_frames: int
+    damaged_frames: int = 0
+    resumed_frames: int = 0
+    """Of `frames`, those that an earlier run had finished."""
+    fallback_share: float = 0.0
+    """How much of the picture had no neighbour to trust, from 0 to 1."""
+    notes: tuple[str, ...] = ()
+    """Each thing that was converted, left out or damaged."""
+
+    @property
+    def fps(self) -> float:
+        return (self.frames - self.resumed_frames) / self.seconds
+
+    def to_dict(self) -> dict[str, Any]:
+        """Ready for JSON."""
+        return {**asdict(self), "fps": self.fps, "notes": list(self.notes)}
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Counts that add up over frames and chunks."""
+
+    frames: int = 0
+    changed: int = 0
+    damaged: int = 0
+    rescaled: int = 0
+    fallback: float = 0.0
+
+    @classmethod
+    def of(cls, restored: Restored, rescaled: bool) -> "Tally":
+        return cls(1, int(restored.changed), int(restored.decoded.damaged), int(rescaled), restored.fallback_share)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(*(ours + theirs for ours, theirs in zip(vars(self).values(), vars(other).values())))
