@@ -36,6 +36,10 @@ class Frame:
     damaged: bool = False
     source: object = field(default=None, repr=False)
     """An opaque handle by which captions and flags reach the output."""
+    aspect: Fraction | None = None
+    """The SAR, if the file states one."""
+    rotation: int = 0
+    """Degrees counter-clockwise by which it is turned for display."""
 
     def __post_init__(self) -> None:
         layout = self.layout
