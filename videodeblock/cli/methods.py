@@ -30,3 +30,4 @@ def methods(json: shared.Json = None, overwrite: shared.Overwrite = False) -> No
         print(f"\nPresets, which are `learned` with that model: {', '.join(PRESETS)}")
         print(f"Motion estimators: {', '.join(estimator_names())}")
         print("A SPEC is name:key=value,key=value. a+b chains two, and (a+b)*5 repeats them.")
+        print("mine.py:name is a function or class in a file of your own.")

@@ -10,6 +10,7 @@ from videodeblock.core.errors import UsageError
 from videodeblock.core.plugins import load_plugins
 from videodeblock.engine.combinators import Foreign
 from videodeblock.engine.method import Method
+from videodeblock.methods.from_file import file_of, load_from_file
 
 PRESETS = ("fast", "balanced", "best")
 
@@ -71,9 +72,15 @@ def _factory(name: str) -> Callable[..., Any]:
     if name in _BUILT_IN:
         module, _, attribute = _BUILT_IN[name].partition(":")
         return getattr(import_module(f"videodeblock.{module}"), attribute)
+    if path := file_of(name):
+        return load_from_file(path, name)
     if name not in _plugins():
         raise UsageError(f"unknown method {name!r}: use {', '.join([*PRESETS, *method_names()])}")
     return _plugins()[name]
+
+
+def _is_made(factory: object) -> bool:
+    return hasattr(factory, "restore") and not inspect.isclass(factory)
 
 
 def summary_of(name: str) -> str:
@@ -83,6 +90,8 @@ def summary_of(name: str) -> str:
 def options_of(name: str) -> list[Option]:
     """The parameters that have defaults."""
     factory = _factory(name)
+    if _is_made(factory):
+        return []
     notes: dict[str, Any] = (
         {declared.name: declared.metadata for declared in fields(factory)} if is_dataclass(factory) else {}
     )
@@ -103,8 +112,20 @@ def make_method(name: str, /, **given: Any) -> Method:
     factory, values = _factory(name), {key: options[key].parse(value) for key, value in given.items()}
     if name in _BUILT_IN:
         return factory(**values)
+    if _is_made(factory):
+        return Foreign(factory)
+    _check_call(name, factory, *(() if inspect.isclass(factory) else ("window", "estimate")))
     if inspect.isclass(factory):
         return Foreign(factory(**values))
     function = Foreign(lambda window, estimate: factory(window, estimate, **values))
     function.past, function.future = (getattr(factory, side, 0) for side in ("past", "future"))
     return function
+
+
+def _check_call(name: str, factory: Callable[..., Any], *arguments: str) -> None:
+    try:
+        inspect.signature(factory).bind(*arguments)
+    except TypeError as error:
+        raise UsageError(
+            f"{name} must take ({', '.join(arguments)}), and only options with defaults: {error}"
+        ) from None

@@ -1,4 +1,4 @@
-"""Reads method SPECs, such as `(mckf:future=2+pocs)*10`."""
+"""Reads method SPECs, such as `(mckf:future=2+pocs)*10` and `mine.py:smooth:sigma=2`."""
 
 import re
 from dataclasses import dataclass
@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from videodeblock.core.errors import UsageError
 
 _NAME = re.compile(r"\s*([A-Za-z_][\w.-]*)\s*")
-_KEY = re.compile(r"\s*(\w+)\s*=")
+_FILE = re.compile(r"\s*(?:\{([^{}]+\.py)\}|((?:[A-Za-z]:[\\/])?[^:=+*(){}]+\.py))(:(?!\w+\s*=)\w+|(?=:|\s*$))\s*")
+_LABEL = re.compile(r"\s*([^:={}]*[^:={}\s])\s*=(.*)", re.DOTALL)
+_KEY = re.compile(r"\s*(\w[\w-]*)\s*=")
 _VALUE = re.compile(r"(?:\d[eE]\+\d|[^,+*(){}])*")
 _REPEAT = re.compile(r"\s*\*\s*(\d+)\s*")
 _MOST_STEPS = 10_000
@@ -25,6 +27,12 @@ def parse_spec(text: str) -> list[Step]:
     if reader.at < len(text):
         raise reader.error("+, * or the end")
     return steps
+
+
+def split_label(text: str) -> tuple[str | None, str]:
+    """`LABEL=SPEC`. In a SPEC itself, no equals sign comes before the first colon or brace."""
+    match = _LABEL.fullmatch(text)
+    return (match[1], match[2].strip()) if match else (None, text)
 
 
 class _Reader:
@@ -48,14 +56,19 @@ class _Reader:
         return steps
 
     def _step(self) -> Step:
-        name, options = self._match(_NAME), list[tuple[str, str]]()
-        if name is None:
-            raise self.error("a method's name")
+        name, options = self._name(), list[tuple[str, str]]()
         while self._take("," if options else ":"):
             if (key := self._match(_KEY)) is None:
                 raise self.error("key=value")
             options.append((key[1], self._value()))
-        return Step(name[1], tuple(options))
+        return Step(name, tuple(options))
+
+    def _name(self) -> str:
+        if file := self._match(_FILE):
+            return (file[1] or file[2]) + file[3]
+        if name := self._match(_NAME):
+            return name[1]
+        raise self.error("a method's name")
 
     def _value(self) -> str:
         if not self._take("{"):
