@@ -1,18 +1,18 @@
-"""Measures gain, speed and memory beside FFmpeg's deblockers, and prints Markdown tables.
+"""Measures gain, speed and memory beside FFmpeg's and VapourSynth's filters, and prints Markdown tables.
 
-Needs FFmpeg with libxvid, and mpeg2enc. Run `speed` and `scaling` on an idle machine.
+Needs FFmpeg with libxvid, mpeg2enc, and for VapourSynth's filters vspipe. Run `speed` and `scaling` on an idle machine.
 """
 
 import argparse
 import json
-import subprocess
 import tempfile
 from collections import defaultdict
 from pathlib import Path
 
 import cv2
 import numpy as np
-from measuring.cases import MPEG_CASES, OTHER_CASES, Case, Planes, film, make_case, read_planes
+from measuring.cases import FILM_STEP, MPEG_CASES, OTHER_CASES, Case, Planes, film, frame_psnrs, make_case, read_planes
+from measuring.peers import PEERS, best_strength, filtered
 from measuring.processes import VIDEODEBLOCK, measure, print_table
 
 import videodeblock as vd
@@ -20,42 +20,20 @@ from videodeblock.evaluate import metrics
 from videodeblock.media.filters.vmaf import Vmaf
 
 PRESETS = ["fast", "balanced", "best"]
-# Each at half the MPEG-2 case's quantizer, and at that share of the others'. At the stream's own they lose.
-PEERS = {
-    "spp=6": "spp=6:qp={qp}",
-    "spp=3": "spp=3:qp={qp}",
-    "fspp": "fspp=5:qp={qp}",
-    "pp7": "pp7=qp={qp}",
-    "deblock": "deblock=filter=weak:block=8",
-}
-PAL = 720, 576
+SLOW = ("best", "spp=6", "pp7", "Degrain3", "V-BM3D")
+SD, PAL = (720, 480), (720, 576)
 OUR_X264 = "-c:v libx264 -preset fast -tune psnr -crf 11.5 -flags +ildct+ilme -c:a copy"  # for a step of 12
 
 
-def restored(method: str, case: Case, codec: str | None) -> tuple[list[Planes], float]:
+def restored(method: str, case: Case, codec: str | None, threads: int | None) -> tuple[list[Planes], float]:
     """The frames, and with a codec the output's size over the source's."""
     if method in PEERS:
-        first = next(vd.decode(case.stream, frames="1:2"))
-        graph = PEERS[method].format(qp=max(round(first.quantization.typical_step / 4.5), 1))
-        graph = f"il=l=d:c=d,{graph},il=l=i:c=i" if first.interlaced else graph
-        output = case.stream.with_name("peer.y4m")
-        subprocess.run(
-            ["ffmpeg", "-v", "error", "-y", "-i", case.stream, "-vf", graph, "-fps_mode", "passthrough", output],
-            check=True,
-        )
-        return read_planes(output), 0
+        return filtered(PEERS[method], best_strength(PEERS[method], case, threads)[0], case, threads), 0
     if codec is None:
-        return [frame.planes for frame in vd.restore(case.stream, method=method)], 0
-    summary = vd.clean(case.stream, case.stream.with_name("cleaned.mkv"), method=method, codec=codec, overwrite=True)
-    return read_planes(Path(summary.output)), summary.output_bytes / summary.input_bytes
-
-
-def frame_psnrs(frames: list[Planes], originals: list[Planes]) -> np.ndarray:
-    """`frames × (luma, chroma)`"""
-    pairs = zip(frames, originals, strict=True)
-    return np.array(
-        [(metrics.psnr(ours[0], true[0]), metrics.psnr(np.stack(ours[1:]), np.stack(true[1:]))) for ours, true in pairs]
-    )
+        return [frame.planes for frame in vd.restore(case.stream, method=method, threads=threads)], 0
+    output = case.stream.with_name("cleaned.mkv")
+    summary = vd.clean(case.stream, output, method=method, codec=codec, threads=threads, overwrite=True)
+    return read_planes(output), summary.output_bytes / summary.input_bytes
 
 
 def perceptual(frames: list[Planes], originals: list[Planes]) -> np.ndarray:
@@ -80,8 +58,12 @@ def gain(given: argparse.Namespace) -> dict[str, float]:
             decoded = list(vd.decode(case.stream))
             planes, types = ([frame.planes for frame in decoded], np.array([frame.picture_type for frame in decoded]))
             for method in given.methods:
-                frames, size = restored(method, case, given.codec)
-                gains = frame_psnrs(frames, case.originals) - frame_psnrs(planes, case.originals)
+                if method in PEERS and method != given.perceptual:
+                    psnrs, size = best_strength(PEERS[method], case, given.threads)[1], 0.0
+                else:
+                    frames, size = restored(method, case, given.codec, given.threads)
+                    psnrs = frame_psnrs(frames, case.originals)
+                gains = psnrs - frame_psnrs(planes, case.originals)
                 by_type = [gains[types == kind, 0].mean() if kind in types else np.nan for kind in "IPB"]
                 found[method, name].append([*gains.mean(axis=0), gains[:, 0].min(), size, *by_type])
                 if method == given.perceptual:
@@ -111,24 +93,24 @@ def gain(given: argparse.Namespace) -> dict[str, float]:
 
 
 def speed(given: argparse.Namespace) -> dict[str, float]:
-    """Whole processes on 720×480 MPEG-2, writing raw frames to a pipe."""
-    stream, found = film(given.clip, (720, 480), 600, given.work), {}
+    """Whole processes on 720×480 MPEG-2, writing raw frames to a pipe. Gives the CPU's milliseconds a frame."""
+    stream, rows, found = film(given.clip, SD, 600, given.work), [], {}
     for method in given.methods:
-        count = 120 if method in ("spp=6", "pp7") else given.frames
-        if method in PEERS:
-            cost = measure(
-                "ffmpeg", "-i", stream, "-vf", PEERS[method].format(qp=3), "-frames:v", count, "-f", "yuv4mpegpipe", "-"
-            )
+        count = min(given.frames, 120) if method in SLOW else given.frames
+        if peer := PEERS.get(method):
+            cost = measure(*peer.command(peer.usual_strength(FILM_STEP), stream, count, False, given.threads))
         else:
-            measure(*VIDEODEBLOCK, "clean", stream, "-o", "-", "--method", method, "--frames", "0:2")  # may compile
-            cost = measure(*VIDEODEBLOCK, "clean", stream, "-o", "-", "--method", method, "--frames", f"0:{count}")
-        found[method] = count / cost.seconds, cost
-    rows = [
-        [method, f"{fps:.1f}", f"{cost.cpu_seconds / cost.seconds:.2f}", f"{cost.megabytes:.0f}"]
-        for method, (fps, cost) in found.items()
-    ]
-    print_table(["Method", "Frames a second", "Cores busy", "Peak MB"], rows)
-    return {method: fps for method, (fps, _) in found.items()}
+            command = [*VIDEODEBLOCK, "clean", stream, "-o", "-", "--method", method]
+            command += ["--threads", given.threads] if given.threads else []
+            measure(*command, "--frames", "0:2")  # may compile
+            cost = measure(*command, "--frames", f"0:{count}")
+        found[method] = 1000 * cost.cpu_seconds / count
+        busy = cost.cpu_seconds / cost.seconds
+        rows.append(
+            [method, f"{count / cost.seconds:.1f}", f"{found[method]:.1f}", f"{busy:.2f}", f"{cost.megabytes:.0f}"]
+        )
+    print_table(["Method", "Frames a second", "CPU ms a frame", "Cores busy", "Peak MB"], rows)
+    return found
 
 
 def scaling(given: argparse.Namespace) -> dict[str, float]:
@@ -163,10 +145,14 @@ def plot(given: argparse.Namespace) -> dict[str, float]:
 
     gains, speeds = (json.loads((given.work / name).read_text()) for name in ("gain-mpeg.json", "speed.json"))
     figure = Figure((6.4, 3.8), layout="constrained")
-    axes = figure.add_subplot(xscale="log", xlabel="Frames a second at 720×480", ylabel="Luma gain in dB")
-    for method in gains.keys() & speeds.keys():
-        axes.scatter(speeds[method], gains[method], color="grey" if method in PEERS else "tab:blue")
-        axes.annotate(method, (speeds[method], gains[method]), (5, 4), textcoords="offset points", fontsize=9)
+    axes = figure.add_subplot(xscale="log", xlabel="CPU milliseconds a frame at 720×480", ylabel="Luma gain in dB")
+    makers = {name: "FFmpeg" if peer.graph else "VapourSynth" for name, peer in PEERS.items()}
+    for maker, colour in {"videodeblock": "tab:blue", "VapourSynth": "tab:orange", "FFmpeg": "grey"}.items():
+        methods = [name for name in gains if name in speeds and makers.get(name, "videodeblock") == maker]
+        axes.scatter([speeds[name] for name in methods], [gains[name] for name in methods], color=colour, label=maker)
+        for name in methods:
+            axes.annotate(name, (speeds[name], gains[name]), (5, 4), textcoords="offset points", fontsize=9)
+    axes.legend(loc="upper left")
     axes.margins(0.12)
     axes.grid(alpha=0.3)
     figure.savefig(given.picture, dpi=110)
@@ -184,6 +170,7 @@ def main() -> None:
     parser.add_argument("--codec", help="measure after encoding with it")
     parser.add_argument("--perceptual", metavar="METHOD", help="also SSIM, VMAF and flicker for this one")
     parser.add_argument("--frames", type=int, default=600, help="for speed")
+    parser.add_argument("--threads", type=int, help="for gain and speed")
     parser.add_argument("--picture", type=Path, default=Path("gain-and-speed.png"))
     parser.add_argument("--work", type=Path, default=Path(tempfile.gettempdir()) / "videodeblock-benchmark")
     given = parser.parse_args()

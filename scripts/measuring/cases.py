@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import videodeblock as vd
+from videodeblock.evaluate.metrics import psnr
 
 Planes = tuple[np.ndarray, ...]
 
@@ -30,6 +31,7 @@ OTHER_CASES = {
     "cuts": f"-c:v mpeg2video -q:v 12 {_GOP} -f mpeg",
     "fine": f"-c:v mpeg2video -q:v 2 {_GOP} -f mpeg",
 }
+FILM_STEP = 12  # the typical step of `film`
 _FIRST_GENERATION = f"-c:v mpeg2video -q:v 16 {_GOP} -f mpeg"
 _BITS_PER_PIXEL = 0.15
 _FROM_PIPE = "-v error -y -i - -threads 1 -strict unofficial"
@@ -43,6 +45,12 @@ class Case:
 
 def read_planes(path: Path) -> list[Planes]:
     return [frame.planes for frame in vd.decode(path)]
+
+
+def frame_psnrs(frames: list[Planes], originals: list[Planes]) -> np.ndarray:
+    """`frames × (luma, chroma)`"""
+    pairs = zip(frames, originals, strict=True)
+    return np.array([(psnr(ours[0], true[0]), psnr(np.stack(ours[1:]), np.stack(true[1:]))) for ours, true in pairs])
 
 
 def make_case(name: str, clip: Path, folder: Path) -> Case:
