@@ -10,8 +10,6 @@ from videodeblock.cli import shared
 from videodeblock.cli.reports import check_reports, write_json
 from videodeblock.cli.shared import text_option
 
-_FORMATS = {"gain": "+.2f", "ssim": ".4f", "within_bounds": ".2%", "ms_per_frame": ".1f"}
-
 
 def compare(
     inputs: Annotated[list[str], typer.Argument(metavar="IN...", help="Videos or stills.")],
@@ -35,8 +33,6 @@ def compare(
 ) -> None:
     """Score methods on the same frames, and see them side by side."""
     with shared.reporting():
-        from videodeblock.evaluate.results import METRICS
-
         reports = {"--json": json, "--csv": csv, "--html": html}
         check_reports("compare", reports, [*inputs, *(reference or ()), *(candidate or ())], overwrite)
         comparison = videodeblock.compare(
@@ -53,15 +49,7 @@ def compare(
             html=html,
             progress=lambda name, running: shared.say(f"{name}: {running}"),
         )
-        rows = comparison.rows()
-        keys = [key for key in METRICS if any(key in mean for *_, mean in rows)]
-        cells = [
-            [name, method, *(format(mean[key], _FORMATS.get(key, ".2f")) if key in mean else "" for key in keys)]
-            for name, method, mean in rows
-        ]
-        first = int(len(comparison.inputs) == 1)  # one input needs no column
-        header = ["Input", "Method", *(METRICS[key] for key in keys)]
-        shared.print_table(header[first:], (row[first:] for row in cells), sys.stderr if json == "-" else sys.stdout)
+        shared.print_table(*comparison.table(), sys.stderr if json == "-" else sys.stdout)
         write_json(json, comparison.to_dict())
         if csv:
             comparison.write_csv(csv)

@@ -1,65 +1,114 @@
-// The picture viewer and its controls.
-const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
+// Paints the picture, its colour bars and the values under the pointer.
 const canvas = byId("picture");
-const OVERLAYS = {
-  quantizer: ["Quantizer", "Blue is a step of 1, green 11, red 128."],
-  confidence: ["Motion confidence", "Green is trusted, red is not."],
-  fallback: ["Fallback area", "Magenta had no neighbour to trust."],
+const AMPLIFICATION = 8;
+const SCALES = {
+  // `colour` maps a value to RGBA, and `at` maps a place on the bar, from 0 to 1, to its value.
+  difference: {
+    at: (place) => ((2 * place - 1) * 128) / AMPLIFICATION,
+    colour: (value) => [...Array(3).fill(128 + AMPLIFICATION * value), 255],
+    text: (value) => signed(value, 0),
+  },
+  quantizer: {
+    name: "Quantizer step",
+    at: (place) => 256 ** place,
+    colour: (value) => {
+      const place = Math.log2(value) / 4 - 1;
+      return [255 * place, 255 - 255 * Math.abs(place), -255 * place, 120];
+    },
+    text: (value) => `${+value.toFixed(1)}`,
+  },
+  confidence: { name: "Motion confidence", at: (place) => place, colour: (value) => [255 - 255 * value, 255 * value, 40, 110], text: percent },
+  fallback: { name: "Fallback area", at: (place) => place, colour: (value) => [255, 0, 255, 153 * value], text: percent },
 };
-const state = { input: null, frame: 0, centre: [0.5, 0.5], timer: null, view: null, painting: 0 };
-const images = new Map();
+const state = { frame: 0, centre: [0.5, 0.5], timer: null, painting: 0, painted: null, pointer: null };
 
-function load(url) {
-  if (!images.has(url)) {
-    images.set(url, new Promise((resolve) => Object.assign(new Image(), { onload() { resolve(this); }, src: url })));
-  }
-  return images.get(url);
+function percent(value) {
+  return `${Math.round(100 * value)}%`;
 }
 
-// A new canvas whose pixels are a function of the given images' pixels.
-function combine(sources, pixel) {
-  const { width, height } = sources[0];
-  const result = Object.assign(document.createElement("canvas"), { width, height });
-  const context = result.getContext("2d", { willReadFrequently: true });
-  const inputs = sources.map((source) => (context.drawImage(source, 0, 0), context.getImageData(0, 0, width, height).data));
-  const output = context.createImageData(width, height);
-  for (let at = 0; at < output.data.length; at += 4) output.data.set(pixel(at, ...inputs), at);
-  context.putImageData(output, 0, 0);
+// Keeps the latest few answers of a function, for wiping and panning.
+function recent(make, count) {
+  const made = new Map();
+  return (key, ...more) => {
+    const value = made.get(key) ?? make(key, ...more);
+    made.delete(key);
+    made.set(key, value);
+    if (made.size > count) made.delete(made.keys().next().value);
+    return value;
+  };
+}
+
+const load = recent((url) => new Promise((resolve) => Object.assign(new Image(), { onload() { resolve(this); }, src: url })), 100);
+const newCanvas = ({ width, height }) => Object.assign(document.createElement("canvas"), { width, height });
+
+const pixelsOf = recent((image) => {
+  const context = newCanvas(image).getContext("2d", { willReadFrequently: true });
+  context.drawImage(image, 0, 0);
+  return context.getImageData(0, 0, image.width, image.height).data;
+}, 3);
+
+function canvasOf(pixels, size) {
+  const result = newCanvas(size);
+  result.getContext("2d").putImageData(new ImageData(pixels, size.width), 0, 0);
   return result;
 }
 
-const difference = (at, a, b) => [0, 1, 2].map((channel) => 128 + 8 * (b[at + channel] - a[at + channel])).concat(255);
-const TINTS = {
-  quantizer: (at, map) => [2 * map[at] - 255, 255 - Math.abs(2 * map[at] - 255), 255 - 2 * map[at], 120],
-  confidence: (at, map) => [255 - map[at], map[at], 40, 110],
-  fallback: (at, map) => [255, 0, 255, 0.6 * map[at]],
-};
+const differenceOf = recent((_, left, right) => {
+  const a = pixelsOf(left), b = pixelsOf(right), pixels = new Uint8ClampedArray(a.length);
+  for (let at = 0; at < a.length; at++) pixels[at] = (at & 3) === 3 ? 255 : 128 + AMPLIFICATION * (b[at] - a[at]);
+  return canvasOf(pixels, left);
+}, 1);
 
-async function paint() {
-  const { input, frame } = state, ticket = ++state.painting;
-  const overlay = byId("overlay").value, wiping = byId("view").value === "wipe";
-  const urls = [input.pictures[byId("left").value][frame], input.pictures[byId("right").value][frame], input.overlays[overlay]?.[frame]];
-  const [left, right, map] = await Promise.all(urls.map((url) => url && load(url)));
-  if (ticket !== state.painting) return;
+const hundredths = (map, at) => 256 * map[at] + map[at + 1];
 
-  const zoom = +byId("zoom").value, ratio = window.devicePixelRatio;
+const tintOf = recent((_, image, scale) => {
+  const map = pixelsOf(image), pixels = new Uint32Array(map.length / 4), palette = [];
+  for (let at = 0; at < pixels.length; at++) {
+    const value = hundredths(map, 4 * at);
+    pixels[at] = palette[value] ??= new Uint32Array(Uint8ClampedArray.from(scale.colour(value / 100)).buffer)[0];
+  }
+  return canvasOf(new Uint8ClampedArray(pixels.buffer), image);
+}, 1);
+
+function addColourBar(scale, caption) {
+  const figure = add(byId("legend"), "figure"), size = { width: 256, height: 1 };
+  add(figure, "figcaption", caption);
+  const colours = Array.from({ length: size.width }, (_, at) => scale.colour(scale.at(at / (size.width - 1))));
+  figure.append(canvasOf(Uint8ClampedArray.from(colours.flat()), size));
+  const ticks = add(figure, "div");
+  for (const place of [0, 0.25, 0.5, 0.75, 1]) add(ticks, "span", scale.text(scale.at(place)));
+}
+
+// Sizes the canvas, and returns the picture's corner and size on it, in the screen's own pixels.
+function layOut(image, aspect, zoom) {
+  const ratio = window.devicePixelRatio, shape = (aspect * image.width) / image.height;
   const width = (canvas.width = Math.round(canvas.clientWidth * ratio));
-  const height = (canvas.height = Math.round(Math.min((width * left.height) / left.width, 0.7 * window.innerHeight * ratio)));
-  const fit = Math.min(width / left.width, height / left.height);
-  const scale = zoom > 1 ? Math.max(Math.round(fit * zoom), 1) : fit;  // whole, so that pixels are sharp and even
-  const size = [left.width * scale, left.height * scale];
+  const height = (canvas.height = Math.max(Math.round(Math.min(width / shape, Math.max(0.7 * window.innerHeight, 200) * ratio)), 1));
+  const fit = Math.min(width / shape, height) / image.height;
+  const scale = zoom > 1 ? Math.max(Math.round(fit * zoom), zoom / 2) : fit;  // whole, so that lines are sharp and even
+  const size = [image.width * scale * aspect, image.height * scale];
   const corner = [width, height].map((side, axis) => {
     const half = Math.min(side / size[axis] / 2, 0.5);
     state.centre[axis] = Math.min(Math.max(state.centre[axis], half), 1 - half);
     return Math.round(side / 2 - state.centre[axis] * size[axis]);
   });
-  state.view = size;
+  return { corner, size };
+}
 
+async function paint() {
+  const { input, area, sides, overlay, wiping, zoom } = state.chosen, ticket = ++state.painting;
+  const pictures = area.layers.filter(({ kind }) => kind === "picture");
+  const urls = [pictures[sides[0]], pictures[sides[1]], overlay].map((layer) => layer?.frames[state.frame]);
+  const [left, right, map] = await Promise.all(urls.map((url) => url && load(url)));
+  if (ticket !== state.painting || !canvas.clientWidth) return;
+
+  const { corner, size } = layOut(left, input.aspect, zoom), { width, height } = canvas;
   const context = canvas.getContext("2d"), split = Math.round((width * byId("wipe").value) / 1000);
-  context.imageSmoothingEnabled = zoom === 1 && scale < 1;
+  const key = [data.inputs.indexOf(input), input.areas.indexOf(area), state.frame];
   const show = (source) => context.drawImage(source, ...corner, ...size);
-  show(wiping ? right : combine([left, right], difference));
+  context.imageSmoothingEnabled = size[0] < left.width || size[1] < left.height;
+  context.imageSmoothingQuality = "high";
+  show(wiping ? right : differenceOf(`${key} ${sides}`, left, right));
   if (wiping) {
     context.save();
     context.rect(0, 0, split, height);
@@ -67,82 +116,25 @@ async function paint() {
     show(left);
     context.restore();
   }
-  if (map) show(combine([map], TINTS[overlay]));
+  if (map) show(tintOf(`${key} ${overlay.kind} ${overlay.result}`, map, SCALES[overlay.kind]));
   context.fillStyle = "#fff";
-  if (wiping) context.fillRect(split - 1, 0, 2, height);
+  const thickness = Math.ceil(window.devicePixelRatio);
+  if (wiping) context.fillRect(split - thickness, 0, 2 * thickness, height);
   canvas.classList.toggle("zoomed", zoom > 1);
+  state.painted = { corner, size, left, right, map, area, wiping, scale: SCALES[overlay?.kind] };
+  byId("pointer").textContent = underPointer();
   canvas.dataset.painted = ticket;
 }
 
-function refresh() {
-  const { input, frame } = state, [index, type] = input.frames[frame];
-  for (const side of ["left", "right"]) byId(`${side}-name`).textContent = byId(side).selectedOptions[0].text;
-  byId("frame").textContent = `Frame ${index} (${type}), ${frame + 1} of ${input.pictures[0].length}`;
-  byId("legend").textContent = OVERLAYS[byId("overlay").value]?.[1] ?? "";
-  drawSeries(byId("series"), input, byId("left").value, byId("right").value, frame);
-  paint();
+function underPointer() {
+  if (!state.pointer || !state.painted) return "";
+  const { corner, size, left, right, map, area, wiping, scale } = state.painted, sides = [left.width, left.height];
+  const ratio = canvas.width / canvas.clientWidth;
+  const place = state.pointer.map((offset, axis) => Math.floor(((Math.floor(offset * ratio) + 0.5 - corner[axis]) / size[axis]) * sides[axis]));
+  if (!place.every((value, axis) => value >= 0 && value < sides[axis])) return "";
+  const [x, y] = place.map((value, axis) => area.corner[axis] + value * area.reduction), at = 4 * (place[1] * left.width + place[0]);
+  const parts = [`x ${x}, y ${y}`];
+  if (!wiping) parts.push([..."RGB"].map((name, by) => `${name} ${signed(pixelsOf(right)[at + by] - pixelsOf(left)[at + by], 0)}`).join(", "));
+  if (map) parts.push(`${scale.name} ${scale.text(hundredths(pixelsOf(map), at) / 100)}`);
+  return parts.join(" · ");
 }
-
-function chooseInput() {
-  const input = (state.input = data.inputs[byId("input").value]);
-  state.frame = 0;
-  const names = [...input.results.map(({ method }) => method), "original"].slice(0, input.pictures.length);
-  for (const side of ["left", "right"]) byId(side).replaceChildren(...names.map((name, at) => new Option(name, at)));
-  byId("right").value = Math.max(names.indexOf("balanced"), Math.min(1, names.length - 1));
-  const overlays = Object.keys(input.overlays).map((name) => new Option(OVERLAYS[name][0], name));
-  byId("overlay").replaceChildren(new Option("None", ""), ...overlays);
-  const measure = input.measure === "gain" ? "Luma gain in dB" : "Blockiness";
-  byId("series-title").textContent = `${measure}, by frame`;
-  byId("cost-title").textContent = `${measure}, against time`;
-  byId("about").textContent = `${input.name}. Quantization: ${input.evidence}. Made by videodeblock ${data.version}.`;
-  drawCost(byId("cost"), input);
-  fillTable(byId("means"), input, data.metrics);
-  refresh();
-}
-
-function step(by) {
-  const count = state.input.pictures[0].length;
-  state.frame = (state.frame + by + count) % count;
-  refresh();
-}
-
-function toggleLoop() {
-  state.timer = state.timer ? clearInterval(state.timer) : setInterval(() => step(1), 120);
-  byId("play").textContent = state.timer ? "Stop" : "Loop";
-}
-
-function cycle(id, by, wrap) {
-  const select = byId(id), next = select.selectedIndex + by;
-  select.selectedIndex = wrap ? next % select.length : Math.min(Math.max(next, 0), select.length - 1);
-  refresh();
-}
-
-const KEYS = {
-  ArrowLeft: () => step(-1),
-  ArrowRight: () => step(1),
-  " ": toggleLoop,
-  "+": () => cycle("zoom", 1),
-  "=": () => cycle("zoom", 1),
-  "-": () => cycle("zoom", -1),
-  d: () => cycle("view", 1, true),
-};
-document.addEventListener("keydown", (event) => {
-  if (!KEYS[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
-  event.preventDefault();
-  KEYS[event.key]();
-});
-canvas.addEventListener("pointermove", (event) => {
-  if (!event.buttons) return;
-  if (byId("zoom").value === "1") byId("wipe").value = (1000 * event.offsetX) / canvas.clientWidth;
-  else [event.movementX, event.movementY].forEach((by, axis) => (state.centre[axis] -= (by * window.devicePixelRatio) / state.view[axis]));
-  paint();
-});
-for (const id of ["left", "right", "view", "overlay", "zoom"]) byId(id).addEventListener("change", refresh);
-byId("wipe").addEventListener("input", paint);
-byId("previous").addEventListener("click", () => step(-1));
-byId("next").addEventListener("click", () => step(1));
-byId("play").addEventListener("click", toggleLoop);
-byId("input").addEventListener("change", chooseInput);
-window.addEventListener("resize", paint);
-byId("input").replaceChildren(...data.inputs.map(({ name }, at) => new Option(name, at)));
-chooseInput();
