@@ -18,8 +18,7 @@ from videodeblock.bitstream.jpeg import read_tables
 from videodeblock.bitstream.mpeg12.headers import HeaderReader
 from videodeblock.bitstream.mpeg12.parser import parse
 from videodeblock.core.layout import layout_of
-from videodeblock.media.input import vob
-from videodeblock.media.input.source import LENIENT_TAGS
+from videodeblock.media.input.demuxer import LENIENT_TAGS
 
 CODECS = ("mpeg1video", "mpeg2video", "mpeg4", "mjpeg")
 FORMATS = ("yuv420p", "yuv422p", "yuv444p")
@@ -71,8 +70,6 @@ def exercise(extradata: bytes, packet: bytes, height: int, width: int, folder: P
         *(mpeg4_matrices(extradata, None) or ()),
     ]:
         assert table.shape == (8, 8) and table.min() > 0
-    (folder / "part.vob").write_bytes(vob.announce_subtitles({0x20})[:18] + packet[:300])
-    vob.subtitle_ids([folder / "part.vob"])
 
 
 def main() -> None:

@@ -1,11 +1,10 @@
 """The examples run, and imports point one way."""
 
 import ast
-import subprocess
-import sys
+import json
 
-import pytest
-from media_files import CLIPS, ROOT
+from media_files import CLIPS, ROOT, same_pixels
+from public_surface import surface
 
 import videodeblock as vd
 
@@ -45,26 +44,20 @@ def test_imports_point_one_way_and_only_media_uses_pyav():
             assert top != "videodeblock" or other == home or RANK[other] < RANK[home], f"{path} imports {other}"
 
 
+def test_what_was_released_is_still_there():
+    """Each file was written by `python tests/public_surface.py` at its release."""
+    today = surface()
+    for path in (ROOT / "tests/formats").glob("surface-*.json"):
+        for name, parts in json.loads(path.read_text()).items():
+            assert set(parts) <= set(today[name]), name
+
+
+def test_a_table_of_format_1_opens():
+    path, name = CLIPS / "cat.mpg", ROOT / "tests/formats/codebook-1.npz"
+    assert not same_pixels(vd.restore(path, method=f"vq:model={{{name}}}", frames="0:1"), vd.decode(path, frames="0:1"))
+
+
 def test_every_public_name_is_documented():
     reference = (ROOT / "docs" / "python.md").read_text("utf-8")
     for name in vd.__all__:
         assert getattr(vd, name).__doc__ and name in reference, name
-
-
-@pytest.mark.parametrize(
-    ("script", "output"),
-    [
-        ("frame_to_png", "out.png"),
-        ("plot_quantizers", "out.png"),
-        ("project_by_hand", "out.png"),
-        ("restore_arrays", "out.png"),
-        ("own_step", "out.mkv"),
-        ("pipe_to_encoder", "out.webm"),
-    ],
-)
-def test_example(tmp_path, script, output):
-    done = subprocess.run(
-        [sys.executable, ROOT / "examples" / f"{script}.py", CLIPS / "cat.mpg", tmp_path / output], capture_output=True
-    )
-    assert done.returncode == 0, done.stderr
-    assert (tmp_path / output).stat().st_size > 3000

@@ -8,7 +8,7 @@ from media_files import CLIPS, COMMAND, jpeg, pictures, read, run, write
 
 from videodeblock import Progress
 from videodeblock.cli.progress import Status
-from videodeblock.transcode.batch import pair_outputs
+from videodeblock.transcode.files.batch import pair_outputs
 
 CAT = CLIPS / "cat.mpg"
 

@@ -8,9 +8,9 @@ from media_files import CLIPS, gains, grey_jpeg, luma, pictures, psnr, same_pixe
 
 import videodeblock as vd
 from videodeblock.bitstream.uniform import uniform_quantization
+from videodeblock.clip.options import Restoration
 from videodeblock.core.layout import layout_of
 from videodeblock.engine.picture import Picture
-from videodeblock.methods.recipe import Recipe
 from videodeblock.methods.registry import PRESETS, method_names
 
 SPECS = [
@@ -82,7 +82,7 @@ def test_results_repeat_and_the_inputs_are_left_alone(spec):
     frames = list(vd.decode(CLIPS / "cat.mpg", frames=range(3)))
     window = vd.Window({offset - 1: Picture(frame) for offset, frame in enumerate(frames)})
     before = [plane.copy() for picture in window.pictures.values() for plane in picture.planes]
-    estimate = Recipe(spec).build().restore(window, window.picture.planes)
+    estimate = Restoration(spec).build().restore(window, window.picture.planes)
     assert all(plane.dtype == np.float32 and np.isfinite(plane).all() for plane in estimate)
     assert all(map(np.array_equal, before, (plane for picture in window.pictures.values() for plane in picture.planes)))
     assert same_pixels(

@@ -36,7 +36,9 @@ def wait_for_workers(cluster, count):
 )
 def test_workers_give_the_same_file_without_seeing_the_input(tmp_path, monkeypatch, cluster, name, settings, options):
     monkeypatch.chdir(tmp_path)  # the workers run elsewhere, so this relative name means nothing to them
-    monkeypatch.setattr("videodeblock.transcode.cluster.run_here", lambda *_: pytest.fail("a chunk came back undone"))
+    monkeypatch.setattr(
+        "videodeblock.transcode.cluster.encode_alone", lambda *_: pytest.fail("a chunk came back undone")
+    )
     frames = woven(pictures(160, (64, 48)), range(160)) if "fields" in settings else pictures(80, (64, 48))
     path = write(Path(name), frames, sound="mp2", **settings)
     vd.clean(path, "here.mkv", **OPTIONS, **options)

@@ -1,3 +1,5 @@
+import json
+import re
 import shutil
 import signal
 import subprocess
@@ -7,10 +9,9 @@ import time
 import av
 import numpy as np
 import pytest
-from media_files import COMMAND, ROOT, pictures, read, run, woven, write
+from media_files import CLIPS, COMMAND, ROOT, pictures, psnr, read, run, woven, write
 
 import videodeblock as vd
-from videodeblock.transcode.chunks import ChunkStore
 
 OPTIONS = {"preset": "fast", "codec": "ffv1"}
 FLAGS = ["--preset", "fast", "--codec", "ffv1", "--chunk-frames", "10", "--threads", "1"]
@@ -65,35 +66,89 @@ def test_a_resumed_job_equals_an_unbroken_one(tmp_path, name, settings, options)
     assert not folder.exists()
 
 
-@pytest.mark.parametrize("change", ["options", "input", "weights"])
+@pytest.mark.parametrize("change", ["options", "input"])
 def test_another_job_is_never_mixed_in(tmp_path, clip, change):
+    interrupt(clip, tmp_path / "out.mkv", 25)
+    if change == "input":
+        write(clip, pictures(90, (64, 48), "cat"), sound="mp2")
+    summary = vd.clean(clip, tmp_path / "out.mkv", **OPTIONS, strength=0.5 if change == "options" else 1)
+    assert summary.resumed_frames == 0 and "2 earlier chunks" in summary.notes[0]
+
+
+def test_a_mistyped_run_leaves_the_chunks_alone(tmp_path, clip):
+    folder = interrupt(clip, tmp_path / "out.mkv", 45)
+    interrupt(clip, tmp_path / "out.mkv", 15, strength=0.5)
+    record = json.loads((folder / "job-2/job.json").read_text())
+    assert record["options"] == {"method": "fast", "strength": 0.5, "codec": "ffv1"}
+    assert (record["input"]["name"], record["encoder"]["g"]) == (str(clip), "1")
+    assert vd.clean(clip, tmp_path / "out.mkv", **OPTIONS).resumed_frames == 40
+    assert not folder.exists()
+
+
+def test_new_weights_discard_nothing(tmp_path, clip):
     model = shutil.copytree(ROOT / "videodeblock/methods/learned/weights/fast", tmp_path / "model")
     options = {"preset": None, "method": f"learned:model={{{model}}}"}
     interrupt(clip, tmp_path / "out.mkv", 25, **options)
-    if change == "options":
-        options["strength"] = 0.5
-    elif change == "input":
-        write(clip, pictures(90, (64, 48), "cat"), sound="mp2")
-    else:
-        shutil.copy(model / "luma-trust.onnx", model / "chroma-trust.onnx")
-    summary = vd.clean(clip, tmp_path / "out.mkv", **{**OPTIONS, **options})
-    assert summary.resumed_frames == 0 and "2 earlier chunks" in summary.notes[0]
+    shutil.copytree(ROOT / "videodeblock/methods/learned/weights/balanced", model, dirs_exist_ok=True)
+    assert vd.clean(clip, tmp_path / "out.mkv", **{**OPTIONS, **options}).resumed_frames == 20
+
+
+def test_a_job_goes_on_with_the_encoder_settings_that_it_began_with(tmp_path, clip, monkeypatch):
+    interrupt(clip, tmp_path / "out.mkv", 25, codec="h264")
+    monkeypatch.setattr("videodeblock.media.output.codecs.usual_options", lambda *_: {"x264-params": "cabac=0"})
+    assert vd.clean(clip, tmp_path / "out.mkv", preset="fast", codec="h264").resumed_frames == 20
+    assert min(map(psnr, read(tmp_path / "out.mkv").lumas, read(clip).lumas)) > 30
 
 
 @pytest.mark.parametrize("suffix", [".packets", ".json"])
 def test_a_damaged_chunk_is_done_again(tmp_path, clip, suffix):
     vd.clean(clip, tmp_path / "whole.mkv", **OPTIONS)
-    chunk = interrupt(clip, tmp_path / "out.mkv", 45) / f"chunk-0000002{suffix}"
+    chunk = interrupt(clip, tmp_path / "out.mkv", 45) / f"job-1/chunk-0000002{suffix}"
     chunk.write_bytes(chunk.read_bytes()[:-9] + bytes(9))
     assert vd.clean(clip, tmp_path / "out.mkv", **OPTIONS).resumed_frames == 20
     assert_same(tmp_path / "out.mkv", tmp_path / "whole.mkv")
 
 
-def test_work_files_of_format_1_open(tmp_path):
-    store = ChunkStore(shutil.copytree(ROOT / "tests/formats/work-1", tmp_path / "work"), "example")
-    store.recover()
-    assert [(chunk.first, chunk.stop, chunk.resume_at.index) for chunk in store.chunks] == [(0, 2, 2)]
-    assert [packet.time for packet in store.packets()] == [0, 4800]
+def left_by_format_1(tmp_path):
+    """The release of format 1 was stopped after 16 frames of this job."""
+    shutil.copytree(ROOT / "tests/formats/work-1", tmp_path / "out.mkv.videodeblock-work")
+    return {"source": CLIPS / "astronaut.mpg", "output": tmp_path / "out.mkv", "preset": "fast", "crf": 24}
+
+
+def test_a_job_of_format_1_is_finished_with_its_chunks(tmp_path):
+    job = left_by_format_1(tmp_path)
+    interrupt(job["source"], job["output"], 1, codec="h264", crf=42)
+    summary = vd.clean(**job)
+    assert summary.resumed_frames == 16 and "could not be checked" in summary.notes[0]
+    before, after = read(job["source"]), read(job["output"])
+    assert np.allclose(after.times - after.times[0], np.arange(25) / 25, atol=1e-3)
+    assert min(psnr(*pair) for pair in zip(before.lumas, after.lumas, strict=True)) > 28
+    # Each chunk's encoder notes its settings.
+    settings = re.findall(rb"options: [ -~]+", job["output"].read_bytes())
+    assert len(settings) == 3 and len({re.sub(rb"\w*threads=\d+", b"", each) for each in settings}) == 1
+
+
+@pytest.mark.parametrize(
+    "change", [{"codec": "hevc"}, {"preset": "balanced"}, {"frames": "3:"}, {"side_by_side": True}, "input"]
+)
+def test_chunks_of_format_1_that_do_not_fit_are_not_used(tmp_path, change):
+    if change == "input":  # the same pictures, so that only the checksums tell
+        pixels = [frame.to_ndarray(format="rgb24") for frame in read(CLIPS / "astronaut.mpg").frames]
+        change = {"source": write(tmp_path / "other.mpg", pixels, q=2, options={"g": "15"})}
+    summary = vd.clean(**left_by_format_1(tmp_path) | change)
+    assert summary.resumed_frames == 0 and "2 earlier chunks" in summary.notes[0]
+
+
+def test_the_same_command_writes_the_same_packets_in_chunks_that_end_at_cuts(tmp_path):
+    path, outputs = tmp_path / "clip.m2v", []
+    scenes = pictures(300, (64, 48)), pictures(230, (64, 48), "cat")
+    path.write_bytes(b"".join(write(path, scene, options={"g": "28", "bf": "0"}).read_bytes() for scene in scenes))
+    for name in ("a.mkv", "b.mkv"):
+        vd.clean(path, tmp_path / name, method="none", encoder_option={"x264-params": "keyint=999:scenecut=0"})
+        with av.open(str(tmp_path / name)) as container:
+            outputs.append([(packet.pts, packet.is_keyframe, bytes(packet)) for packet in container.demux()])
+    assert outputs[0] == outputs[1]
+    assert [time // 40 for time, is_key, _ in outputs[0] if is_key] == [0, 300]
 
 
 def test_two_jobs_cannot_write_one_output(tmp_path, clip):
@@ -132,7 +187,7 @@ def test_killed_and_interrupted_processes_go_on(tmp_path):
         ) as process:
             while (
                 process.poll() is None
-                and not (tmp_path / f"out.mkv.videodeblock-work/chunk-{chunk:07}.packets").exists()
+                and not (tmp_path / f"out.mkv.videodeblock-work/job-1/chunk-{chunk:07}.packets").exists()
             ):
                 time.sleep(0.002)
             process.send_signal(stop)

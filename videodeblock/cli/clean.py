@@ -48,8 +48,8 @@ def clean(
 ) -> None:
     """Clean videos and stills into new files."""
     with shared.reporting():
-        from videodeblock.transcode.batch import in_numbered_order, pair_outputs
-        from videodeblock.transcode.names import is_folder, output_for
+        from videodeblock.transcode.files.batch import in_numbered_order, pair_outputs
+        from videodeblock.transcode.files.names import is_folder, output_for
 
         if output == json == "-":
             raise UsageError("the video and the JSON cannot both go to stdout")
@@ -103,13 +103,13 @@ def _clean_one(paths: list[Path], output: str | Path | None, options: dict[str, 
 
 
 def _clean_all(pairs: list[tuple[Path, Path]], options: dict[str, Any]) -> list[dict[str, Any]]:
+    from videodeblock.clip.options import Restoration
     from videodeblock.media.image.still import is_still
-    from videodeblock.methods.recipe import Recipe
-    from videodeblock.transcode.request import VIDEO_OPTIONS
+    from videodeblock.transcode.options import VIDEO_OPTIONS
 
     if not pairs:
         raise VideoDeblockError("no videos or stills were found")
-    Recipe.choose(options["preset"], options["method"], options["fallback"], options["strength"])
+    Restoration.choose(options["preset"], options["method"], options["fallback"], options["strength"])
     results: list[dict[str, Any]] = []
     for path, output in pairs:
         names = {"input": str(path), "output": str(output)}

@@ -54,6 +54,11 @@ class Frame:
         """The decoder's handle cannot leave its process."""
         return {**vars(self), "source": None}
 
+    def _repr_png_(self) -> bytes:
+        from videodeblock.core.display import frame_png
+
+        return frame_png(self)
+
     @property
     def layout(self) -> Layout:
         return layout_of(self.format)

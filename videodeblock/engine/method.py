@@ -31,6 +31,7 @@ class Method:
     """It works as a single-image method by itself wherever it trusts no neighbour."""
     needs_compression: bool = True
     """It has nothing to do on a picture that shows no compression."""
+    changes_nothing: bool = False
 
     @property
     def is_fast(self) -> bool:

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
+from videodeblock.clip.decoded import FileClip
 from videodeblock.core.errors import UsageError
 from videodeblock.media.image.still import is_still
+from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output.compress import compress_still, compress_video
 from videodeblock.methods.spec import parse_spec
-from videodeblock.transcode.film import Film, source_of
-from videodeblock.transcode.span import Span
 from videodeblock.transcode.still import open_still
 
 
@@ -48,6 +48,8 @@ def make_cases(
             if is_still(path):
                 compress_still(open_still(path).displayed(), step.name, dict(step.options), coded)
             else:
-                film = Film.open(source_of(path, stream))
-                compress_video(film.frames(Span()), film.probe.video, step.name, dict(step.options), coded)
+                with FileClip(VideoInput((path,), stream)) as clip:
+                    compress_video(
+                        map(clip.stated, clip.numbers(0, None)), clip.video, step.name, dict(step.options), coded
+                    )
             yield Case(path, coded, path, rate)

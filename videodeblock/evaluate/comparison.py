@@ -4,14 +4,17 @@ import os
 import platform
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
 import cv2
 
+from videodeblock.clip.decoded import FileClip
+from videodeblock.clip.options import MethodChoice, Restoration, thread_count
+from videodeblock.clip.span import Frames, Span, Time
 from videodeblock.core.errors import UsageError
-from videodeblock.engine.workers import thread_count
 from videodeblock.evaluate.cases import Case, expand_rates, make_cases
 from videodeblock.evaluate.counterparts import Counterpart, open_counterpart
 from videodeblock.evaluate.metrics import within_bounds
@@ -21,12 +24,10 @@ from videodeblock.evaluate.results import DECODED, Comparison, InputResults, Res
 from videodeblock.evaluate.scoring import score
 from videodeblock.evaluate.subjects import Outcome, StillSubject, VideoSubject
 from videodeblock.media.image.still import is_still
-from videodeblock.media.input.source import explained
-from videodeblock.methods.recipe import MethodChoice, Recipe
+from videodeblock.media.input.source import PathLike, explained
+from videodeblock.media.input.video_input import VideoInput
 from videodeblock.methods.registry import PRESETS
 from videodeblock.methods.spec import parse_spec
-from videodeblock.transcode.film import PathLike, source_of
-from videodeblock.transcode.span import Frames, Span, Time
 from videodeblock.version import __version__
 
 DEFAULT_METHODS = (
@@ -91,8 +92,9 @@ def compare(
         for case in make_cases(inputs, references, rates, stream, Path(folder)):
             share = 1 / (len(inputs) * max(len(rates), 1))
             gallery = Gallery(2 + len(chosen) + len(others), share) if html else None
-            run = _Run(case, span, None if rates else stream, thread_count(threads), gallery, progress)
-            results.append(run.compare(chosen, others, Path(folder)))
+            with ExitStack() as clips:
+                run = _Run(clips, case, span, None if rates else stream, thread_count(threads), gallery, progress)
+                results.append(run.compare(chosen, others, Path(folder)))
             galleries += [gallery] if gallery else []
         options: dict[str, object] = {
             "methods": [name for name, _ in chosen],
@@ -113,17 +115,18 @@ def _paths(given: Paths) -> list[Path]:
     return [Path(given)] if isinstance(given, str | os.PathLike) else list(map(Path, given))
 
 
-def _choose(method: MethodChoice) -> tuple[str, Recipe | str]:
-    """A method's name, and its recipe or the filter of the system's FFmpeg that it stands for."""
+def _choose(method: MethodChoice) -> tuple[str, Restoration | str]:
+    """A method's name, and its restoration or the filter of the system's FFmpeg that it stands for."""
     if isinstance(method, str) and len(steps := parse_spec(method)) == 1 and steps[0].name in PEERS:
         return method, peer_filter(steps[0])
-    recipe = Recipe.choose(None, method, None, 1.0)
-    return recipe.name, recipe
+    restoration = Restoration.choose(None, method, None, 1.0)
+    return restoration.name, restoration
 
 
 class _Run:
     def __init__(
         self,
+        clips: ExitStack,
         case: Case,
         span: Span | None,
         stream: int | None,
@@ -141,11 +144,13 @@ class _Run:
         self._subject = (
             StillSubject(case.path, span)
             if is_still(case.path)
-            else VideoSubject(source_of(case.path, stream), span, threads)
+            else VideoSubject(clips.enter_context(FileClip(VideoInput((case.path,), stream))), span, threads)
         )
         self._reference = open_counterpart(case.reference, self._subject, "reference") if case.reference else None
 
-    def compare(self, chosen: list[tuple[str, Recipe | str]], candidates: list[Path], folder: Path) -> InputResults:
+    def compare(
+        self, chosen: list[tuple[str, Restoration | str]], candidates: list[Path], folder: Path
+    ) -> InputResults:
         case, subject = self._case, self._subject
         opened = [(str(path), open_counterpart(path, subject, "candidate")) for path in candidates]
         reference = str(case.reference) if case.reference else None
@@ -153,13 +158,13 @@ class _Run:
             str(case.name),
             reference,
             subject.evidence,
-            [self._score(DECODED, subject.run(Recipe("none")))],
+            [self._score(DECODED, subject.run(Restoration("none")))],
             case.encode,
         )
         for name, method in chosen:
             found.results.append(
                 self._score(
-                    name, subject.run(method) if isinstance(method, Recipe) else self._peer(method, found, folder)
+                    name, subject.run(method) if isinstance(method, Restoration) else self._peer(method, found, folder)
                 )
             )
         found.results.extend(self._score(name, self._outcomes(frames)) for name, frames in opened)
@@ -170,7 +175,7 @@ class _Run:
         if isinstance(subject, StillSubject):
             pixels = subject.still.size[0] * subject.still.size[1]
         else:
-            pixels = subject.film.probe.video.width * subject.film.probe.video.height * subject.film.count_frames()
+            pixels = subject.clip.width * subject.clip.height * len(subject.clip)
         return replace(found, bits_per_pixel=8 * case.path.stat().st_size / pixels)
 
     def _score(self, name: str, outcomes: Iterator[Outcome]) -> Result:
@@ -187,7 +192,7 @@ class _Run:
         yield from self._outcomes(frames, seconds / len(found.results[0].frames))
 
     def _outcomes(self, frames: Counterpart, seconds: float | None = None) -> Iterator[Outcome]:
-        for plain, frame in zip(self._subject.run(Recipe("none")), frames()):
+        for plain, frame in zip(self._subject.run(Restoration("none")), frames()):
             yield Outcome(frame, plain.decoded, within_bounds(frame, plain.decoded), seconds)
 
 

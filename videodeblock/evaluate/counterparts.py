@@ -8,14 +8,15 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from videodeblock.clip.decoded import FileClip
 from videodeblock.core.errors import VideoDeblockError
 from videodeblock.core.frame import Frame, working_planes
 from videodeblock.core.layout import layout_of
 from videodeblock.evaluate.metrics import mean_square_error
 from videodeblock.evaluate.subjects import StillSubject, VideoSubject, displayed_frame
 from videodeblock.media.filters.conform import conform
-from videodeblock.media.input.reader import Reader
-from videodeblock.media.input.source import Source
+from videodeblock.media.input.source import check_file
+from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.video_format import VideoFormat
 from videodeblock.transcode.still import open_still
 
@@ -27,7 +28,7 @@ _UNRELATED = 0.6  # of the picture's variance
 
 
 def open_counterpart(path: Path, subject: VideoSubject | StillSubject, role: str) -> Counterpart:
-    Source((path,)).check()
+    check_file(path)
     if isinstance(subject, VideoSubject):
         return _video_counterpart(path, subject, f"the {role} {path}")
     ours, theirs = displayed_frame(subject.still), displayed_frame(open_still(path))
@@ -39,23 +40,25 @@ def open_counterpart(path: Path, subject: VideoSubject | StillSubject, role: str
 
 
 def _video_counterpart(path: Path, subject: VideoSubject, label: str) -> Counterpart:
-    film, indices = subject.film, subject.indices
-    video = film.probe.video
+    clip, indices = subject.clip, subject.indices
+    video = clip.video
 
     def raw() -> Iterator[Frame]:
         if path.suffix.lower() == ".yuv":
-            return _read_yuv(path, video, label)
-        return (frame.to_frame(film.probe.origin) for frame in Reader(Source((path,))).frames())
+            yield from _read_yuv(path, video, label)
+        else:
+            with FileClip(VideoInput((path,))) as theirs:
+                yield from map(theirs.stated, theirs.numbers(0, None))
 
     first = next(raw(), None)
     if first is None:
         raise VideoDeblockError(f"{label} has no frames")
     _check_size(label, first, video.width, video.height)
-    count, whole = sum(1 for _ in raw()), film.count_frames()
+    count, whole = sum(1 for _ in raw()), len(clip)
     if count not in (whole, len(indices)):
         raise VideoDeblockError(f"{label} has {count} frames and the input has {whole}: their lengths must be the same")
     wanted = set(indices if count == whole else range(count))
-    opening = list(islice(film.frames(subject.spans[0]), _CHECKED_FRAMES + _SHIFT_SEARCH))
+    opening = list(islice(clip.frames(*subject.ranges[0]), _CHECKED_FRAMES + _SHIFT_SEARCH))
 
     def matching(frame: Frame, relabel: bool) -> Frame:
         return conform(replace(frame, colour=video.colour) if relabel else frame, video)

@@ -4,41 +4,40 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
+from videodeblock.clip.decoded import FileClip
+from videodeblock.clip.iterated import IteratedClip
+from videodeblock.clip.options import Restoration
+from videodeblock.clip.restored import RestoredClip
 from videodeblock.core.frame import Frame
 from videodeblock.core.quantization import PlaneQuantization
-from videodeblock.engine.workers import restore_stream
-from videodeblock.media.output.codecs import Encoding, fit_format
+from videodeblock.media.output.codecs import choose_encoding
 from videodeblock.media.output.encoder import Encoder
-from videodeblock.methods.recipe import Recipe
 from videodeblock.methods.registry import PRESETS
-from videodeblock.transcode.film import Film, method_for
 
 _CROP = 192, 256
 _KEY_INTERVAL = 100
 
 
-def forecast(film: Film, run: Sequence[Frame], threads: int) -> dict[str, dict[str, float]]:
+def forecast(clip: FileClip, run: Sequence[Frame], threads: int) -> dict[str, dict[str, float]]:
     """For each preset: seconds with this many threads, and bytes of H.264 video."""
-    crops = [
-        (_crop(film.plan.describe(frame)), True) for frame in run if frame.planes[0].shape == run[0].planes[0].shape
-    ]
-    video, first = film.probe.video, crops[0][0]
-    scale = film.probe.expected_frames * video.width * video.height / first.planes[0].size
-    encoding = Encoding(
-        "h264", fit_format("h264", replace(video, width=first.width, height=first.height)), film.plan.step
-    )
-    forecasts = {}
+    alike = (frame for frame in run if frame.planes[0].shape == run[0].planes[0].shape)
+    crops = IteratedClip((_crop(clip.plan.describe(frame)) for frame in alike), clip.plan)
+    video, first, frames = clip.video, crops.frame(0), clip.probe.expected_frames
+    scale = frames * video.width * video.height / first.planes[0].size
+    video, forecasts = replace(video, width=first.width, height=first.height), {}
     for preset in PRESETS:
-        recipe = Recipe(preset)
-        method = method_for(recipe, film.plan)
-        list(restore_stream(crops[:2], method, 1))  # loads the kernels
-        restored = list(restore_stream(crops, method, threads))
-        started, encoder = time.thread_time(), Encoder(replace(encoding, hurried=recipe.is_hurried), 1)
+        restoration = Restoration(preset)
+        with RestoredClip(crops, restoration, 1) as warm_up:  # loads the kernels
+            warm_up.frame(0)
+        with RestoredClip(crops, restoration, threads) as cleaned:
+            restored = [cleaned.result(number, None) for number in crops.numbers(0, None)]
+        encoding = choose_encoding("h264", video, clip.plan.step, None, {}, is_fast=restoration.is_fast)
+        started, encoder = time.thread_time(), Encoder(encoding, 1)
         sizes = [
             len(packet.data) for frame in [*(each.frame for each in restored), None] for packet in encoder.encode(frame)
         ]
-        seconds = (time.thread_time() - started + sum(each.seconds for each in restored)) / len(crops)
-        size = sizes[0] / min(_KEY_INTERVAL, film.probe.expected_frames) + sum(sizes[1:]) / len(crops)
+        seconds = (time.thread_time() - started + sum(each.seconds for each in restored)) / len(restored)
+        size = sizes[0] / min(_KEY_INTERVAL, frames) + sum(sizes[1:]) / len(restored)
         forecasts[preset] = {"seconds": round(seconds * scale / threads, 1), "video_bytes": round(size * scale)}
     return forecasts
 

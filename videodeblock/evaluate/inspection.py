@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from videodeblock.analysis.plan import NO_EVIDENCE, Plan, make_plan
+from videodeblock.clip.decoded import FileClip
+from videodeblock.clip.options import thread_count
 from videodeblock.core.frame import Frame, working_planes
 from videodeblock.core.quantization import CODED, INTRA
-from videodeblock.engine.workers import thread_count
 from videodeblock.evaluate.forecast import forecast
 from videodeblock.evaluate.metrics import blockiness
 from videodeblock.media.image.still import is_still
-from videodeblock.media.input.probe import list_streams
-from videodeblock.transcode.film import Film, PathLike, source_of
-from videodeblock.transcode.names import seekable
-from videodeblock.transcode.span import Span
+from videodeblock.media.input.source import PathLike, paths_of
+from videodeblock.media.input.spool import seekable
+from videodeblock.media.input.video_input import VideoInput
 from videodeblock.transcode.still import open_still
 
 _VERDICTS = (
@@ -30,35 +30,30 @@ def inspect(
     source: PathLike, *, per_frame: bool = False, stream: int | None = None, threads: int | None = None
 ) -> dict[str, Any]:
     """Describes a video or a still, as a dict that is ready for JSON. Only `per_frame` reads the whole file."""
-    with seekable(source_of(source, stream)) as readable:
-        if is_still(readable.paths[0]):
-            return _inspect_still(readable.paths[0])
-        film, runs = Film.sample(readable)
-        probe, video = film.probe, film.probe.video
-        frames = [film.plan.describe(frame) for run in runs for frame in run]
-        report = {
-            "input": str(source),
-            "container": probe.container,
-            "streams": list_streams(readable),
-            "video": {
-                **{"codec": probe.codec, "width": video.width, "height": video.height, "format": video.format},
-                **{
-                    "rate": float(video.rate),
-                    "sample_aspect": video.aspect and str(video.aspect),
-                    "expected_frames": probe.expected_frames,
-                },
-                **{
-                    "field_order": video.field_order,
-                    "cadence": "soft telecine" if probe.soft_telecine else film.plan.cadence,
-                },
-            },
-            "gop": ["".join(frame.picture_type for frame in run) for run in runs],
-            **_quantization(film.plan, frames),
-            "presets": forecast(film, runs[len(runs) // 2], thread_count(threads)),
-        }
-        if per_frame:
-            report["frames"] = [_frame_row(frame) for frame in film.frames(Span())]
-    return report
+    with seekable(paths_of(source)) as paths:
+        if is_still(paths[0]):
+            return _inspect_still(paths[0])
+        with FileClip(VideoInput(paths, stream)) as clip:
+            report = {"input": str(source), **_inspect_video(clip, thread_count(threads))}
+            return report | {"frames": [_frame_row(frame) for frame in clip.frames()]} if per_frame else report
+
+
+def _inspect_video(clip: FileClip, threads: int) -> dict[str, Any]:
+    runs = clip.sample()
+    probe, video, track = clip.probe, clip.video, clip.input.track
+    return {
+        "container": track.container,
+        "streams": clip.input.list_streams(),
+        "video": {
+            **{"codec": track.codec, "width": video.width, "height": video.height, "format": video.format},
+            **{"rate": float(video.rate), "sample_aspect": video.aspect and str(video.aspect)},
+            **{"expected_frames": probe.expected_frames, "field_order": video.field_order},
+            "cadence": "soft telecine" if probe.soft_telecine else clip.plan.cadence,
+        },
+        "gop": ["".join(frame.picture_type for frame in run) for run in runs],
+        **_quantization(clip.plan, [clip.plan.describe(frame) for run in runs for frame in run]),
+        "presets": forecast(clip, runs[len(runs) // 2], threads),
+    }
 
 
 def _inspect_still(path: Path) -> dict[str, Any]:

@@ -9,16 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
+from videodeblock.clip.decoded import FileClip
+from videodeblock.clip.options import Restoration
+from videodeblock.clip.restored import RestoredClip
+from videodeblock.clip.span import Span
 from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
-from videodeblock.engine.workers import restore_stream
 from videodeblock.evaluate.metrics import within_bounds
 from videodeblock.media.filters.conform import conform
 from videodeblock.media.image.still import Still
-from videodeblock.media.input.source import Source
-from videodeblock.methods.recipe import Recipe
-from videodeblock.transcode.film import Film, method_for, reach_of
-from videodeblock.transcode.span import Span
 from videodeblock.transcode.still import open_still, restore_still
 
 _PREVIEW_PARTS, _PART_SECONDS = 2, Fraction(3, 2)
@@ -36,27 +35,27 @@ class Outcome:
 
 
 class VideoSubject:
-    def __init__(self, source: Source, span: Span | None, threads: int) -> None:
+    def __init__(self, clip: FileClip, span: Span | None, threads: int) -> None:
         """Without a span, a few seconds are taken from the most coarsely coded parts."""
-        self.film, runs = Film.sample(source)
-        self.spans = [span] if span else _coarsest_spans(self.film, runs)
-        self.evidence, self._threads = self.film.plan.evidence, threads
+        self.clip, self._threads = clip, threads
+        self.ranges = [each.within(clip) for each in ([span] if span else _coarsest_spans(clip))]
+        self.evidence = clip.plan.evidence
 
-    def run(self, recipe: Recipe) -> Iterator[Outcome]:
-        method, video = method_for(recipe, self.film.plan), self.film.probe.video
-        if method:  # once beforehand, so that loading and compiling are not timed
-            warm_up = self.film.frames_in_context(Span(stop=1), 0, min(method.future, 1))
-            list(restore_stream(warm_up, method, 1))
-        for span in self.spans:
-            for each in restore_stream(self.film.frames_in_context(span, *reach_of(method)), method, self._threads):
-                frames = conform(each.frame, video), conform(each.decoded, video)
-                yield Outcome(
-                    *frames, within_bounds(each.frame, each.decoded), each.seconds if method else None, each.trust
-                )
+    def run(self, restoration: Restoration) -> Iterator[Outcome]:
+        video, is_timed = self.clip.video, restoration.build() is not None
+        with RestoredClip(self.clip, restoration, 1) as warm_up:  # so that loading and compiling are not timed
+            warm_up.frame(self.ranges[0][0])
+        with RestoredClip(self.clip, restoration, self._threads, kept=0) as restored:
+            for first, stop in self.ranges:
+                for each in (restored.result(number, stop) for number in restored.numbers(first, stop)):
+                    frames = conform(each.frame, video), conform(each.decoded, video)
+                    yield Outcome(
+                        *frames, within_bounds(each.frame, each.decoded), each.seconds if is_timed else None, each.trust
+                    )
 
     @cached_property
     def indices(self) -> list[int]:
-        return [frame.index for span in self.spans for frame in self.film.frames(span)]
+        return [number for first, stop in self.ranges for number in self.clip.numbers(first, stop)]
 
 
 class StillSubject:
@@ -64,15 +63,18 @@ class StillSubject:
         if span not in (None, Span()):
             raise UsageError("a range of frames does not apply to a still")
         self.still = open_still(path)
-        self.evidence = restore_still(self.still, Recipe("none"))[1].evidence
+        self.evidence = restore_still(self.still, Restoration("none"))[1].evidence
 
-    def run(self, recipe: Recipe) -> Iterator[Outcome]:
+    def run(self, restoration: Restoration) -> Iterator[Outcome]:
         for _ in range(2 if self.still.frames[0].planes[0].size < 1e6 else 1):  # the first run loads and compiles
             started = time.thread_time()
-            restored, seconds = restore_still(self.still, recipe)[0], time.thread_time() - started
+            restored, seconds = restore_still(self.still, restoration)[0], time.thread_time() - started
         inside = within_bounds(restored.frames[0], self.still.frames[0])
         yield Outcome(
-            displayed_frame(restored), displayed_frame(self.still), inside, None if recipe.method == "none" else seconds
+            displayed_frame(restored),
+            displayed_frame(self.still),
+            inside,
+            None if restoration.build() is None else seconds,
         )
 
 
@@ -81,8 +83,9 @@ def displayed_frame(still: Still) -> Frame:
     return Frame.from_ndarray(pixels, "gray" if pixels.ndim == 2 else "rgb24")
 
 
-def _coarsest_spans(film: Film, runs: Sequence[Sequence[Frame]]) -> list[Span]:
-    length = film.probe.expected_frames / film.probe.video.rate
+def _coarsest_spans(clip: FileClip) -> list[Span]:
+    runs = clip.sample()
+    length = clip.probe.expected_frames / clip.rate
     if length <= 2 * _PREVIEW_PARTS * _PART_SECONDS:
         return [Span(end=2 * _PREVIEW_PARTS * _PART_SECONDS)]
 

@@ -23,6 +23,8 @@ def _low_pass(picture: Picture, plane: np.ndarray) -> np.ndarray:
 class Unchanged(Method):
     """Leaves the frames as decoded."""
 
+    changes_nothing = True
+
     def restore(self, window: Window, estimate: Planes) -> Planes:
         return estimate
 

@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 
 from videodeblock.analysis.plan import NO_EVIDENCE, Plan
-from videodeblock.media.input.reader import Reader
+from videodeblock.clip.decoded import FileClip
+from videodeblock.clip.finished import Finishing
 from videodeblock.media.output.codecs import KEEPS_CAPTIONS
 from videodeblock.media.video_format import VideoFormat
-from videodeblock.transcode.job import Job
-from videodeblock.transcode.summary import Tally
+from videodeblock.transcode.summary import FrameCounts
 
 _FINE_STEP = 6.0
 
 
-def format_notes(job: Job, fitted: VideoFormat, codec: str) -> Iterator[str]:
+def format_notes(clip: FileClip, finishing: Finishing, fitted: VideoFormat, codec: str) -> Iterator[str]:
     """What the output's codec cannot keep."""
-    video, side_data = job.output_format(), job.film.probe.side_data
+    video, side_data = finishing.output_format(clip.video), clip.probe.side_data
     padded = (fitted.width, fitted.height) != (video.width, video.height)
     converted = fitted.format != video.format.replace("yuvj", "yuv")
     if padded:
@@ -26,7 +26,7 @@ def format_notes(job: Job, fitted: VideoFormat, codec: str) -> Iterator[str]:
         yield f"{video.format} is converted to {fitted.format}, the nearest that {codec} holds"
     if video.colour.full_range and not fitted.colour.full_range:
         yield f"full range is converted to limited range, for {codec}"
-    if "A53_CC" in side_data and (codec not in KEEPS_CAPTIONS or padded or converted or job.side_by_side):
+    if "A53_CC" in side_data and (codec not in KEEPS_CAPTIONS or padded or converted or finishing.side_by_side):
         yield "closed captions are left out: they need --codec h264, hevc or mpeg2, at the source's size and format"
     if video.field_order and codec in ("hevc", "av1"):
         yield (
@@ -58,14 +58,14 @@ def evidence_notes(plan: Plan, changed: bool) -> Iterator[str]:
         yield "the source is finely quantized, so little was changed; --strength 2 smooths more"
 
 
-def run_notes(job: Job, tally: Tally, reader: Reader) -> Iterator[str]:
-    video = job.film.probe.video
-    yield from evidence_notes(job.film.plan, tally.changed > 0)
-    if tally.damaged:
-        yield f"{tally.damaged} of the frames are damaged, and were kept as the decoder concealed them"
-    if reader.rejected_packets:
-        yield f"{reader.rejected_packets} of the video packets could not be decoded"
-    if tally.rescaled:
-        yield f"the size changes in mid-stream: {tally.rescaled} frames were scaled to {video.width}×{video.height}"
-    if len(reader.aspects) > 1:
+def run_notes(clip: FileClip, counts: FrameCounts) -> Iterator[str]:
+    video = clip.video
+    yield from evidence_notes(clip.plan, counts.changed > 0)
+    if counts.damaged:
+        yield f"{counts.damaged} of the frames are damaged, and were kept as the decoder concealed them"
+    if clip.index.table.complete and counts.frames == len(clip) and (rejected := clip.index.table.rejected_packets):
+        yield f"{rejected} of the video packets could not be decoded"
+    if counts.rescaled:
+        yield f"the size changes in mid-stream: {counts.rescaled} frames were scaled to {video.width}×{video.height}"
+    if counts.other_aspect:
         yield f"the aspect ratio changes in mid-stream, and the output has one: samples of {video.aspect}"

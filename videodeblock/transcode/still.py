@@ -8,40 +8,39 @@ import numpy as np
 
 from videodeblock.analysis.plan import Plan, make_plan
 from videodeblock.bitstream.jpeg import ROUNDS_TO_NEAREST, jpeg_quantization
+from videodeblock.clip.options import Restoration
 from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
 from videodeblock.engine.picture import Picture
+from videodeblock.engine.restore import restore_window
 from videodeblock.engine.window import Window
-from videodeblock.engine.workers import restore_window
 from videodeblock.media.image.reader import read_still
 from videodeblock.media.image.still import Still, write_still
-from videodeblock.media.input.source import Source, explained
-from videodeblock.methods.recipe import Recipe
-from videodeblock.transcode.destination import claim
-from videodeblock.transcode.film import method_for
+from videodeblock.media.input.source import check_file, explained
+from videodeblock.transcode.files.destination import claim
 from videodeblock.transcode.notes import evidence_notes
-from videodeblock.transcode.request import Request
+from videodeblock.transcode.options import Request
 from videodeblock.transcode.summary import Progress, Summary
 
 
 def open_still(path: Path) -> Still:
-    Source((path,)).check()
+    check_file(path)
     with explained(f"read {path}"):
         return read_still(path)
 
 
-def restore_alone(frame: Frame, recipe: Recipe, plan: Plan | None = None) -> tuple[Frame, Plan]:
+def restore_alone(frame: Frame, restoration: Restoration, plan: Plan | None = None) -> tuple[Frame, Plan]:
     plan = plan or make_plan([[frame]], lossless=True)
-    method, frame = method_for(recipe, plan), plan.describe(frame)
+    method, frame = restoration.build(), plan.describe(frame)
     return restore_window(method, Window({0: Picture(frame)})).frame if method else frame, plan
 
 
-def restore_still(still: Still, recipe: Recipe) -> tuple[Still, Plan]:
-    frames, plans = zip(*(restore_alone(frame, recipe) for frame in still.frames))
+def restore_still(still: Still, restoration: Restoration) -> tuple[Still, Plan]:
+    frames, plans = zip(*(restore_alone(frame, restoration) for frame in still.frames))
     return replace(still, frames=frames), plans[0]
 
 
-def restore_array(array: np.ndarray, qtable: np.ndarray | None, recipe: Recipe) -> np.ndarray:
+def restore_array(array: np.ndarray, qtable: np.ndarray | None, restoration: Restoration) -> np.ndarray:
     if array.dtype != np.uint8 or array.shape[2:] not in ((), (3,)) or array.ndim < 2:
         raise UsageError(f"an image must be H×W or H×W×3 uint8, not {array.dtype} of shape {array.shape}")
     name = "gray" if array.ndim == 2 else "rgb24"
@@ -54,30 +53,30 @@ def restore_array(array: np.ndarray, qtable: np.ndarray | None, recipe: Recipe) 
             raise UsageError("qtable describes a grey image; for colour, give the JPEG file itself")
         quantization = jpeg_quantization(frame.planes, frame.layout, [table], ROUNDS_TO_NEAREST)
         frame, plan = replace(frame, quantization=quantization), Plan("exact", quantization.typical_step)
-    return restore_alone(frame, recipe, plan)[0].to_ndarray(name)
+    return restore_alone(frame, restoration, plan)[0].to_ndarray(name)
 
 
 def clean_still(path: Path, request: Request) -> Summary:
     started = time.monotonic()
     still = open_still(path)
-    with claim(request.output, [path], request.overwrite) as partial:
-        restored, plan = restore_still(still, request.recipe)
+    with claim(request.writing.output, [path], request.writing.overwrite) as partial:
+        restored, plan = restore_still(still, request.restoration)
         changed = any(
             not np.array_equal(*planes)
             for pair in zip(still.frames, restored.frames)
             for planes in zip(*(frame.planes for frame in pair))
         )
-        if request.transform:
-            restored = replace(restored, frames=tuple(map(request.transform, restored.frames)))
-        pixels = np.hstack([still.pixels(), restored.pixels()]) if request.side_by_side else restored.pixels()
+        if request.finish.transform:
+            restored = replace(restored, frames=tuple(map(request.finish.transform, restored.frames)))
+        pixels = np.hstack([still.pixels(), restored.pixels()]) if request.finish.side_by_side else restored.pixels()
         notes = (*write_still(still, pixels, partial), *evidence_notes(plan, changed))
-        if request.progress:
-            request.progress(Progress(1, 1, time.monotonic() - started))
-    sizes = path.stat().st_size, request.output.stat().st_size
+        if request.running.progress:
+            request.running.progress(Progress(1, 1, time.monotonic() - started))
+    sizes = path.stat().st_size, request.writing.output.stat().st_size
     return Summary(
         str(path),
-        str(request.output),
-        request.recipe.name,
+        str(request.writing.output),
+        request.restoration.name,
         1,
         time.monotonic() - started,
         *sizes,

@@ -3,7 +3,8 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from videodeblock.engine.workers import Restored
+from videodeblock.engine.restore import Restored
+from videodeblock.media.video_format import VideoFormat
 
 
 @dataclass(frozen=True)
@@ -13,7 +14,7 @@ class Progress:
     frames: int
     """Done so far, including those of an earlier run."""
     total: int
-    """An estimate."""
+    """An estimate only for a pipe."""
     seconds: float
     resumed_frames: int = 0
 
@@ -53,18 +54,24 @@ class Summary:
 
 
 @dataclass(frozen=True)
-class Tally:
-    """Counts that add up over frames and chunks."""
+class FrameCounts:
+    """They add up over frames and chunks."""
 
     frames: int = 0
     changed: int = 0
     damaged: int = 0
     rescaled: int = 0
     fallback: float = 0.0
+    other_aspect: int = 0
 
     @classmethod
-    def of(cls, restored: Restored, rescaled: bool) -> "Tally":
-        return cls(1, int(restored.changed), int(restored.decoded.damaged), int(rescaled), restored.fallback_share)
+    def of(cls, restored: Restored, video: VideoFormat) -> "FrameCounts":
+        frame = restored.decoded
+        rescaled, reshaped = (
+            (frame.width, frame.height) != (video.width, video.height),
+            frame.aspect not in (None, video.aspect),
+        )
+        return cls(1, int(restored.changed), int(frame.damaged), int(rescaled), restored.fallback_share, int(reshaped))
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(*(ours + theirs for ours, theirs in zip(vars(self).values(), vars(other).values())))
+    def __add__(self, other: "FrameCounts") -> "FrameCounts":
+        return FrameCounts(*(ours + theirs for ours, theirs in zip(vars(self).values(), vars(other).values())))

@@ -1,80 +1,85 @@
 """Cleans one video from end to end."""
 
-import hashlib
 import sys
 import time
 from collections.abc import Iterable
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from videodeblock.media.input.reader import Reader
-from videodeblock.media.input.source import LIBRARY_VERSION, Source, explained
-from videodeblock.media.output.codecs import Encoding, fit_format
-from videodeblock.media.output.encoder import TICK, Encoder
+from videodeblock.clip.decoded import FileClip
+from videodeblock.clip.finished import FinishedClip, Finishing
+from videodeblock.core.errors import UsageError
+from videodeblock.engine.restore import Restored
+from videodeblock.media.input.source import explained
+from videodeblock.media.input.spool import PIPE
+from videodeblock.media.output.codecs import choose_encoding
+from videodeblock.media.output.encoder import TICK, check_encoding
 from videodeblock.media.output.muxer import BROADCAST, Cut, container_for, mux
-from videodeblock.media.output.tracks import decide_fates
+from videodeblock.media.output.tracks import plan_tracks
 from videodeblock.media.output.y4m import Y4mWriter, fit_y4m
-from videodeblock.transcode.chunking import Encoded, encode_here
-from videodeblock.transcode.chunks import ChunkStore
 from videodeblock.transcode.cluster import encode_on_cluster
-from videodeblock.transcode.destination import claim
-from videodeblock.transcode.film import Film
+from videodeblock.transcode.files.destination import claim
 from videodeblock.transcode.job import Job
 from videodeblock.transcode.notes import format_notes, run_notes
-from videodeblock.transcode.request import PIPE, Request
-from videodeblock.transcode.summary import Progress, Summary, Tally
+from videodeblock.transcode.options import Request
+from videodeblock.transcode.resume.chunks import chunks_of
+from videodeblock.transcode.resume.folder import resume
+from videodeblock.transcode.resume.store import ChunkStore
+from videodeblock.transcode.summary import FrameCounts, Progress, Summary
 
 _AUTO_DEINTERLACE = {"interlaced": "single", "telecine": "film"}
-_FINGERPRINT_SAMPLES, _SAMPLE_BYTES = 32, 1 << 16
 
 
 class VideoRun:
-    def __init__(self, source: Source, request: Request) -> None:
+    def __init__(self, clip: FileClip, request: Request) -> None:
         self._started = time.monotonic()
-        self._request, self._notes = request, list[str]()
-        source.check()
-        self._film = Film.open(source if request.is_y4m else source.with_all_subtitles())
-        self._job = Job(self._film, request.recipe, self._deinterlace_mode(), request.side_by_side, request.transform)
-        self._reader = Reader(self._film.source)
+        self._clip, self._request, self._notes = clip, request, list[str]()
+        self._first, self._stop = request.reading.span.within(clip)
+        if self._stop is None and request.writing.output != PIPE:
+            self._stop = len(clip)
+        self._finishing = Finishing(self._deinterlace_mode(), request.finish.side_by_side, request.finish.transform)
         self._done = self._resumed = 0
-        self._total = request.span.expected_frames(self._film.probe.expected_frames, self._film.probe.video.rate)
 
     def run(self) -> Summary:
-        request, source = self._request, self._film.source
-        if request.output == PIPE:
+        clip, writing = self._clip, self._request.writing
+        if writing.output == PIPE:
             with explained("write to the pipe"):
-                tally, size = self._write_y4m(sys.stdout.buffer)
+                counts, size = self._write_y4m(sys.stdout.buffer)
         else:
-            with claim(request.output, source.paths, request.overwrite) as partial:
-                if request.is_y4m:
+            with claim(writing.output, clip.input.source.paths, writing.overwrite) as partial:
+                if writing.is_y4m:
                     with partial.open("wb") as file:
-                        tally, size = self._write_y4m(file)
+                        counts, size = self._write_y4m(file)
                 else:
-                    tally, size = self._write_container(partial), partial.stat().st_size
+                    counts, size = self._write_container(partial), partial.stat().st_size
+                clip.input.source.check_unchanged()
         return Summary(
-            input=source.name,
-            output=str(request.output),
-            method=request.recipe.name,
-            frames=tally.frames,
+            input=clip.name,
+            output=str(writing.output),
+            method=self._request.restoration.name,
+            frames=counts.frames,
             seconds=time.monotonic() - self._started,
-            input_bytes=source.size,
+            input_bytes=clip.input.source.size,
             output_bytes=size,
-            evidence=self._film.plan.evidence,
-            step=self._film.plan.step,
-            changed_frames=tally.changed,
-            damaged_frames=tally.damaged,
+            evidence=clip.plan.evidence,
+            step=clip.plan.step,
+            changed_frames=counts.changed,
+            damaged_frames=counts.damaged,
             resumed_frames=self._resumed,
-            fallback_share=tally.fallback / tally.frames,
-            notes=(*self._notes, *run_notes(self._job, tally, self._reader)),
+            fallback_share=counts.fallback / counts.frames,
+            notes=(*self._notes, *run_notes(clip, counts)),
         )
 
     def _deinterlace_mode(self) -> str | None:
-        mode, plan = self._request.deinterlace, self._film.plan
+        mode, clip = self._request.finish.deinterlace, self._clip
         if mode == "auto":
-            mode = _AUTO_DEINTERLACE.get(plan.cadence)
-            self._warn([f"the video is {plan.cadence}, so --deinterlace auto chose {mode or 'to leave it as it is'}"])
-        elif mode == "film" and (self._film.probe.soft_telecine or self._film.probe.video.rate < 24.5):
+            mode = _AUTO_DEINTERLACE.get(clip.plan.cadence)
+            self._warn(
+                [f"the video is {clip.plan.cadence}, so --deinterlace auto chose {mode or 'to leave it as it is'}"]
+            )
+        elif mode == "film" and (clip.probe.soft_telecine or clip.rate < 24.5):
             self._warn(["the frames are already those of the film, so --deinterlace film drops none"])
             return None
         return mode
@@ -82,107 +87,100 @@ class VideoRun:
     def _warn(self, notes: Iterable[str]) -> None:
         for note in notes:
             self._notes.append(note)
-            if self._request.warn:
-                self._request.warn(note)
+            if self._request.running.warn:
+                self._request.running.warn(note)
+
+    def _warn_of_a_cut(self) -> None:
+        if (self._stop is None or not self._clip.has(self._stop)) and (sign := self._clip.index.table.cut_short):
+            self._warn([f"the file is cut short: {sign}; each track is read as far as it goes"])
 
     def _advance(self, frames: int) -> None:
         self._done += frames
-        if self._request.progress:
-            self._request.progress(
-                Progress(self._done, max(self._total, self._done), time.monotonic() - self._started, self._resumed)
+        if progress := self._request.running.progress:
+            table = self._clip.index.table
+            stop = self._stop or (table.stop if table.complete else self._clip.probe.expected_frames)
+            progress(
+                Progress(
+                    self._done, max(stop - self._first, self._done), time.monotonic() - self._started, self._resumed
+                )
             )
 
-    def _write_y4m(self, file: BinaryIO) -> tuple[Tally, int]:
-        job, span = self._job, self._request.span
-        self._warn(format_notes(job, fit_y4m(job.output_format()), "YUV4MPEG2"))
-        with self._film.source.open() as opened:
-            if len(opened.container.streams) > 1:
-                self._warn(["YUV4MPEG2 holds only the video: write an .mkv file to keep the other tracks"])
-        writer, total, tallies, uneven = None, Tally(), dict[int, Tally](), 0
-        decoded = self._film.decoded(self._reader, span, job.reach[0])
-        with closing(decoded), closing(job.output_frames(decoded, span, self._request.threads, tallies)) as frames:
-            for frame in frames:
-                video = job.output_format(frame)
-                writer = writer or Y4mWriter(file, fit_y4m(video))
-                writer.write(frame)
-                uneven += abs(frame.duration * video.rate - 1) > 0.1
-                total = sum((tallies.pop(index) for index in list(tallies)), total)
-                self._advance(total.frames - self._done)
+    def _write_y4m(self, file: BinaryIO) -> tuple[FrameCounts, int]:
+        clip, request = self._clip, self._request
+        video = self._finishing.output_format(clip.video)
+        self._warn(format_notes(clip, self._finishing, fit_y4m(video), "YUV4MPEG2"))
+        writer, counts, uneven = None, FrameCounts(), 0
+
+        def watch(restored: Restored) -> None:
+            nonlocal counts
+            counts += FrameCounts.of(restored, clip.video)
+            self._advance(1)
+
+        if clip.input.stream_count > 1:
+            self._warn(["YUV4MPEG2 holds only the video: write an .mkv file to keep the other tracks"])
+        with closing(
+            FinishedClip(clip, request.restoration, self._finishing, request.running.threads, self._stop)
+        ) as finished:
+            for numbers in chunks_of(clip.index, self._first, self._stop, None):
+                for frame in finished.frames(numbers, watch):
+                    writer = writer or Y4mWriter(file, fit_y4m(replace(video, width=frame.width, height=frame.height)))
+                    writer.write(frame)
+                    uneven += abs(frame.duration * video.rate - 1) > 0.1
         file.flush()
         if uneven:
             self._warn(
                 [f"the frame rate varies, and YUV4MPEG2's is constant: {uneven} frames have lost their own duration"]
             )
-        return sum(tallies.values(), total), writer.written if writer else 0
+        self._warn_of_a_cut()
+        return counts, writer.written if writer else 0
 
-    def _write_container(self, partial: Path) -> Tally:
-        request, film = self._request, self._film
-        container, codec = container_for(request.output, request.codec)
-        video = fit_format(codec, self._job.output_format())
-        global_header, hurried = container not in BROADCAST, self._job.recipe.is_hurried
-        encoding = Encoding(codec, video, film.plan.step, request.crf, request.encoder_options, global_header, hurried)
-        Encoder(encoding, 1)  # refuses bad options before the work starts
-        fates = decide_fates(film.source, container)
-        self._warn([*(fate.note for fate in fates if fate.note), *format_notes(self._job, video, codec)])
+    def _write_container(self, partial: Path) -> FrameCounts:
+        clip, request, writing = self._clip, self._request, self._request.writing
+        container, codec = container_for(writing.output, writing.codec)
+        video = self._finishing.output_format(clip.video)
+        encoding = choose_encoding(
+            codec,
+            video,
+            clip.plan.step,
+            writing.crf,
+            writing.encoder_options,
+            container not in BROADCAST,
+            request.restoration.is_fast,
+        )
+        check_encoding(encoding, writing.encoder_options)
+        tracks = plan_tracks(clip.input, container, self._stop)
+        self._warn(
+            [
+                *(track.note for track in tracks if track.note),
+                *format_notes(clip, self._finishing, encoding.video, codec),
+            ]
+        )
+        self._warn_of_a_cut()
 
-        work = Encoded(self._job, request.span, encoding)
-        store = ChunkStore(partial.parent, _fingerprint(work))
-        store.recover()
-        if store.discarded:
-            self._warn(
-                [
-                    f"{store.discarded} earlier chunks were damaged, or of another input, options or weights, "
-                    "and are not used"
-                ]
-            )
-        self._resumed = sum(chunk.tally.frames for chunk in store.chunks)
+        job = Job(clip.video, self._first, self._stop, request.restoration, self._finishing, writing, encoding)
+        job, store = resume(partial.parent, clip, job, request.as_given(), lambda note: self._warn([note]))
+        self._resumed = sum(chunk.stop - chunk.first for chunk in store.chunks)
         self._advance(self._resumed)
-        if not store.complete and request.scheduler:
-            encode_on_cluster(work, self._reader, store, request.scheduler, request.chunk_frames, self._advance)
-        elif not store.complete:
-            encode_here(work, self._reader, store, request.threads, request.chunk_frames, self._advance)
+        self._encode(job, store)
 
-        chunks, origin = store.chunks, film.probe.origin
-        cut = Cut(
-            origin,
-            origin + chunks[0].start_time * TICK if request.span.cuts_start else None,
-            origin + chunks[-1].end_time * TICK if request.span.cuts_end else None,
-        )
-        mux(
-            partial,
-            container,
-            film.source,
-            fates,
-            work.encoding_for(chunks[0].size),
-            store.packets(),
-            max(chunk.delay for chunk in chunks),
-            cut,
-        )
-        return sum((chunk.tally for chunk in chunks), Tally())
+        chunks, span = [chunk for chunk in store.chunks if chunk.start_time is not None], request.reading.span
+        if not chunks:
+            raise UsageError("deinterlacing leaves no frame of the range that was asked for")
+        origin = clip.index.origin * clip.index.tick
+        start, end = (origin + (time or 0) * TICK for time in (chunks[0].start_time, chunks[-1].end_time))
+        cut = Cut(origin, start if span.cuts_start else None, end if span.cuts_end else None, self._first, self._stop)
+        delay = max(chunk.delay for chunk in chunks)
+        mux(partial, container, clip.input, tracks, job.encoding_for(chunks[0].size), store.packets(), delay, cut)
+        return sum((chunk.counts for chunk in store.chunks), FrameCounts())
 
-
-def _fingerprint(work: Encoded) -> str | None:
-    """Of all that decides the chunks' content. None if a script's own code has a part in it."""
-    job, source = work.job, work.job.film.source
-    recipe = job.recipe.fingerprint()
-    if recipe is None or job.transform is not None:
-        return None
-    settings = (
-        recipe,
-        work.span,
-        work.encoding,
-        LIBRARY_VERSION,
-        job.film.plan,
-        job.deinterlace,
-        job.side_by_side,
-        source.stream,
-    )
-    digest = hashlib.sha256(repr(settings).encode())
-    for path in source.paths:
-        status = path.stat()
-        digest.update(repr((status.st_size, status.st_mtime_ns)).encode())
-        with path.open("rb") as file:
-            for sample in range(_FINGERPRINT_SAMPLES):
-                file.seek(status.st_size * sample // _FINGERPRINT_SAMPLES)
-                digest.update(file.read(_SAMPLE_BYTES))
-    return digest.hexdigest()
+    def _encode(self, job: Job, store: ChunkStore) -> None:
+        clip, running = self._clip, self._request.running
+        remaining = list(chunks_of(clip.index, self._first + self._resumed, self._stop, running.chunk_frames))
+        if remaining and running.scheduler:
+            encode_on_cluster(job, clip, remaining, store, running.scheduler, self._advance)
+            return
+        with closing(job.finished(clip, running.threads)) as finished:
+            for numbers in remaining:
+                with store.open_next() as file:
+                    size = store.chunks[0].size if store.chunks else None
+                    store.commit(file, job.encode(finished, numbers, file, running.threads, self._advance, size))

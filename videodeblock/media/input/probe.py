@@ -1,9 +1,10 @@
-"""A quick, repeatable look at a whole file."""
+"""A fixed sample of a whole file, which settles the questions that no single frame can. It needs no index."""
 
 import struct
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import islice
 
@@ -13,134 +14,114 @@ from videodeblock.core.errors import VideoDeblockError
 from videodeblock.core.frame import Frame
 from videodeblock.media.filters.graph import is_top_field_first
 from videodeblock.media.input.decoder import Decoder
+from videodeblock.media.input.demuxer import Demuxer, as_fraction
 from videodeblock.media.input.side_data import side_data_of
-from videodeblock.media.input.source import Opened, Source, as_fraction, codec_name, explained
-from videodeblock.media.input.timeline import raw_packets
+from videodeblock.media.input.source import Source, explained
+from videodeblock.media.input.track import VideoTrack, check_size, prepare_decoder
 from videodeblock.media.pixels import to_av
 from videodeblock.media.video_format import VideoFormat
 
 RUN_LENGTH = 16
 _MOST_PLACES = 8
 _SAMPLE_PIXELS = 130e6
-_MOST_PACKETS = 700  # in search of a key frame
+_MOST_PACKETS, _MOST_OF_ALL_STREAMS = 700, 30_000  # in search of a key frame
 _BYTE_SEEKING = ("mpeg", "mpegts", "mpegvideo")
 _LOSSLESS = (
-    "rawvideo",
-    "ffv1",
-    "huffyuv",
-    "ffvhuff",
-    "utvideo",
-    "magicyuv",
-    "lagarith",
-    "v210",
-    "qtrle",
-    "png",
-    "bmp",
-    "tiff",
-    "gif",
-    "apng",
+    *("rawvideo", "ffv1", "huffyuv", "ffvhuff", "utvideo", "magicyuv", "lagarith", "v210", "qtrle"),
+    *("png", "bmp", "tiff", "gif", "apng"),
 )
 
 
 @dataclass(frozen=True)
 class Probe:
     video: VideoFormat
-    codec: str
-    container: str
     lossless: bool
-    origin: Fraction
-    """The time of the first frame on the file's clock."""
     expected_frames: int
-    """An estimate."""
+    """An estimate, for where the index is not to be finished."""
     soft_telecine: bool
     """Film frames, which flags stretch to the nominal rate."""
     side_data: frozenset[str]
 
 
-def list_streams(source: Source) -> list[dict[str, object]]:
-    with source.open() as opened:
-        return [
-            {
-                "index": each.index,
-                "type": each.type,
-                "codec": codec_name(each),
-                "language": each.language,
-                "title": each.metadata.get("title"),
-                "main": each.index == opened.video.index,
-            }
-            for each in opened.container.streams
+def probe(source: Source, track: VideoTrack) -> tuple[Probe, list[list[Frame]]]:
+    """Also returns runs of consecutive frames from places spread over the file, roughly timed from its start."""
+    with closing(Demuxer(source)) as demuxer, explained(f"read {source.name}"):
+        # Only the stream's own decoder passes on the container's side data.
+        stream = demuxer.container.streams.video[
+            [each.index for each in demuxer.container.streams.video].index(track.number)
         ]
-
-
-def probe(source: Source) -> tuple[Probe, list[list[Frame]]]:
-    """Also returns runs of consecutive frames from places spread over the file, timed from its start."""
-    source.check()
-    with source.open() as opened, explained(f"read {source.name}"):
-        context = opened.video.codec_context
-        declared, coded = (as_fraction(opened.video.sample_aspect_ratio), as_fraction(context.sample_aspect_ratio))
-        decoder, aspects = Decoder(context, opened.clock), Counter[Fraction]()
-        sizes: list[int] = []
-        opening = list(islice(decoder.decode(_numbered(opened, sizes, from_start=True)), RUN_LENGTH))
-        if not opening:
+        context = stream.codec_context
+        prepare_decoder(context)
+        decoder, sizes = Decoder(context), list[int]()
+        runs = [_run(decoder, _video_packets(demuxer, track, sizes, from_start=True), track)]
+        if not runs[0]:
             raise VideoDeblockError(f"no frame of {source.name} can be decoded")
-        origin = opening[0].time
-        runs = [[frame.to_frame(origin) for frame in opening]]
-        aspects[as_fraction(context.sample_aspect_ratio)] += 1
-        expected = _expected_frames(opened, source.size, sizes) if len(opening) == RUN_LENGTH else len(opening)
+        check_size(runs[0][0].width, runs[0][0].height)
+        seconds = (
+            float(stream.duration * track.time_base)
+            if stream.duration
+            else (demuxer.container.duration or 0) / av.time_base
+        )
+        expected = len(runs[0])
+        if expected == RUN_LENGTH:
+            expected = _expected_frames(
+                track, float(seconds * track.rate), stream.frames, source.size * len(sizes) / sum(sizes)
+            )
         affordable = int(_SAMPLE_PIXELS / RUN_LENGTH / runs[0][0].planes[0].size)
         places = min(_MOST_PLACES, affordable, expected // (2 * RUN_LENGTH), 3 + expected // 1500)
         for place in range(1, places):
-            if _seek(opened, source.size, place / places):
+            if _seek(demuxer, source.size, seconds, place / places):
                 context.flush_buffers()
-                later = list(islice(decoder.decode(islice(_numbered(opened, []), _MOST_PACKETS)), RUN_LENGTH))
-                runs += [[frame.to_frame(origin) for frame in later]] if later else []
-                aspects[as_fraction(context.sample_aspect_ratio)] += 1
+                runs += filter(None, [_run(decoder, islice(_video_packets(demuxer, track, []), _MOST_PACKETS), track)])
+        coded_rate = as_fraction(context.framerate)
 
-        frames = [frame for run in runs for frame in run]
-        side_data = {name: bytes(data) for frame in frames[::-1] for name, data in _lasting_side_data(frame)}
-        # The container's aspect ratio wins over the bitstream's, of which the commonest is taken.
-        aspect = declared if declared != coded else aspects.most_common(1)[0][0]
-        video = _describe(frames, opened.rate, aspect or declared or None, side_data, context.name)
-        names, measured = frozenset(side_data), len(frames) / float(sum(frame.duration for frame in frames))
-        soft = context.name == "mpeg2video" and 29 < as_fraction(context.framerate) < 31 and 23 < measured < 26
-        return Probe(
-            video, context.name, opened.container.format.name, context.name in _LOSSLESS, origin, expected, soft, names
-        ), runs
+    runs = [[replace(frame, time=frame.time - runs[0][0].time) for frame in run] for run in runs]
+    frames = [frame for run in runs for frame in run]
+    side_data = {name: bytes(data) for frame in frames[::-1] for name, data in _lasting_side_data(frame)}
+    # The container's aspect ratio wins over the bitstream's, of which the commonest is taken.
+    aspect = track.container_aspect or Counter(run[-1].aspect for run in runs).most_common(1)[0][0]
+    video = _describe(frames, track.rate, aspect, side_data, track.codec)
+    measured = len(frames) / float(sum(frame.duration for frame in frames))
+    soft = track.codec == "mpeg2video" and 29 < coded_rate < 31 and 23 < measured < 26
+    return Probe(video, track.codec in _LOSSLESS, expected, soft, frozenset(side_data)), runs
 
 
-def _numbered(opened: Opened, sizes: list[int], from_start: bool = False) -> Iterator[tuple[int, av.Packet]]:
-    """Video packets from the next key frame on. Notes in `sizes` the bytes of the file that each frame takes."""
+def _run(decoder: Decoder, packets: Iterator[av.Packet], track: VideoTrack) -> list[Frame]:
+    frames: list[Frame] = []
+    for decoded in islice(decoder.decode(packets), RUN_LENGTH):
+        picture = decoded.picture
+        time = frames[-1].time + frames[-1].duration if frames else (picture.pts or 0) * track.time_base
+        frames.append(decoded.to_frame(len(frames), time, max(picture.duration, 0) * track.time_base or 1 / track.rate))
+    return frames
+
+
+def _video_packets(
+    demuxer: Demuxer, track: VideoTrack, sizes: list[int], from_start: bool = False
+) -> Iterator[av.Packet]:
+    """From the next key frame on. Notes in `sizes` the bytes of the file that each frame takes."""
     started, pending = from_start, 0
-    for packet in raw_packets(opened):
+    for packet in islice(demuxer.packets(), None if from_start else _MOST_OF_ALL_STREAMS):
         pending += packet.size
-        if packet.stream_index == opened.video.index:
+        if packet.stream_index == track.number:
             started |= packet.is_keyframe
             sizes.append(pending)
             pending = 0
             if started:
-                yield len(sizes), packet
+                yield packet
 
 
-def _expected_frames(opened: Opened, size: int, sizes: list[int]) -> int:
-    by_size = size * len(sizes) / sum(sizes)
-    by_time = (opened.duration or 0) * opened.rate
-    if opened.container.format.name in _BYTE_SEEKING and not by_size / 8 < by_time < by_size * 8:
+def _expected_frames(track: VideoTrack, by_time: float, stated: int, by_size: float) -> int:
+    if track.container in _BYTE_SEEKING and not by_size / 8 < by_time < by_size * 8:  # its timestamps jump
         return round(by_size)
-    return round(by_time or opened.video.frames or by_size)
+    return round(by_time or stated or by_size)
 
 
-def _seek(opened: Opened, size: int, share: float) -> bool:
-    container = opened.container
-    try:
-        if container.format.name in _BYTE_SEEKING:
-            container.seek(int(size * share), unsupported_byte_offset=True)
-        elif opened.duration:
-            container.seek((container.start_time or 0) + int(opened.duration * share * av.time_base))
-        else:
-            return False
-    except av.FFmpegError:
-        return False
-    return True
+def _seek(demuxer: Demuxer, size: int, seconds: float, share: float) -> bool:
+    if demuxer.format in _BYTE_SEEKING:
+        return demuxer.seek_byte(int(size * share))
+    return bool(seconds) and demuxer.seek_time(
+        (demuxer.container.start_time or 0) + int(seconds * share * av.time_base)
+    )
 
 
 def _lasting_side_data(frame: Frame) -> Iterator[tuple[str, memoryview]]:

@@ -1,101 +1,153 @@
-"""Reads frames from the start of a file, or from the middle with the same numbers, times and pixels."""
+"""Any frame, with the same pixels wherever decoding began.
+
+An undamaged GOP decodes alike from any seek point. Concealment does not: it draws on earlier frames, and
+on whatever the decoder's buffers held. So from the first sign of damage a GOP is taken from a decoder of
+its own, which starts at a fixed place and keeps none of its frames.
+"""
 
 from collections import deque
-from collections.abc import Callable, Generator
-from dataclasses import dataclass, field
-from fractions import Fraction
-from itertools import islice
+from dataclasses import replace
 
-import av
-
-from videodeblock.media.input.decoder import KEYS_BACK, Decoded, Decoder, Landmark, LandmarkMissed
+from videodeblock.core.errors import VideoDeblockError
+from videodeblock.core.frame import Frame
+from videodeblock.media.filters.graph import FilterGraph
+from videodeblock.media.input.decoder import Decoded, Decoder
+from videodeblock.media.input.demuxer import LARGEST_SIDE
 from videodeblock.media.input.evidence import MPEG12
-from videodeblock.media.input.excerpt import Recorder
-from videodeblock.media.input.source import Source, explained
-from videodeblock.media.input.timeline import video_packets
+from videodeblock.media.input.index import Index
+from videodeblock.media.input.index.order import with_headers
+from videodeblock.media.input.packets import LOOKAHEAD, SEEK_POINTS_BACK, PacketSource
 
-_B_PICTURE = 3
-_ONE_FRAME_A_SAMPLE = ("h264", "hevc", "vp9", "libdav1d")
+_MOST_RUNS = 3  # so that callers at different places do not make each other seek
+_OVERTAKEN = 3  # a frame is lost once so many later ones have come out
+_LONGEST_DELAY = 80  # packets
+_KEPT_ON_THE_WAY = 16
 
 
-@dataclass
+class _Run:
+    """One decoder, from one seek point on. If it is for a damaged GOP, `conceals` is that GOP's seek point."""
+
+    def __init__(self, index: Index, packets: PacketSource, point: int, conceals: int | None = None) -> None:
+        self._index, self._start, self.conceals = index, index.table.seek_points[point], conceals
+        # MPEG-2's decoder flags no damage in field pictures, but it can be told to fail there.
+        options = {"err_detect": "explode"} if conceals is None and index.track.codec in MPEG12 else {}
+        self._decoder = Decoder(index.track.new_decoder(self._start.extradata, **options))
+        self._packets, self._sent, self._has_ended = packets(self._start.packet), -1, False
+        self._ready: dict[int, deque[Decoded]] = {}
+        self._troubled: set[int] = set()
+        self._previous: Decoded | None = None
+        self.next = self._start.frame
+
+    def close(self) -> None:
+        self._packets.close()
+
+    def advance(self) -> tuple[Decoded | None, bool]:
+        """The next frame, and whether it stands in for a lost one. The frames that it is predicted from are out too."""
+        own, *later = upcoming = self._index.packets_of(self.next, LOOKAHEAD)
+        for place, packet in enumerate(upcoming):
+            if packet <= own and not self._wait_for(packet, upcoming[place + 1 :]):
+                self._troubled.add(packet)
+        self.next += 1
+        if is_lost := not self._ready.get(own):
+            self._previous = self._previous or next(
+                (self._ready[each][0] for each in later if self._ready.get(each)), None
+            )
+        else:
+            self._previous = self._ready[own].popleft()
+        self._ready = {packet: frames for packet, frames in self._ready.items() if frames and packet >= min(upcoming)}
+        return self._previous, is_lost
+
+    def _wait_for(self, packet: int, later: list[int]) -> bool:
+        while not self._ready.get(packet):
+            overtaken = sum(each in self._ready for each in later) >= _OVERTAKEN
+            if self._has_ended or overtaken or self._sent > packet + _LONGEST_DELAY:
+                return False
+            self._send()
+        return True
+
+    def _send(self) -> None:
+        self._sent, packet = next(self._packets, (self._sent, None))
+        self._has_ended = packet is None
+        if packet is not None and self._sent == self._start.packet:
+            packet = with_headers(packet, self._start.headers)
+        frames = self._decoder.send(self._sent, packet)
+        if frames is None or (packet is not None and packet.is_corrupt):
+            self._troubled.add(self._sent)
+        for decoded in frames or ():
+            if decoded.is_damaged:
+                self._troubled.add(decoded.packet)
+            if max(decoded.picture.width, decoded.picture.height) <= LARGEST_SIDE:
+                self._ready.setdefault(decoded.packet, deque()).append(
+                    decoded if self.conceals is None else _copied(decoded)
+                )
+
+    def is_troubled(self, frame: int, point: int) -> bool:
+        """Whether there was damage between the frame's seek point and it, but for the pictures that lead the former."""
+        key = self._index.table.seek_points[point]
+        self._troubled = {packet for packet in self._troubled if packet >= key.packet}
+        if not self._troubled:
+            return False
+        first, *trailing = self._index.packets_of(key.frame, LOOKAHEAD)
+        [own], after = self._index.packets_of(frame, 1), min(trailing, default=first)
+        return any(packet == first or after <= packet <= own for packet in self._troubled)
+
+
+def _copied(decoded: Decoded) -> Decoded:
+    """The decoder then gets its buffer back at once, and not whenever the frame's last user lets go."""
+    copy = next(FilterGraph("copy", decoded.picture).push(decoded.picture))
+    return decoded._replace(picture=copy)
+
+
 class Reader:
-    source: Source
-    rejected_packets: int = 0
-    """How many the decoder has refused so far."""
-    aspects: set[Fraction] = field(default_factory=set)
-    """The sample aspect ratios met so far."""
-    recorder: Recorder | None = None
+    """Not safe from several threads."""
 
-    def frames(self, start: Landmark | None = None) -> Generator[Decoded, None, None]:
-        """All frames from `start` on."""
-        with explained(f"read {self.source.name}"):
-            if start is not None and (first_packet := self._restart_packet(start)):
-                try:
-                    yield from self._decode(first_packet, start)
-                    return
-                except LandmarkMissed:  # damage reached further than expected
-                    pass
-            yield from (frame for frame in self._decode(0, None) if start is None or frame.index >= start.index)
+    def __init__(self, index: Index, packets: PacketSource) -> None:
+        self._index, self._packets = index, packets
+        self._runs: list[_Run] = []
 
-    def _decode(self, first_packet: int, start: Landmark | None) -> Generator[Decoded, None, None]:
-        with self.source.open() as opened:
-            context = opened.video.codec_context
-            decoder = Decoder(context, opened.clock)
-            packets = islice(video_packets(opened), first_packet, None)
-            for frame in decoder.decode(self.recorder.record(opened, packets) if self.recorder else packets, start):
-                self.rejected_packets = decoder.rejected_packets
-                if aspect := context.sample_aspect_ratio:
-                    self.aspects.add(Fraction(aspect.numerator, aspect.denominator))
-                yield frame
+    def close(self) -> None:
+        while self._runs:
+            self._runs.pop().close()
 
-    def _restart_packet(self, landmark: Landmark) -> int:
-        with self.source.open() as opened:
-            packets = islice(video_packets(opened), landmark.packet + 1)
-            keys = deque((number for number, packet in packets if packet.is_keyframe), KEYS_BACK)
-            return keys[0] if len(keys) == KEYS_BACK else 0
+    def read(self, number: int) -> list[Frame]:
+        """This frame, last, after any that were passed just before it and may yet be asked for."""
+        # The last frame may borrow its quantizers from the one before.
+        first = number if self._index.has(number + 1) else max(number - 1, self._index.table.first)
+        point = self._index.table.seek_point_before(first)
+        start = self._index.table.seek_points[point].frame
+        near = [run for run in self._runs if min(start, number - _KEPT_ON_THE_WAY) <= run.next <= number]
+        if near:
+            run = max(near, key=lambda run: run.next)
+            self._runs.remove(run)
+            first = max(run.next, number - _KEPT_ON_THE_WAY)
+        else:
+            if len(self._runs) == _MOST_RUNS:
+                self._runs.pop(0).close()
+            run = _Run(self._index, self._packets, point)
+        frames = []
+        try:
+            for wanted in range(first, number + 1):
+                run, frame = self._read_with(run, wanted)
+                frames.append(frame)
+        except BaseException:
+            run.close()
+            raise
+        self._runs.append(run)
+        return frames
 
-    def landmark_before(self, is_late: Callable[[int, Fraction], bool], margin: int) -> Landmark | None:
-        """A key frame at least `margin` frames before the first whose index and time are late, without decoding.
-
-        Streams in which a packet is not sure to be one frame give None.
-        """
-        with self.source.open() as opened, explained(f"read {self.source.name}"):
-            codec = opened.video.codec_context
-            sampled = codec.name in _ONE_FRAME_A_SAMPLE and opened.container.format.name.startswith(("mov", "matroska"))
-            if not (sampled or codec.name in MPEG12 or codec.codec.intra_only):
-                return None
-            keys: list[Landmark] = []  # each with the index it would have if no packet were dropped
-            for number, packet in video_packets(opened):
-                kind = _picture_type(packet) if codec.name in MPEG12 else int(packet.pts is not None)
-                if keys and (packet.is_corrupt or not kind):
-                    break
-                time = None if packet.pts is None else packet.pts * opened.clock.time_base
-                if packet.is_keyframe and time is not None:
-                    keys.append(Landmark(number, number, time, None))
-                    if len(keys) > 2 and is_late(number - keys[1].index, time):
-                        break
-                elif (
-                    keys
-                    and keys[-1].index == number - 1
-                    and (kind == _B_PICTURE or (sampled and (time or 0) < keys[-1].time))
-                ):
-                    keys[-1] = keys[-1]._replace(index=number)  # shown before the key frame that it follows
-        if len(keys) < 2 * KEYS_BACK:
-            return None
-        # Packets at the very start may give no frame. Decoding up to the second key frame tells how many.
-        second = next(
-            (frame for frame in islice(self.frames(), keys[1].index + 1) if frame.packet == keys[1].packet), None
-        )
-        if second is None or (sampled and keys[1].index - second.index > keys[1].index // 3):  # or a field a sample
-            return None
-        keys = [key._replace(index=key.index - keys[1].index + second.index) for key in keys[1:-1]]
-        early = [key for key in keys if not is_late(key.index, key.time)]
-        return next((key for key in reversed(early) if key.index <= early[-1].index - margin), None)
-
-
-def _picture_type(packet: av.Packet) -> int:
-    data = bytes(memoryview(packet)[:1024])
-    start = data.find(b"\x00\x00\x01\x00")
-    kind = data[start + 5] >> 3 & 7 if 0 <= start < len(data) - 5 else 0
-    return kind if kind <= _B_PICTURE else 0
+    def _read_with(self, run: _Run, number: int) -> tuple[_Run, Frame]:
+        index = self._index
+        point = index.table.seek_point_before(number)
+        if run.conceals not in (None, point):
+            run.close()
+            run = _Run(index, self._packets, point)
+        while run.next <= number:
+            decoded, is_lost = run.advance()
+            if run.conceals is None and run.next > number and (is_lost or run.is_troubled(number, point)):
+                run.close()
+                run = _Run(index, self._packets, max(point - SEEK_POINTS_BACK, 0), conceals=point)
+        if decoded is None:
+            raise VideoDeblockError(f"frame {number} cannot be decoded, nor any near it")
+        frame = decoded.to_frame(number, index.time(number), index.time(number + 1) - index.time(number))
+        aspect = index.track.container_aspect or frame.aspect
+        return run, replace(frame, damaged=frame.damaged or is_lost, aspect=aspect, rotation=index.track.rotation)

@@ -1,31 +1,23 @@
-"""An input file: opened safely, with its main video stream chosen."""
+"""The bytes of an input: one file, numbered parts, or the cells of a disc's title."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, replace
-from fractions import Fraction
-from functools import cache
+import hashlib
+import os
+import threading
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from itertools import accumulate
 from pathlib import Path
-from typing import Any
 
 import av
-from av.container import InputContainer
-from av.stream import Disposition, Stream
 
 from videodeblock.core.errors import UsageError, VideoDeblockError
-from videodeblock.media.input import vob
-from videodeblock.media.input.decoder import DECODER_LIMITS, LARGEST_SIDE, Clock, check_size
-from videodeblock.media.input.joined import JoinedFile
 
-# These read other files or addresses that the input names, or take any text for a video.
-_REFUSED_FORMATS = {"concat", "hls", "dash", "imf", "sdp", "rtp", "rtsp", "sap", "image2", "lavfi", "tty", "vobsub"}
-_JOINABLE_FORMATS = {"mpeg", "mpegts", "mpegvideo", "h264", "hevc", "m4v", "dv"}
-_NO_PRESENTATION_TIMES = {"avi", "asf"}
-_NOT_A_FILM = Disposition.attached_pic | Disposition.timed_thumbnails
+PathLike = str | os.PathLike[str]
+Extent = tuple[Path, int, int]  # a file, an offset and a length
 
-LIBRARY_VERSION = av.__version__
-# PyAV 19 never fails on tags that are not UTF-8, and has no such argument.
-LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if av.__version__.startswith("18.") else {}
+_SAMPLES, _SAMPLE_BYTES = 32, 1 << 14
 
 
 @contextmanager
@@ -37,131 +29,84 @@ def explained(action: str) -> Iterator[None]:
         raise VideoDeblockError(f"cannot {action}: {error.strerror or error}") from error
 
 
-@dataclass(frozen=True)
-class Opened:
-    container: InputContainer
-    video: av.VideoStream
-
-    @property
-    def rate(self) -> Fraction:
-        """The nominal frame rate."""
-        rates = self.video.guessed_rate, self.video.average_rate, self.video.codec_context.framerate
-        usable = [as_fraction(rate) for rate in rates if rate and 0 < rate <= 480] or [Fraction(25)]
-        # Some interlaced streams are guessed at their field rate.
-        return usable[1] if len(usable) > 1 and usable[0] == 2 * usable[1] else usable[0]
-
-    @property
-    def clock(self) -> Clock:
-        lookahead = 17 if self.container.format.name in _NO_PRESENTATION_TIMES else 3
-        return Clock(as_fraction(self.video.time_base), 1 / self.rate, lookahead)
-
-    @property
-    def duration(self) -> float | None:
-        """As the container tells it, which after a jump in its timestamps may be far off."""
-        if self.video.duration:
-            return float(self.video.duration * self.clock.time_base)
-        return self.container.duration / av.time_base if self.container.duration else None
+def paths_of(given: PathLike | Sequence[PathLike]) -> tuple[Path, ...]:
+    paths = tuple(map(Path, [given] if isinstance(given, str | os.PathLike) else given))
+    if not paths:
+        raise UsageError("no input was given")
+    return paths
 
 
-def codec_name(stream: Stream) -> str:
-    context = stream.codec_context
-    return context.codec.canonical_name if context is not None else getattr(stream, "name", None) or "unknown"
+def check_file(path: Path) -> None:
+    with explained(f"read {path}"):
+        if not path.exists():
+            raise VideoDeblockError(f"{path} does not exist")
+        if path.is_dir():
+            raise VideoDeblockError(f"{path} is a folder, not a file")
+        if not path.stat().st_size:
+            raise VideoDeblockError(f"{path} is empty")
 
 
-def as_fraction(rational: Any) -> Fraction:
-    """PyAV 19 has a rational type of its own."""
-    return Fraction(rational.numerator, rational.denominator) if rational else Fraction(0)
-
-
-@dataclass(frozen=True)
 class Source:
-    paths: tuple[Path, ...]
-    """More than one are read as if joined end to end."""
-    stream: int | None = None
-    prefix: bytes = b""
+    """Extents that are read end to end. The files stay open, so one that is replaced meanwhile does no harm."""
+
+    def __init__(self, name: str, extents: Sequence[Extent]) -> None:
+        self.name, self._extents = name, extents
+        self._starts = [0, *accumulate(length for *_, length in extents)]
+        self.size = self._starts[-1]
+        self._lock = threading.Lock()
+        with ExitStack() as stack, explained(f"read {name}"):
+            paths = dict.fromkeys(path for path, *_ in extents)
+            self._files = {path: stack.enter_context(path.open("rb", buffering=0)) for path in paths}
+            self._statuses = [os.fstat(file.fileno()) for file in self._files.values()]
+            self.close = stack.pop_all().close
+
+    @classmethod
+    def of_files(cls, paths: Sequence[Path]) -> "Source":
+        for path in paths:
+            check_file(path)
+        return cls(str(paths[0]), [(path, 0, path.stat().st_size) for path in paths])
 
     @property
-    def name(self) -> str:
-        return str(self.paths[0])
+    def paths(self) -> list[Path]:
+        return list(self._files)
+
+    def read(self, position: int, size: int) -> bytes:
+        """Fewer bytes only at the end."""
+        parts, stop = [], min(position + size, self.size)
+        with self._lock, explained(f"read {self.name}"):
+            while 0 <= position < stop:
+                number = bisect_right(self._starts, position) - 1
+                path, offset, _ = self._extents[number]
+                file = self._files[path]
+                if file.closed:
+                    raise UsageError(f"{self.name} has been closed")
+                file.seek(offset + position - self._starts[number])
+                parts.append(file.read(min(stop, self._starts[number + 1]) - position))
+                if not parts[-1]:
+                    raise VideoDeblockError(f"{path} became shorter while it was being read")
+                position += len(parts[-1])
+        return b"".join(parts)
+
+    @cached_property
+    def identity(self) -> dict[str, object]:
+        """What tells this input from another, wherever it is moved."""
+        return {"bytes": self.size, "modified": [each.st_mtime_ns for each in self._statuses], "sample": self._sample()}
 
     @property
-    def size(self) -> int:
-        return sum(path.stat().st_size for path in self.paths)
+    def cache_key(self) -> str:
+        """Stricter than `identity`, since a cache can afford to miss."""
+        files = [(each.st_ino, each.st_ctime_ns) for each in self._statuses]
+        return repr((self.identity, files, [extent[1:] for extent in self._extents]))
 
-    def check(self) -> None:
-        with explained(f"read {self.name}"):
-            for path in self.paths:
-                vob.refuse_disc(path)
-                if not path.exists():
-                    raise VideoDeblockError(f"{path} does not exist")
-                if path.is_dir():
-                    raise VideoDeblockError(f"{path} is a folder, not a file")
-                if not path.stat().st_size:
-                    raise VideoDeblockError(f"{path} is empty")
-                vob.refuse_scrambled(path)
+    def check_unchanged(self) -> None:
+        if self.identity["sample"] != self._sample():
+            raise self.changed()
 
-    def with_all_subtitles(self) -> "Source":
-        """Reads through a program stream for subtitles that start too late for FFmpeg's probe."""
-        with self.open() as opened:
-            if opened.container.format.name != "mpeg":
-                return self
-            known = {stream.id for stream in opened.container.streams}
-            found = vob.subtitle_ids(self.paths)
-            # Announced streams come first, so the video stream's number moves.
-            moved = len(found) - sum(
-                stream.id in found for stream in list(opened.container.streams)[: opened.video.index]
-            )
-            if found <= known:
-                return self
-            return replace(self, stream=opened.video.index + moved, prefix=vob.announce_subtitles(found))
+    def changed(self) -> VideoDeblockError:
+        return VideoDeblockError(f"{self.name} changed while it was being read")
 
-    @contextmanager
-    def open(self) -> Iterator[Opened]:
-        with ExitStack() as stack:
-            with explained(f"read {self.name}"):
-                file: Any = f"file:{self.paths[0]}"
-                if len(self.paths) > 1 or self.prefix:
-                    file = stack.enter_context(closing(JoinedFile(self.paths, self.prefix)))
-                container = stack.enter_context(self._open_container(file))
-            if len(self.paths) > 1 and container.format.name not in _JOINABLE_FORMATS:
-                raise UsageError(
-                    f"only MPEG program, transport and elementary streams can be joined, not {container.format.name}"
-                )
-            yield Opened(container, self._choose_video(container))
-
-    def _open_container(self, file: Any) -> InputContainer:
-        guards = {"protocol_whitelist": "file", "format_whitelist": _allowed_formats()}
-        try:
-            return av.open(file, "r", options=dict(DECODER_LIMITS), container_options=guards, **LENIENT_TAGS)
-        except (av.InvalidDataError, av.ArgumentError, av.EOFError) as error:
-            limit = f"{LARGEST_SIDE}×{LARGEST_SIDE}"
-            raise VideoDeblockError(
-                f"{self.name} is not a video that can be read: it is of another kind, a playlist, cut short, "
-                f"or past {limit}"
-            ) from error
-
-    def _choose_video(self, container: InputContainer) -> av.VideoStream:
-        videos = [video for video in container.streams.video if video.codec_context is not None]
-        if self.stream is not None:
-            chosen = [video for video in videos if video.index == self.stream]
-            if not chosen:
-                numbers = ", ".join(str(video.index) for video in videos) or "none"
-                raise UsageError(f"stream {self.stream} of {self.name} is not a video stream; those are: {numbers}")
-        else:
-            chosen = [video for video in videos if not video.disposition & _NOT_A_FILM]
-            if not chosen:
-                raise VideoDeblockError(f"{self.name} has no video stream that can be decoded")
-        video = max(chosen, key=_prominence)
-        check_size(video.codec_context.width, video.codec_context.height)
-        return video
-
-
-def _prominence(video: av.VideoStream) -> tuple[bool, int, bool]:
-    coded = video.codec_context
-    is_film = coded.width > 0 and video.frames != 1 and coded.name not in ("png", "bmp", "gif")
-    return is_film, coded.width * coded.height, bool(video.disposition & Disposition.default)
-
-
-@cache
-def _allowed_formats() -> str:
-    return ",".join(name for name in av.formats_available if name not in _REFUSED_FORMATS)
+    def _sample(self) -> str:
+        last = max(self.size - _SAMPLE_BYTES, 0)
+        count = min(_SAMPLES, last // _SAMPLE_BYTES + 1)
+        samples = (self.read(last * number // count, _SAMPLE_BYTES) for number in range(count + 1))
+        return hashlib.sha256(b"".join(samples)).hexdigest()

@@ -7,11 +7,12 @@ import av
 from av.container import OutputContainer
 from av.stream import Stream
 
-from videodeblock.media.input import vob
-from videodeblock.media.input.source import as_fraction
+from videodeblock.media.input.demuxer import as_fraction
 
 COPY, TEXT = "copy", "subrip"
 _LONGEST_DRIFT = Fraction(1, 10)  # some demuxers' audio timestamps wander this much without any gap in the sound
+# White on black for the indices that most discs use. The true colours are in the IFO.
+_PALETTE = ", ".join(["000000, ffffff, 000000, 808080"] * 4)
 
 
 class Carrier:
@@ -23,7 +24,7 @@ class Carrier:
         self.stream = output.add_stream_from_template(source, opaque=True)
         context = self.stream.codec_context
         if context.codec.canonical_name == "dvd_subtitle" and not context.extradata:
-            context.extradata = vob.subtitle_header(*picture_size)
+            context.extradata = "size: {}x{}\npalette: {}\n".format(*picture_size, _PALETTE).encode()
         self._latest: int | None = None
 
     def carry(self, packet: av.Packet | None) -> Iterator[av.Packet]:

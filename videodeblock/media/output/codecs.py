@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -90,15 +90,14 @@ def fit_format(codec: str, video: VideoFormat) -> VideoFormat:
 
 @dataclass(frozen=True)
 class Encoding:
+    """All encoders that are set up alike write the same headers, so their packets can be joined."""
+
     codec: str
     video: VideoFormat
     """As `fit_format` gives it."""
-    step: float
-    crf: float | None = None
-    options: Mapping[str, str] = field(default_factory=dict)
+    options: Mapping[str, str]
+    """FFmpeg's, but for those that follow from the machine."""
     global_header: bool = True
-    hurried: bool = False
-    """x264 takes a fraction of the time, for an eighth more bytes."""
 
     @property
     def rate(self) -> Fraction:
@@ -106,69 +105,89 @@ class Encoding:
         return min(_MPEG2_RATES, key=lambda legal: abs(legal - rate)) if self.codec == "mpeg2" else rate
 
     def configure(self, context: Any, threads: int) -> None:
-        """Sets up an encoder. All that are set up alike write the same headers, so their packets can be joined."""
         video = self.video
         context.width, context.height, context.pix_fmt = video.width, video.height, video.format
         context.time_base, context.framerate, context.bit_rate = 1 / self.rate, self.rate, 0
         context.thread_count, context.thread_type = threads, "AUTO"
         context.color_range = FULL_RANGE if video.colour.full_range else LIMITED_RANGE
-        context.colorspace, context.color_primaries, context.color_trc = (
-            video.colour.matrix,
-            video.colour.primaries,
-            video.colour.transfer,
-        )
+        context.colorspace = video.colour.matrix
+        context.color_primaries, context.color_trc = video.colour.primaries, video.colour.transfer
         context.field_order = _FIELD_ORDERS[video.field_order]
         if video.aspect:
             context.sample_aspect_ratio = video.aspect
         flags = "+global_header" if self.global_header else ""
         if video.field_order and self.codec in ("h264", "mpeg2", "prores"):
             flags += "+ildct+ilme"
-        options = {"flags": flags or "0", **self._own_options(threads)}
+        pools = {"hevc": {"x265-params": f"pools={threads}"}, "av1": {"svtav1-params": f"lp={min(threads, 6)}"}}
+        options = {"flags": flags or "0", **pools.get(self.codec, {})}
         if layout_of(video.format).subsampling == (2, 2):
             options["chroma_sample_location"] = video.chroma_location
-        for key, value in self.options.items():
-            joined = ":" if key in _PRIVATE_PARAMETERS else "+" if key == "flags" else None
-            options[key] = f"{options[key]}{joined}{value.lstrip('+')}" if joined and key in options else value
-        context.options = options
+        context.options = merge_options(options, self.options)
 
-    def _own_options(self, threads: int) -> dict[str, str]:
-        crf = default_crf(self.codec, self.step) if self.crf is None else self.crf
-        quality = {} if {"b", "qp"} & self.options.keys() else {"crf": str(round(crf) if self.codec == "av1" else crf)}
-        # Psycho-visual tuning would spend bits on putting back the kind of noise that was just removed.
-        if self.codec == "h264":
-            parameters = ["stitchable=1", *self._hdr_parameters("mastering-display", "cll")]
-            preset = "superfast" if self.hurried else "fast"
-            return {**quality, "preset": preset, "tune": "psnr", "x264-params": ":".join(parameters)}
-        if self.codec == "hevc":
-            parameters = [
-                "log-level=none",
-                "info=0",
-                "open-gop=0",
-                f"pools={threads}",
-                *self._hdr_parameters("master-display", "max-cll"),
-            ]
-            return {**quality, "tune": "psnr", "a53cc": "1", "x265-params": ":".join(parameters)}
-        if self.codec == "av1":
-            parameters = [f"lp={min(threads, 6)}", *self._hdr_parameters("mastering-display", "content-light")]
-            return {**quality, "preset": "7", "svtav1-params": ":".join(parameters)}
-        if self.codec == "mpeg2":
-            quantizer = min(max(round(self.step / 6), 1), 6)
-            return {"g": "15", "bf": "2", "intra_vlc": "1", **(fixed_quantizer(quantizer) if quality else {})}
-        if self.codec == "prores":
-            return {"profile": "hq" if "422" in self.video.format else "4444"}
-        small = min(self.video.width, self.video.height) < 64
-        return {"g": "1"} if small else {"level": "3", "g": "1", "slices": "4"}
 
-    def _hdr_parameters(self, display_key: str, light_key: str) -> list[str]:
-        parameters = []
-        if display := self.video.mastering_display:
-            whole = self.codec != "av1"
-            values = [round(value * 50000) if whole else value for value in display[:8]]
-            least, most = (round(value * 10000) if whole else value for value in display[8:])
-            points = "".join(
-                f"{name}({values[at]},{values[at + 1]})" for name, at in (("G", 2), ("B", 4), ("R", 0), ("WP", 6))
-            )
-            parameters.append(f"{display_key}={points}L({most},{least})")
-        if light := self.video.light_level:
-            parameters.append(f"{light_key}={light[0]},{light[1]}")
-        return parameters
+def choose_encoding(
+    codec: str,
+    video: VideoFormat,
+    step: float,
+    crf: float | None,
+    given: Mapping[str, str],
+    global_header: bool = True,
+    is_fast: bool = False,
+) -> Encoding:
+    """`given` are the user's options. With `is_fast`, x264 takes a fraction of the time, for an eighth more bytes."""
+    video, crf = fit_format(codec, video), default_crf(codec, step) if crf is None else crf
+    quality = {} if {"b", "qp"} & given.keys() else {"crf": str(round(crf) if codec == "av1" else crf)}
+    # Psycho-visual tuning would spend bits on putting back the kind of noise that was just removed.
+    own = {
+        "h264": {**quality, "preset": "superfast" if is_fast else "fast", "tune": "psnr"},
+        "hevc": {**quality, "tune": "psnr"},
+        "av1": {**quality, "preset": "7"},
+        "mpeg2": fixed_quantizer(min(max(round(step / 6), 1), 6)) if quality else {},
+    }.get(codec, {})
+    return Encoding(codec, video, merge_options(usual_options(codec, video) | own, given), global_header)
+
+
+def merge_options(own: Mapping[str, str], given: Mapping[str, str]) -> dict[str, str]:
+    """Lists of flags and of parameters are added to, and the rest is replaced."""
+    options = dict(own)
+    for key, value in given.items():
+        joined = ":" if key in _PRIVATE_PARAMETERS else "+" if key == "flags" else None
+        options[key] = f"{options[key]}{joined}{value.lstrip('+')}" if joined and key in options else value
+    return options
+
+
+def usual_options(codec: str, video: VideoFormat) -> dict[str, str]:
+    """Those that have no part in the quality. Unfinished jobs of format 1 go on with them too."""
+    if codec == "h264":
+        return {"x264-params": ":".join(["stitchable=1", *_hdr_parameters(codec, video, "mastering-display", "cll")])}
+    if codec == "hevc":
+        parameters = [
+            "log-level=none",
+            "info=0",
+            "open-gop=0",
+            *_hdr_parameters(codec, video, "master-display", "max-cll"),
+        ]
+        return {"a53cc": "1", "x265-params": ":".join(parameters)}
+    if codec == "av1":
+        parameters = _hdr_parameters(codec, video, "mastering-display", "content-light")
+        return {"svtav1-params": ":".join(parameters)} if parameters else {}
+    if codec == "mpeg2":
+        return {"g": "15", "bf": "2", "intra_vlc": "1"}
+    if codec == "prores":
+        return {"profile": "hq" if "422" in video.format else "4444"}
+    return {"g": "1"} if min(video.width, video.height) < 64 else {"level": "3", "g": "1", "slices": "4"}
+
+
+def _hdr_parameters(codec: str, video: VideoFormat, display_key: str, light_key: str) -> list[str]:
+    parameters = []
+    if display := video.mastering_display:
+        whole = codec != "av1"
+        values = [round(value * 50000) if whole else value for value in display[:8]]
+        least, most = (round(value * 10000) if whole else value for value in display[8:])
+        points = "".join(
+            f"{name}({values[at]},{values[at + 1]})" for name, at in (("G", 2), ("B", 4), ("R", 0), ("WP", 6))
+        )
+        parameters.append(f"{display_key}={points}L({most},{least})")
+    if light := video.light_level:
+        parameters.append(f"{light_key}={light[0]},{light[1]}")
+    return parameters

@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -10,14 +11,17 @@ import av
 
 from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
+from videodeblock.core.layout import layout_of
 from videodeblock.media.filters.conform import conform
 from videodeblock.media.filters.graph import FilterGraph
+from videodeblock.media.input.index.order import padded_packet
 from videodeblock.media.output.codecs import ENCODERS, Encoding
-from videodeblock.media.pixels import to_av
+from videodeblock.media.pixels import planes_of, to_av
 
 TICK = Fraction(1, 120_000)  # divides milliseconds and the periods of all usual frame rates
+_DECODERS = {"av1": "libdav1d", "mpeg2": "mpeg2video"}
 
-# PyAV 19 warns of an unknown option, which `Encoder` reports as an error.
+# PyAV 19 warns of an unknown option, which `check_encoding` reports as an error.
 warnings.filterwarnings("ignore", "The .* encoder did not use these options", module=__name__)
 
 
@@ -39,15 +43,9 @@ class Encoder:
         self._video = encoding.video
         self._context = av.CodecContext.create(ENCODERS[encoding.codec], "w")
         encoding.configure(self._context, threads)
-        try:
-            self._context.open()
-        except (av.FFmpegError, ValueError) as error:
-            given = f" with the options {dict(encoding.options)}" if encoding.options else ""
-            raise UsageError(
-                f"{encoding.codec} cannot encode {self._video.width}×{self._video.height} {self._video.format}{given}"
-            ) from error
-        if unknown := [key for key in self._context.options if key in encoding.options]:
-            raise UsageError(f"the {encoding.codec} encoder has no option {unknown[0]!r}")
+        self._context.open()
+        self.header: bytes = self._context.extradata or b""
+        self.unused_options = list(self._context.options)
         self._times: dict[int, tuple[int, int]] = {}
         self._sent = self._received = 0
         self._field_setter: FilterGraph | None = None
@@ -74,3 +72,37 @@ class Encoder:
         mode = {"top": "tff", "bottom": "bff", None: "prog"}[order]
         self._field_setter = self._field_setter or FilterGraph(f"setfield={mode}", picture)
         return next(self._field_setter.push(picture, self._sent))
+
+
+def check_encoding(encoding: Encoding, given: Mapping[str, str]) -> None:
+    """Refuses bad options, of which the user gave these, before the work starts."""
+    video = encoding.video
+    try:
+        encoder = Encoder(encoding, 1)
+    except (av.FFmpegError, ValueError) as error:
+        options = f" with the options {dict(given)}" if given else ""
+        raise UsageError(
+            f"{encoding.codec} cannot encode {video.width}×{video.height} {video.format}{options}"
+        ) from error
+    if unknown := [key for key in encoder.unused_options if key in given]:
+        raise UsageError(f"the {encoding.codec} encoder has no option {unknown[0]!r}")
+
+
+def decode_packets(encoding: Encoding, packets: Iterable[VideoPacket]) -> list[Frame]:
+    """What a player would make of them under this encoding's header, up to the first frame that fails or differs."""
+    video, frames = encoding.video, list[Frame]()
+    decoder = av.VideoCodecContext.create(_DECODERS.get(encoding.codec, encoding.codec), "r")
+    assert isinstance(decoder, av.VideoCodecContext)
+    decoder.width, decoder.height, decoder.extradata = video.width, video.height, Encoder(encoding, 1).header
+    with suppress(av.FFmpegError):
+        for packet in [*(padded_packet(each.data, each.key) for each in packets), None]:
+            for picture in decoder.decode(packet):
+                frame = Frame(*planes_of(picture))
+                if picture.is_corrupt or (frame.width, frame.height, frame.layout) != (
+                    video.width,
+                    video.height,
+                    layout_of(video.format),
+                ):
+                    return frames
+                frames.append(frame)
+    return frames

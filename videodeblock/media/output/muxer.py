@@ -2,23 +2,24 @@
 
 import heapq
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import av
-from av.container import OutputContainer
+from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
 from videodeblock.core.errors import UsageError
-from videodeblock.media.input.source import Opened, Source, as_fraction, codec_name
-from videodeblock.media.input.timeline import demux
+from videodeblock.media.input.demuxer import as_fraction, codec_name
+from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output import matroska
 from videodeblock.media.output.carriers import Carrier, copy_labels, make_carrier
 from videodeblock.media.output.codecs import ENCODERS, Encoding
 from videodeblock.media.output.encoder import TICK, VideoPacket
-from videodeblock.media.output.tracks import ATTACH, COVER, Fate
+from videodeblock.media.output.tracks import ATTACH, COVER, TrackPlan
 
 # For each suffix: the muxer, and the codecs that it holds, the default first.
 CONTAINERS = {
@@ -53,13 +54,16 @@ class Cut:
     """Where the video packets' time 0 lies."""
     start: Fraction | None
     end: Fraction | None
+    first: int
+    stop: int | None
+    """The same in frames."""
 
 
 def mux(
     path: Path,
     container: str,
-    source: Source,
-    fates: Sequence[Fate],
+    source: VideoInput,
+    tracks: Sequence[TrackPlan],
     encoding: Encoding,
     packets: Iterable[VideoPacket],
     delay: int,
@@ -70,36 +74,42 @@ def mux(
     options = (
         {"write_crc32": "0"} if container in _MATROSKA else {} if container in BROADCAST else {"movflags": "+faststart"}
     )
-    with source.open() as opened, av.open(f"file:{path}", "w", container, container_options=options) as output:
-        zero = _first_time(opened, fates, cut.origin) if cut.start is None else cut.start
-        video = _add_video(output, opened, encoding)
+    with (
+        closing(source.demuxer(cut.stop)) as demuxer,
+        av.open(f"file:{path}", "w", container, container_options=options) as output,
+    ):
+        opened = demuxer.container
+        zero = _first_time(opened, tracks, cut.origin) if cut.start is None else cut.start
+        video = _add_video(output, opened.streams[source.track.number], encoding)
         if aspect:
             video.metadata["title"] = video.metadata.get("title", "") + matroska.NAME_FILLER
         size = encoding.video.width, encoding.video.height
-        streams = opened.container.streams
+        streams = opened.streams
         carriers = {
-            fate.stream: make_carrier(output, streams[fate.stream], fate.way, size)
-            for fate in fates
-            if fate.way and fate.way not in (ATTACH, COVER)
+            track.stream: make_carrier(output, streams[track.stream], track.way, size)
+            for track in tracks
+            if track.way and track.way not in (ATTACH, COVER)
         }
-        covers = _add_attachments(output, source, [fate for fate in fates if fate.way in (ATTACH, COVER)])
-        output.metadata.update(
-            {key: value for key, value in opened.container.metadata.items() if key.lower() not in _STALE_TAGS}
-        )
+        covers = _add_attachments(output, source, [track for track in tracks if track.way in (ATTACH, COVER)])
+        output.metadata.update({key: value for key, value in opened.metadata.items() if key.lower() not in _STALE_TAGS})
         output.set_chapters(list(_chapters(opened, zero, cut.end)))
         output.start_encoding()
         output.mux(covers)
         pictures = _video_packets(packets, video, delay, round((cut.origin - zero) / TICK))
-        others = _other_packets(opened, carriers, cut, zero) if carriers else ()
+        others = (
+            _other_packets(source.timed_packets(demuxer, cut.first), source.track.number, carriers, cut, zero)
+            if carriers
+            else ()
+        )
         for packet in heapq.merge(pictures, others, key=lambda packet: (packet.dts or 0) * float(packet.time_base)):
             output.mux(packet)
     if aspect:
         matroska.set_display_aspect(path, (aspect * size[0] / size[1]).limit_denominator(1 << 20))
 
 
-def _first_time(opened: Opened, fates: Sequence[Fate], origin: Fraction) -> Fraction:
+def _first_time(opened: InputContainer, tracks: Sequence[TrackPlan], origin: Fraction) -> Fraction:
     """When the first picture or sound starts."""
-    kept = (opened.container.streams[fate.stream] for fate in fates if fate.way)
+    kept = (opened.streams[track.stream] for track in tracks if track.way)
     starts = [
         stream.start_time * as_fraction(stream.time_base)
         for stream in kept
@@ -108,7 +118,7 @@ def _first_time(opened: Opened, fates: Sequence[Fate], origin: Fraction) -> Frac
     return min([origin, *starts])
 
 
-def _add_video(output: OutputContainer, opened: Opened, encoding: Encoding) -> Stream:
+def _add_video(output: OutputContainer, source: Stream, encoding: Encoding) -> Stream:
     """The stream's encoder gets no frames. It is there to write the header that the chunks' encoders share."""
     video: Any = output.add_stream(ENCODERS[encoding.codec], encoding.rate)
     encoding.configure(video.codec_context, threads=1)
@@ -117,23 +127,24 @@ def _add_video(output: OutputContainer, opened: Opened, encoding: Encoding) -> S
         video.codec_context.codec_tag = "hvc1"  # the only one that Apple's players take
     if encoding.video.display_matrix:
         video.set_display_matrix(encoding.video.display_matrix)
-    copy_labels(opened.video, video)
+    copy_labels(source, video)
     return video
 
 
-def _add_attachments(output: OutputContainer, source: Source, fates: Sequence[Fate]) -> list[av.Packet]:
+def _add_attachments(output: OutputContainer, source: VideoInput, tracks: Sequence[TrackPlan]) -> list[av.Packet]:
     """Returns the packets of covers that are streams."""
     covers = []
-    for fate in fates:
-        with source.open() as opened:
-            stream: Any = opened.container.streams[fate.stream]
+    for track in tracks:
+        with closing(source.demuxer(0)) as demuxer:
+            opened = demuxer.container
+            stream: Any = opened.streams[track.stream]
             if stream.type == "attachment":
                 output.add_attachment(
                     stream.name or "attachment", stream.mimetype or "application/octet-stream", stream.data
                 )
                 continue
-            picture = next(opened.container.demux(stream))
-            if fate.way == ATTACH:
+            picture = next(opened.demux(stream))
+            if track.way == ATTACH:
                 kind = codec_name(stream).replace("mjpeg", "jpeg")
                 output.add_attachment(
                     stream.metadata.get("filename", f"cover.{kind.replace('jpeg', 'jpg')}"),
@@ -147,8 +158,8 @@ def _add_attachments(output: OutputContainer, source: Source, fates: Sequence[Fa
     return covers
 
 
-def _chapters(opened: Opened, zero: Fraction, end: Fraction | None) -> Iterator[Any]:
-    for chapter in opened.container.chapters():
+def _chapters(opened: InputContainer, zero: Fraction, end: Fraction | None) -> Iterator[Any]:
+    for chapter in opened.chapters():
         unit = as_fraction(chapter["time_base"])
         first, last = max(chapter["start"] * unit, zero), chapter["end"] * unit
         last = last if end is None else min(last, end)
@@ -175,14 +186,16 @@ def _video_packets(packets: Iterable[VideoPacket], stream: Stream, delay: int, s
         yield packet
 
 
-def _other_packets(opened: Opened, carriers: dict[int, Carrier], cut: Cut, zero: Fraction) -> Iterator[av.Packet]:
+def _other_packets(
+    packets: Iterable[av.Packet], video: int, carriers: dict[int, Carrier], cut: Cut, zero: Fraction
+) -> Iterator[av.Packet]:
     following: dict[int, int] = {}
-    for packet in demux(opened):
+    for packet in packets:
         unit = as_fraction(packet.time_base)
         known = [stamp for stamp in (packet.pts, packet.dts, following.get(packet.stream_index)) if stamp is not None]
         stamp = known[0] if known else round(zero / unit)
         following[packet.stream_index] = stamp + (packet.duration or 0)
-        if cut.end is not None and stamp * unit > cut.end + 10 and packet.stream_index == opened.video.index:
+        if cut.end is not None and stamp * unit > cut.end + 10 and packet.stream_index == video:
             break
         if packet.stream_index not in carriers or (cut.end is not None and stamp * unit >= cut.end):
             continue

@@ -3,8 +3,12 @@
 import re
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from videodeblock.core.errors import UsageError
+
+if TYPE_CHECKING:
+    from videodeblock.clip.base import Clip
 
 Time = float | Fraction | str
 Frames = range | str
@@ -49,15 +53,21 @@ class Span:
     def cuts_end(self) -> bool:
         return self.stop is not None or self.end is not None
 
-    def has_begun(self, index: int, time: Fraction) -> bool:
-        return index >= self.first and time >= self.start - _SLACK
+    @property
+    def is_timed(self) -> bool:
+        return self.start > 0 or self.end is not None
 
-    def has_ended(self, index: int, time: Fraction) -> bool:
-        return (self.stop is not None and index >= self.stop) or (self.end is not None and time >= self.end - _SLACK)
-
-    def expected_frames(self, whole: int, rate: Fraction) -> int:
-        ends = [whole, self.stop or whole, whole if self.end is None else round(self.end * rate)]
-        return max(min(ends) - max(self.first, round(self.start * rate)), 1)
+    def within(self, clip: "Clip") -> tuple[int, int | None]:
+        """The first frame, and the one after the last unless the span is open."""
+        first, stop = self.first, self.stop
+        if self.is_timed:
+            first, stop = (
+                clip.frame_at(self.start - _SLACK),
+                None if self.end is None else clip.frame_at(self.end - _SLACK),
+            )
+        if not clip.has(first) or (stop is not None and stop <= first):
+            raise UsageError("the video has no frames in the range that was asked for")
+        return first, stop if stop is None or clip.has(stop - 1) else len(clip)
 
 
 def parse_time(time: Time) -> Fraction:

@@ -52,5 +52,5 @@ def claim(output: Path, inputs: Sequence[Path], overwrite: bool) -> Iterator[Pat
             with suppress(OSError):
                 partial.unlink(missing_ok=True)
             lock.release()
-            if finished or not any(folder.glob("chunk-*.json")):
+            if finished or not any(folder.rglob("chunk-*.json")):
                 shutil.rmtree(folder, ignore_errors=True)

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from videodeblock.media.image.still import INPUT_SUFFIXES
-from videodeblock.media.input.vob import is_disc_folder
-from videodeblock.transcode.destination import WORK_SUFFIX
-from videodeblock.transcode.names import CLEAN_MARK, output_name
+from videodeblock.media.input.dvd import is_disc
+from videodeblock.transcode.files.destination import WORK_SUFFIX
+from videodeblock.transcode.files.names import CLEAN_MARK, output_name
 
 _VIDEO_SUFFIXES = [
     ".3g2",
@@ -56,7 +56,7 @@ def pair_outputs(inputs: Sequence[Path], folder: Path | None) -> list[tuple[Path
     """Each input file once, with an output of its own. A folder's tree is mirrored into `folder`."""
     places: dict[Path, tuple[Path, Path]] = {}
     for given in inputs:
-        for path in _files_under(given) if given.is_dir() and not is_disc_folder(given) else [given]:
+        for path in _files_under(given) if given.is_dir() and not is_disc(given) else [given]:
             within = path.parent.relative_to(given) if path != given else Path()
             places.setdefault(path.resolve(), (path, path.parent if folder is None else folder / within))
 

@@ -1,0 +1,135 @@
+"""The clips of frames as they were decoded: of a file, and of the part of one that a worker is sent."""
+
+import threading
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from videodeblock.clip.base import Clip
+from videodeblock.clip.cache import FrameCache
+from videodeblock.core.errors import UsageError
+from videodeblock.core.frame import Frame
+from videodeblock.core.memory import release_free_memory
+from videodeblock.media.input.index import Index
+from videodeblock.media.input.packets import Excerpt, PacketSource
+from videodeblock.media.input.source import explained
+from videodeblock.media.input.video_input import VideoInput
+from videodeblock.media.video_format import VideoFormat
+
+if TYPE_CHECKING:
+    from videodeblock.analysis.plan import Plan
+    from videodeblock.clip.analysed import AnalysedClip
+    from videodeblock.media.input.probe import Probe
+    from videodeblock.media.input.reader import Reader
+
+CACHED_FRAMES = 24
+
+
+class DecodedClip(Clip):
+    def __init__(self, name: str, index: Index, packets: PacketSource) -> None:
+        super().__init__()
+        self.name, self.index, self.packets = name, index, packets
+        self._cache, self._lock, self._is_closed = FrameCache[Frame](CACHED_FRAMES), threading.RLock(), False
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def has(self, number: int) -> bool:
+        return self.index.has(number)
+
+    def frame_at(self, time: Fraction) -> int:
+        return self.index.frame_at(time)
+
+    def frame(self, number: int) -> Frame:
+        """Exact levels are given as they are. Anything less is weighed against what the pixels show."""
+        frame = self.stated(number)
+        return frame if frame.quantization and frame.quantization.kind == "exact" else self._analysed.frame(number)
+
+    def stated(self, number: int) -> Frame:
+        with self._lock:
+            if self._is_closed:
+                raise UsageError(f"{self.name} has been closed")
+            return self._cache.fetch(number, self._decode)
+
+    def _decode(self, number: int) -> Frame:
+        with explained(f"read {self.name}"):
+            *passed, frame = self._reader.read(number)
+        for each in passed:
+            self._cache.put(each.index, each)
+        return frame
+
+    @cached_property
+    def _reader(self) -> "Reader":
+        from videodeblock.media.input.reader import Reader
+
+        return Reader(self.index, self.packets)
+
+    @cached_property
+    def _analysed(self) -> "AnalysedClip":
+        from videodeblock.clip.analysed import AnalysedClip
+
+        return AnalysedClip(self)
+
+    def close(self) -> None:
+        super().close()
+        with self._lock:
+            self._is_closed = True
+            self._cache.clear()
+            if "_reader" in vars(self):
+                self._reader.close()
+
+
+class FileClip(DecodedClip):
+    def __init__(self, opened: VideoInput) -> None:
+        super().__init__(opened.source.name, opened.index, opened.packets)
+        self.input = opened
+        self._sampled: tuple[Probe, Plan] | None = None
+
+    def sample(self) -> list[list[Frame]]:
+        """Runs of consecutive frames from places spread over the file."""
+        from videodeblock.analysis.plan import make_plan
+        from videodeblock.media.input.probe import probe
+
+        found, runs = probe(self.input.source, self.input.track)
+        self._sampled = self._sampled or (found, make_plan(runs, found.lossless))
+        return runs
+
+    def _whole_film(self) -> tuple["Probe", "Plan"]:
+        with self._lock:
+            if self._sampled is None:
+                self.sample()
+                release_free_memory()  # the sample grows with the film, and should not add to the job's peak
+        assert self._sampled is not None
+        return self._sampled
+
+    @property
+    def probe(self) -> "Probe":
+        return self._whole_film()[0]
+
+    @property
+    def video(self) -> VideoFormat:
+        return self.probe.video
+
+    @property
+    def plan(self) -> "Plan":
+        return self._whole_film()[1]
+
+    def close(self) -> None:
+        super().close()
+        self.input.close()
+
+
+class ExcerptClip(DecodedClip):
+    """Has only the frames around a chunk, under the numbers that they have in the whole."""
+
+    def __init__(self, excerpt: Excerpt, video: VideoFormat, plan: "Plan") -> None:
+        super().__init__("an excerpt", Index(excerpt.track, excerpt.table, excerpt.origin), excerpt)
+        self._video, self._plan = video, plan
+
+    @property
+    def video(self) -> VideoFormat:
+        return self._video
+
+    @property
+    def plan(self) -> "Plan":
+        return self._plan

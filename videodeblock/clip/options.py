@@ -1,0 +1,116 @@
+"""How to restore: from the user's choice of preset, method, fallback and strength to one method."""
+
+import hashlib
+import math
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from videodeblock.core.errors import UsageError
+from videodeblock.engine.combinators import Chain, Foreign, WithFallback, WithStrength
+from videodeblock.engine.method import Method
+from videodeblock.methods.from_file import file_of
+from videodeblock.methods.registry import PRESETS, make_method
+from videodeblock.methods.spec import Step, parse_spec
+
+DEFAULT_PRESET = "balanced"
+_PACKAGE = Path(__file__).parent.parent
+
+MethodChoice = Any  # a SPEC, an object with restore(window, estimate), or such a function
+
+
+@dataclass(frozen=True)
+class Restoration:
+    method: MethodChoice = DEFAULT_PRESET
+    fallback: MethodChoice = None
+    strength: float = 1.0
+
+    @classmethod
+    def choose(cls, preset: str | None, method: MethodChoice, fallback: MethodChoice, strength: float) -> "Restoration":
+        if preset is not None and method is not None:
+            raise UsageError("give a preset or a method, not both")
+        if preset not in (None, *PRESETS):
+            raise UsageError(f"unknown preset {preset!r}: use {', '.join(PRESETS)}")
+        if not (math.isfinite(strength) and strength >= 0):
+            raise UsageError(f"the strength must be 0 or more, not {strength}")
+        restoration = cls(preset or DEFAULT_PRESET if method is None else method, fallback, float(strength))
+        restoration.build()
+        return restoration
+
+    @property
+    def name(self) -> str:
+        method = self.method
+        return method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
+
+    @cached_property
+    def _steps(self) -> list[Method]:
+        return _members(self.method)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_steps"}
+
+    @property
+    def past(self) -> int:
+        return max(step.past for step in self._steps)
+
+    @property
+    def future(self) -> int:
+        return max(step.future for step in self._steps)
+
+    @property
+    def is_fast(self) -> bool:
+        return len(self._steps) == 1 and self._steps[0].is_fast
+
+    def build(self) -> Method | None:
+        """None where the frames are to be left as they are."""
+        if self.fallback not in (None, "off") and not (self.past or self.future):
+            raise UsageError(f"a fallback does not apply to {self.name}, which uses no neighbouring frames")
+        method = Chain([self._with_fallback(step) for step in self._steps])
+        if self.strength == 0 or all(step.changes_nothing for step in self._steps):
+            return None
+        return method if self.strength == 1 else WithStrength(method, self.strength)
+
+    def _with_fallback(self, method: Method) -> Method:
+        choice = method.default_fallback if self.fallback is None else self.fallback
+        if not (method.past or method.future):
+            return method
+        if choice in (None, "off"):
+            return WithFallback(method, None) if method.is_own_fallback else method
+        fallback = Chain(_members(choice))
+        if fallback.past or fallback.future:
+            raise UsageError(f"the fallback must be a single-image method: give {choice} the options past=0,future=0")
+        return WithFallback(method, fallback)
+
+    @property
+    def is_named(self) -> bool:
+        """Whether text describes it in full. A script's own code may behave otherwise in another run."""
+        is_text = isinstance(self.method, str) and isinstance(self.fallback, str | None)
+        return is_text and not any(file_of(step.name) for step in self._named_steps())
+
+    def _named_steps(self) -> list[Step]:
+        specs = [choice for choice in (self.method, self.fallback) if isinstance(choice, str) and choice != "off"]
+        return [step for spec in specs for step in parse_spec(spec)]
+
+    def weights_digest(self) -> str:
+        """Of the shipped weights, and of the user's own models and code that it names."""
+        own = [Path(value) for step in self._named_steps() for key, value in step.options if key == "model" and value]
+        own += [file for step in self._named_steps() if (file := file_of(step.name))]
+        files = [*sorted(_PACKAGE.rglob("*.onnx")), *sorted(_PACKAGE.rglob("*.npz"))]
+        files += [file for path in own for file in [path, *sorted(path.glob("*"))] if file.is_file()]
+        return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+def _members(choice: MethodChoice) -> list[Method]:
+    if not isinstance(choice, str):
+        return [choice if type(choice).__module__.startswith("videodeblock.") else Foreign(choice)]
+    steps = parse_spec(choice)
+    made = {step: make_method(step.name, **dict(step.options)) for step in set(steps)}
+    return [made[step] for step in steps]
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is not None and threads < 1:
+        raise UsageError(f"threads must be at least 1, not {threads}")
+    return threads or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)

@@ -1,0 +1,74 @@
+"""The restored clip, and the threads that compute it."""
+
+import threading
+from collections.abc import Generator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+
+from videodeblock.clip.analysed import AnalysedClip
+from videodeblock.clip.base import Clip, DerivedClip
+from videodeblock.clip.cache import FrameCache
+from videodeblock.clip.options import Restoration
+from videodeblock.core.frame import Frame
+from videodeblock.core.layout import at_depth
+from videodeblock.engine.picture import Picture
+from videodeblock.engine.restore import Restored, restore_window, unchanged
+from videodeblock.engine.window import Window
+from videodeblock.media.video_format import VideoFormat
+
+
+class RestoredClip(DerivedClip):
+    """Whoever steps from one frame to the next has those after it computed ahead, so stepping costs what a run does.
+
+    `depth` is the bits to round to, by default the source's. `kept` is how many results stay for a second asking.
+    """
+
+    def __init__(
+        self, source: Clip, restoration: Restoration, threads: int, depth: int | None = None, kept: int | None = None
+    ) -> None:
+        super().__init__(source)
+        self._analysed, self._method, self._depth = AnalysedClip(source), restoration.build(), depth
+        self._pool, self._ahead = ThreadPoolExecutor(threads, "videodeblock"), threads + 2
+        self._lock = threading.Lock()
+        self._results = FrameCache[Future[Restored]](self._ahead + 1 + (self._ahead if kept is None else kept))
+        self._pictures = FrameCache[Picture](restoration.past + restoration.future + threads)
+
+    @property
+    def video(self) -> VideoFormat:
+        video = self.source.video
+        return replace(video, format=at_depth(video.format, self._depth)) if self._depth else video
+
+    def frame(self, number: int) -> Frame:
+        return self.result(number, None if number - 1 in self._results else number + 1).frame
+
+    def frames(self, start: int = 0, stop: int | None = None) -> Generator[Frame, None, None]:
+        yield from (self.result(number, stop).frame for number in self.numbers(start, stop))
+
+    def result(self, number: int, horizon: int | None) -> Restored:
+        """Works ahead, but not on frame `horizon` or beyond."""
+        stop = number + 1 + self._ahead
+        with self._lock:
+            future = self._results.fetch(number, self._submit)
+            for later in self.numbers(number + 1, min(stop, stop if horizon is None else horizon)):
+                self._results.fetch(later, self._submit)
+        return future.result()
+
+    def _submit(self, number: int) -> Future[Restored]:
+        method = self._method
+        if method is None:
+            done = Future[Restored]()
+            done.set_result(unchanged(self.source.frame(number), self._depth))
+            return done
+        nearby = self.numbers(max(number - method.past, 0), number + method.future + 1)
+        window = Window({other - number: self._pictures.fetch(other, self._picture) for other in nearby})
+        return self._pool.submit(restore_window, method, window, self._depth)
+
+    def _picture(self, number: int) -> Picture:
+        return Picture(self._analysed.frame(number))
+
+    def close(self) -> None:
+        super().close()
+        self._pool.shutdown(cancel_futures=True)
+        with self._lock:
+            self._results.clear()
+            self._pictures.clear()
