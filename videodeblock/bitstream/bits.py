@@ -10,7 +10,11 @@ class Bits:
 
     def __init__(self, data: bytes) -> None:
         self._value = int.from_bytes(data)
-        self._left = 8 * len(data)
+        self._size = self._left = 8 * len(data)
+
+    @property
+    def position(self) -> int:
+        return self._size - self._left
 
     def read(self, count: int) -> int:
         self._left -= count

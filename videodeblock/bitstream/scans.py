@@ -14,6 +14,7 @@ ALTERNATE = np.array([
     53, 61, 22, 30,  7, 15, 23, 31, 38, 46, 54, 62, 39, 47, 55, 63,
 ], np.uint8)
 # fmt: on
+ALTERNATE_HORIZONTAL = ALTERNATE % 8 * 8 + ALTERNATE // 8
 
 
 def from_zigzag(values: list[int] | np.ndarray) -> np.ndarray:

@@ -77,26 +77,28 @@ class QuantizationSet:
     def _arguments(self, narrow: float, loose: float) -> tuple[np.ndarray | Widths, ...]:
         known = self.quantization
         widths = (*self._dead_zones, float(narrow), float(loose))
-        return known.tables, known.table_index, self.modes, known.levels, widths
+        slack = np.zeros_like(known.tables) if known.slack is None else known.slack
+        return known.tables, slack, known.table_index, self.modes, known.levels, widths
 
 
 @inlined
-def _intervals(steps: Tile, levels: Tile, mode: int, widths: Widths) -> tuple[Tile, Tile]:
+def _intervals(steps: Tile, slack: Tile, levels: Tile, mode: int, widths: Widths) -> tuple[Tile, Tile]:
     """How far the original's coefficients may lie below and above the decoded ones."""
     intra_dead_zone, inter_dead_zone, narrow, loose = widths
     inward = 0.5 * narrow
     outward = min(intra_dead_zone, _FARTHEST_REACH) * narrow if mode & INTRA else inward
     dead_zone = intra_dead_zone * narrow if mode & INTRA else inter_dead_zone
     positive, negative = levels > 0, levels < 0
-    steps = steps * (1.0 if mode & FIRM else loose)
     below = positive * (dead_zone - inward) + negative * (dead_zone - outward) - dead_zone
     above = positive * (outward - dead_zone) + negative * (inward - dead_zone) + dead_zone
-    return steps * below, steps * above
+    scale, slack = 1.0 if mode & FIRM else loose, slack * narrow
+    return (steps * below - negative * slack) * scale, (steps * above + positive * slack) * scale
 
 
 @kernel
 def _all_bounds(
     tables: np.ndarray,
+    slack: np.ndarray,
     table_index: np.ndarray,
     modes: np.ndarray,
     levels: np.ndarray,
@@ -107,7 +109,8 @@ def _all_bounds(
     for row in range(modes.shape[0]):
         for column in range(modes.shape[1]):
             at = row, column
-            low, high = _intervals(load_block(tables, (table_index[at],)), load_block(levels, at), modes[at], widths)
+            steps, extra = load_block(tables, (table_index[at],)), load_block(slack, (table_index[at],))
+            low, high = _intervals(steps, extra, load_block(levels, at), modes[at], widths)
             store_block(below, at, low)
             store_block(above, at, high)
 
@@ -115,6 +118,7 @@ def _all_bounds(
 @kernel
 def _correct(
     tables: np.ndarray,
+    slack: np.ndarray,
     table_index: np.ndarray,
     modes: np.ndarray,
     levels: np.ndarray,
@@ -131,8 +135,8 @@ def _correct(
             block = load(plane, y, x, line_step)
             moved = block if decoded.size else filled(0)
             if modes[at] & FIRM or widths[3] < UNBOUNDED:
-                steps = load_block(tables, (table_index[at],))
-                low, high = _intervals(steps, load_block(levels, at), modes[at], widths)
+                steps, extra = load_block(tables, (table_index[at],)), load_block(slack, (table_index[at],))
+                low, high = _intervals(steps, extra, load_block(levels, at), modes[at], widths)
                 offset = dct(block - load(decoded, y, x, line_step) if decoded.size else block)
                 moved += idct(clamp(offset, low, high) - offset)
             store(result, y, x, line_step, moved)

@@ -32,6 +32,9 @@ class PlaneQuantization:
     """`rows × columns × 8 × 8` int16, in natural order; 0 where not known."""
     scales: np.ndarray | None = None
     """`n`: the quantizer scale by which each table is a multiple of the codec's matrix over 16, if it has one."""
+    slack: np.ndarray | None = None
+    """`n × 8 × 8` float32: how much farther from 0 the interval of a level other than 0 reaches than it would if
+    levels were rounded and decoded as in JPEG or MPEG-2 with whole steps."""
 
     @property
     def steps(self) -> np.ndarray:

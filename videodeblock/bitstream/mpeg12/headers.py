@@ -15,6 +15,7 @@ _PICTURE, _SEQUENCE, _EXTENSION = 0x00, 0xB3, 0xB5
 _SEQUENCE_EXTENSION, _MATRIX_EXTENSION, _CODING_EXTENSION = 1, 3, 8
 _HEADER_START = re.compile(b"\x00\x00\x01[\x00\xb0-\xb8]")
 _LONGEST_HEADER = 260
+_TALL = 2800
 
 
 class Syntax(NamedTuple):
@@ -34,6 +35,7 @@ class Syntax(NamedTuple):
     alternate_scan: int = 0
     mpeg2: int = 0
     chroma_format: int = 1  # 1, 2, 3 for 4:2:0, 4:2:2, 4:4:4
+    tall: int = 0  # over 2,800 lines, where slices have three more bits for their row
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class HeaderReader:
 
     def __init__(self, extradata: bytes = b"") -> None:
         self._matrices = [DEFAULT_INTRA_MATRIX, FLAT_MATRIX] * 2
-        self._chroma_format = 1
+        self._chroma_format, self._height = 1, 0
         self.read(extradata)
 
     def read(self, packet: bytes) -> list[CodedPicture]:
@@ -74,7 +76,9 @@ class HeaderReader:
         return pictures
 
     def _read_sequence(self, bits: Bits) -> None:
-        bits.read(62)  # size, aspect ratio, rates, buffer size
+        bits.read(12)  # width
+        self._height = bits.read(12)
+        bits.read(38)  # aspect ratio, rates, buffer size
         intra = bits.matrix() if bits.read(1) else DEFAULT_INTRA_MATRIX
         inter = bits.matrix() if bits.read(1) else FLAT_MATRIX
         self._matrices = [intra, inter] * 2
@@ -84,6 +88,8 @@ class HeaderReader:
         if kind == _SEQUENCE_EXTENSION:
             bits.read(9)  # profile, level, progressive_sequence
             self._chroma_format = bits.read(2) or 1
+            bits.read(2)  # the high bits of the width
+            self._height = self._height & 0xFFF | bits.read(2) << 12
         elif kind == _MATRIX_EXTENSION:
             for slot in range(4):
                 if bits.read(1):  # a luma matrix serves chroma too
@@ -93,7 +99,8 @@ class HeaderReader:
             dc_precision, structure = bits.read(2), bits.read(2)
             bits.read(1)  # top_field_first
             flags = [bits.read(1) for _ in range(5)]
-            fields = [syntax.picture_type, *vector_codes, dc_precision, structure, *flags, 1, self._chroma_format]
+            sequence = [1, self._chroma_format, int(self._height > _TALL)]
+            fields = [syntax.picture_type, *vector_codes, dc_precision, structure, *flags, *sequence]
             return Syntax(*fields) if structure else None
         return syntax
 

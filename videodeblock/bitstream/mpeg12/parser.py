@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from videodeblock.bitstream.grid import Steps, empty_blocks, to_planes, truncation
 from videodeblock.bitstream.mpeg12.headers import BOTTOM_FIELD, CodedPicture
 from videodeblock.bitstream.mpeg12.slices import read_picture
 from videodeblock.bitstream.mpeg12.tables import COEFFICIENTS, SCALES
 from videodeblock.bitstream.scans import ALTERNATE, ZIGZAG
+from videodeblock.bitstream.vlc import padded
 from videodeblock.core.layout import Layout
-from videodeblock.core.quantization import PlaneQuantization, Quantization
+from videodeblock.core.quantization import Quantization
 
 _CHROMA_FORMATS = {(2, 2): 1, (1, 2): 2, (1, 1): 3}
-_SCALE_CODE = 31
 
 
 class Parsed(NamedTuple):
@@ -27,46 +28,28 @@ def parse(pictures: list[CodedPicture], layout: Layout, height: int, width: int)
     chroma_format = _CHROMA_FORMATS.get(layout.subsampling)
     pictures = [picture for picture in pictures if picture.syntax.chroma_format == chroma_format]
     grids = layout.grids(height, width)
-    ends = np.cumsum([rows * columns for rows, columns in grids])
-    levels = np.zeros((ends[-1], 64), np.int16)
-    table_index, modes = np.zeros((2, ends[-1]), np.uint8)
+    blocks = empty_blocks(grids)
     macroblocks = grids[0][0] // 2, grids[0][1] // 2
     covered = damaged = 0
     for picture in pictures:
-        data = np.frombuffer(b"".join((picture.data, bytes(4))), np.uint8)
         scan = ALTERNATE if picture.syntax.alternate_scan else ZIGZAG
-        counts = read_picture(data, picture.syntax, COEFFICIENTS, scan, macroblocks, levels, table_index, modes)
+        counts = read_picture(padded(picture.data), picture.syntax, COEFFICIENTS, scan, macroblocks, *blocks)
         covered, damaged = covered + counts[0], damaged + counts[1]
     if not covered:
         return Parsed(None, False)
-
-    # Lost blocks and padding take the usual scale, so that methods still know how hard to smooth.
-    unread = table_index & _SCALE_CODE == 0
-    table_index[unread] = np.bincount(table_index[~unread] & _SCALE_CODE, minlength=1).argmax()
-    scales, *tables = _step_tables(pictures)
-    planes = tuple(
-        PlaneQuantization(
-            tables[component > 0],
-            table_index[start:end].reshape(grid),
-            modes[start:end].reshape(grid),
-            levels[start:end].reshape(*grid, 8, 8),
-            scales,
-        )
-        for component, (grid, start, end) in enumerate(zip(grids, [0, *ends], ends))
-    )
+    planes = to_planes(blocks, grids, _steps(pictures, chroma=False), _steps(pictures, chroma=True))
     return Parsed(Quantization("exact", planes), not damaged and covered >= -(-height // 16) * -(-width // 16))
 
 
-def _step_tables(pictures: list[CodedPicture]) -> list[np.ndarray]:
-    """For each index that the slice parser gives: the scale, the luma table and the chroma table."""
+def _steps(pictures: list[CodedPicture], chroma: bool) -> Steps:
+    """For each index that the slice parser gives."""
     bottom = [picture for picture in pictures if picture.syntax.structure == BOTTOM_FIELD]
     others = [picture for picture in pictures if picture.syntax.structure != BOTTOM_FIELD]
     parts = []
     for picture in [(others or bottom)[0], *bottom[:1]]:
-        scales = SCALES[picture.syntax.nonlinear_scale]
-        luma_intra, luma_inter, chroma_intra, chroma_inter = (
-            scales[:, None, None] / 16 * matrix for matrix in picture.matrices
-        )
-        luma_intra[:, 0, 0] = chroma_intra[:, 0, 0] = 8 >> picture.syntax.dc_precision
-        parts += [(scales, luma_inter, chroma_inter), (scales, luma_intra, chroma_intra)]
-    return [np.concatenate(column) for column in zip(*parts)]
+        scales, odd = SCALES[picture.syntax.nonlinear_scale], not picture.syntax.mpeg2
+        intra, inter = (scales[:, None, None] / 16 * matrix for matrix in picture.matrices[2 * chroma :][:2])
+        intra[:, 0, 0] = 8 >> picture.syntax.dc_precision
+        parts.append((inter, scales, truncation(inter, midpoint=True, odd=odd, intra=False)))
+        parts.append((intra, scales, truncation(intra, midpoint=False, odd=odd, intra=True)))
+    return Steps(*(np.concatenate(column) for column in zip(*parts)))

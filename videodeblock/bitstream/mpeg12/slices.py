@@ -1,8 +1,4 @@
-"""The compiled slice parser. It reads past the motion vectors and never builds a prediction.
-
-Each reader takes a bit position and returns the next one. After an illegal code that is BROKEN, which
-lies past the end of any buffer, where all bits read as 0; and a run of zeros ends every loop.
-"""
+"""The compiled slice parser. It reads past the motion vectors and never builds a prediction."""
 
 import numpy as np
 
@@ -23,27 +19,11 @@ from videodeblock.bitstream.mpeg12.tables import (
     PATTERN,
     QUANT,
 )
+from videodeblock.bitstream.vlc import BROKEN, decode, peek, peek_signed, read_dc_difference
 from videodeblock.core.quantization import CODED, FIELD, FIRM, INTRA
 from videodeblock.simd import inlined, kernel
 
-BROKEN = 1 << 48
 _FIELD_MOTION, _FRAME_OR_16X8_MOTION, _DUAL_PRIME = 1, 2, 3
-
-
-@inlined
-def _peek(data: np.ndarray, at: int, count: int) -> int:
-    """Up to 25 bits. Callers end `data` with four zero bytes."""
-    byte = np.uint64(min(at >> 3, data.size - 4))
-    one = np.uint64(1)
-    high = np.int64(data[byte]) << 24 | np.int64(data[byte + one]) << 16
-    word = high | np.int64(data[byte + one + one]) << 8 | np.int64(data[byte + one + one + one])
-    return int(word << (at & 7) & 0xFFFFFFFF) >> (32 - count)
-
-
-@inlined
-def _decode(entry: int, at: int) -> tuple[int, int]:
-    code = int(np.int64(entry))
-    return code >> 5, at + (code & 31) if code else BROKEN
 
 
 @kernel
@@ -53,24 +33,23 @@ def _skip_vectors(data: np.ndarray, at: int, x_code: int, y_code: int, motion_ty
     for _ in range(1 + two):
         at += selects_field
         for range_code in (x_code, y_code):
-            size, at = _decode(MOTION_CODE[_peek(data, at, 10)], at)
+            size, at = decode(MOTION_CODE[peek(data, at, 10)], at)
             if size:
                 at += range_code  # the sign, and range_code - 1 bits of residual
             if motion_type == _DUAL_PRIME:
-                at += 1 + _peek(data, at, 1)
+                at += 1 + peek(data, at, 1)
     return at
 
 
 @inlined
 def _read_escape(data: np.ndarray, at: int, mpeg2: int) -> tuple[int, int, int]:
-    run = _peek(data, at, 6)
+    run = peek(data, at, 6)
     if mpeg2:
-        level = _peek(data, at + 6, 12)
-        return run, level - 4096 * (level >= 2048), at + 18
-    level = _peek(data, at + 6, 8)
+        return run, peek_signed(data, at + 6, 12), at + 18
+    level = peek(data, at + 6, 8)
     if level & 127:
         return run, level - 256 * (level > 128), at + 14
-    return run, _peek(data, at + 14, 8) - 2 * level, at + 22
+    return run, peek(data, at + 14, 8) - 2 * level, at + 22
 
 
 @inlined
@@ -79,17 +58,17 @@ def _read_coefficients(
 ) -> int:
     """All of an inter block's levels, or an intra block's AC levels."""
     position = 0 if intra else -1
-    if not intra and _peek(data, at, 1):  # the first level has a short code for ±1
-        block[0] = 1 - 2 * _peek(data, at + 1, 1)
+    if not intra and peek(data, at, 1):  # the first level has a short code for ±1
+        block[0] = 1 - 2 * peek(data, at + 1, 1)
         position, at = 0, at + 2
     while True:
-        value, at = _decode(codes[_peek(data, at, 16)], at)
+        value, at = decode(codes[peek(data, at, 16)], at)
         if value == END_OF_BLOCK or at >= BROKEN:
             return at
         if value == ESCAPE:
             run, level, at = _read_escape(data, at, mpeg2)
         else:
-            run, level = value >> 6, (value & 63) * (1 - 2 * _peek(data, at, 1))
+            run, level = value >> 6, (value & 63) * (1 - 2 * peek(data, at, 1))
             at += 1
         position += run + 1
         if position > 63:
@@ -98,18 +77,10 @@ def _read_coefficients(
 
 
 @inlined
-def _read_dc_difference(data: np.ndarray, at: int, component: int) -> tuple[int, int]:
-    size, at = _decode(DC_SIZE[min(component, 1), _peek(data, at, 10)], at)
-    bits = _peek(data, at, size)
-    negative = size > 0 and bits >> (size - 1) == 0
-    return bits - (1 << size) + 1 if negative else bits, at + size
-
-
-@inlined
 def _read_increment(data: np.ndarray, at: int) -> tuple[int, int]:
     increment = 0
     while True:
-        value, at = _decode(ADDRESS_INCREMENT[_peek(data, at, 11)], at)
+        value, at = decode(ADDRESS_INCREMENT[peek(data, at, 11)], at)
         if value < ADDRESS_ESCAPE:
             return increment + value, at
         increment += 0 if value == ADDRESS_STUFFING else 33
@@ -118,17 +89,17 @@ def _read_increment(data: np.ndarray, at: int) -> tuple[int, int]:
 @kernel
 def _read_modes(data: np.ndarray, at: int, syntax: Syntax, scale_code: int) -> tuple[int, bool, bool, int, int]:
     """A macroblock's header: position, intra, field DCT, scale code, and a bit for each coded block."""
-    kind, at = _decode(MACROBLOCK_TYPE[syntax.picture_type - 1, _peek(data, at, 6)], at)
+    kind, at = decode(MACROBLOCK_TYPE[syntax.picture_type - 1, peek(data, at, 6)], at)
     intra, in_frame = kind & INTRA_TYPE != 0, syntax.structure == FRAME_PICTURE
     chooses = not (in_frame and syntax.frame_dct_only)
     motion_type, field_dct = _FRAME_OR_16X8_MOTION if in_frame else _FIELD_MOTION, not in_frame
     if chooses and kind & (FORWARD | BACKWARD):
-        motion_type = _peek(data, at, 2)
+        motion_type = peek(data, at, 2)
         at = at + 2 if motion_type else BROKEN
     if chooses and in_frame and kind & (INTRA_TYPE | PATTERN):
-        field_dct, at = _peek(data, at, 1) == 1, at + 1
+        field_dct, at = peek(data, at, 1) == 1, at + 1
     if kind & QUANT:
-        scale_code, at = _peek(data, at, 5), at + 5
+        scale_code, at = peek(data, at, 5), at + 5
     concealed = intra and syntax.concealment_vectors != 0
     if kind & FORWARD or concealed:
         at = _skip_vectors(data, at, syntax.forward_x_code, syntax.forward_y_code, motion_type, in_frame)
@@ -138,8 +109,8 @@ def _read_modes(data: np.ndarray, at: int, syntax: Syntax, scale_code: int) -> t
     extra_blocks = (1 << syntax.chroma_format) - 2
     pattern = (64 << extra_blocks) - 1 if intra else 0
     if kind & PATTERN:
-        pattern, at = _decode(BLOCK_PATTERN[_peek(data, at, 9)], at)
-        pattern, at = pattern << extra_blocks | _peek(data, at, extra_blocks), at + extra_blocks
+        pattern, at = decode(BLOCK_PATTERN[peek(data, at, 9)], at)
+        pattern, at = pattern << extra_blocks | peek(data, at, extra_blocks), at + extra_blocks
     return at, intra, field_dct, scale_code, pattern
 
 
@@ -184,14 +155,17 @@ def read_slice(
     in_frame = syntax.structure == FRAME_PICTURE
     limit = (rows if in_frame else rows // 2) * columns
     at = 8 * start + 24
-    address = (_peek(data, at, 8) - 1) * columns - 1
-    scale_code, at = _peek(data, at + 8, 5), at + 13
-    while _peek(data, at, 1):
+    row, at = peek(data, at, 8) - 1, at + 8
+    if syntax.tall:
+        row, at = row + (peek(data, at, 3) << 7), at + 3
+    address = row * columns - 1
+    scale_code, at = peek(data, at, 5), at + 5
+    while peek(data, at, 1):
         at += 9
     at += 1
     first, done = -1, -1
     predictors = np.zeros(3, np.int64)  # less the mid-grey that they are reset to
-    while at < 8 * end and _peek(data, at, 23):
+    while at < 8 * end and peek(data, at, 23):
         increment, at = _read_increment(data, at)
         address += increment
         if at >= BROKEN or not 0 <= address < limit:
@@ -214,7 +188,8 @@ def read_slice(
                 modes[index] = INTRA * intra | FIELD * by_field | (CODED | FIRM) * coded
                 table_index[index] = (syntax.structure == BOTTOM_FIELD) << 6 | intra << 5 | scale_code
                 if intra:
-                    difference, at = _read_dc_difference(data, at, component)
+                    dc_size, at = decode(DC_SIZE[min(component, 1), peek(data, at, 10)], at)
+                    difference, at = read_dc_difference(data, at, dc_size)
                     predictors[component] += difference
                     levels[index, 0] = predictors[component] + (128 << syntax.dc_precision)
                 if coded:

@@ -1,11 +1,8 @@
-"""The code tables of ISO/IEC 13818-2, annex B, expanded for look-up by the next few bits.
-
-An entry is `value << 5 | length`, and 0 where no code starts with those bits.
-"""
-
-from collections.abc import Iterable
+"""The code tables of ISO/IEC 13818-2, annex B."""
 
 import numpy as np
+
+from videodeblock.bitstream.vlc import codes, expand
 
 # Macroblock types are sums of these.
 QUANT, FORWARD, BACKWARD, PATTERN, INTRA_TYPE = 1, 2, 4, 8, 16
@@ -13,31 +10,12 @@ ADDRESS_ESCAPE, ADDRESS_STUFFING = 34, 35
 # Coefficient values are `run << 6 | level`, or one of these.
 END_OF_BLOCK, ESCAPE = 62, 63
 
-Code = tuple[int, int]  # the bits as a number, and how many they are
-
-
-def _codes(text: str) -> list[Code]:
-    """Reads `hex/length` words. `1f-1b/13` stands for five codes that count down."""
-    codes = []
-    for word in text.split():
-        span, length = word.split("/")
-        first, _, last = span.partition("-")
-        codes += [(bits, int(length)) for bits in range(int(first, 16), int(last or first, 16) - 1, -1)]
-    return codes
-
-
-def _expand(width: int, codes: Iterable[Code], values: Iterable[int]) -> np.ndarray:
-    table = np.zeros(1 << width, np.uint16)
-    for (bits, length), value in zip(codes, values, strict=True):
-        table[bits << width - length : bits + 1 << width - length] = value << 5 | length
-    return table
-
 
 def _coefficients(runs: list[str], end_of_block: str) -> np.ndarray:
-    codes = [_codes(run) for run in runs]
-    values = [run << 6 | level + 1 for run, levels in enumerate(codes) for level in range(len(levels))]
-    special = _codes(f"{end_of_block} 1/6")
-    return _expand(16, [code for levels in codes for code in levels] + special, [*values, END_OF_BLOCK, ESCAPE])
+    words = [codes(run) for run in runs]
+    values = [run << 6 | level + 1 for run, levels in enumerate(words) for level in range(len(levels))]
+    special = codes(f"{end_of_block} 1/6")
+    return expand(16, [code for levels in words for code in levels] + special, [*values, END_OF_BLOCK, ESCAPE])
 
 
 # For each run, the codes of levels 1, 2, 3 and so on, without the sign bit. Tables B.14 and B.15.
@@ -61,18 +39,18 @@ _TABLE_ONE = [
 ]
 COEFFICIENTS = np.stack([_coefficients(_TABLE_ZERO, "2/2"), _coefficients(_TABLE_ONE, "6/4")])
 
-ADDRESS_INCREMENT = _expand(11, _codes("1/1 3-2/3 3-2/4 3-2/5 7-6/7 b-6/8 17-12/10 23-18/11 8/11 f/11"), range(1, 36))
+ADDRESS_INCREMENT = expand(11, codes("1/1 3-2/3 3-2/4 3-2/5 7-6/7 b-6/8 17-12/10 23-18/11 8/11 f/11"), range(1, 36))
 
-MOTION_CODE = _expand(10, _codes("1/1 1/2 1/3 1/4 3/6 5-3/7 b-9/9 11-c/10"), range(17))
+MOTION_CODE = expand(10, codes("1/1 1/2 1/3 1/4 3/6 5-3/7 b-9/9 11-c/10"), range(17))
 
 DC_SIZE = np.stack([
-    _expand(10, _codes("4/3 0/2 1/2 5/3 6/3 e/4 1e/5 3e/6 7e/7 fe/8 1fe/9 1ff/9"), range(12)),
-    _expand(10, _codes("0/2 1/2 2/2 6/3 e/4 1e/5 3e/6 7e/7 fe/8 1fe/9 3fe/10 3ff/10"), range(12)),
+    expand(10, codes("4/3 0/2 1/2 5/3 6/3 e/4 1e/5 3e/6 7e/7 fe/8 1fe/9 1ff/9"), range(12)),
+    expand(10, codes("0/2 1/2 2/2 6/3 e/4 1e/5 3e/6 7e/7 fe/8 1fe/9 3fe/10 3ff/10"), range(12)),
 ])  # fmt: skip
 
-BLOCK_PATTERN = _expand(
+BLOCK_PATTERN = expand(
     9,
-    _codes("""
+    codes("""
         1/9 b/5 9/5 d/6 d/4 17/7 13/7 1f/8 c/4 16/7 12/7 1e/8 13/5 1b/8 17/8 13/8
         b/4 15/7 11/7 1d/8 11/5 19/8 15/8 11/8 f/6 f/8 d/8 3/9 f/5 b/8 7/8 7/9
         a/4 14/7 10/7 1c/8 e/6 e/8 c/8 2/9 10/5 18/8 14/8 10/8 e/5 a/8 6/8 6/9
@@ -94,7 +72,7 @@ _TYPES = [
         **{"3/6": FORWARD + PATTERN + QUANT, "2/6": BACKWARD + PATTERN + QUANT, "1/6": INTRA_TYPE + QUANT},
     },
 ]
-MACROBLOCK_TYPE = np.stack([_expand(6, _codes(" ".join(types)), types.values()) for types in _TYPES])
+MACROBLOCK_TYPE = np.stack([expand(6, codes(" ".join(types)), types.values()) for types in _TYPES])
 
 # The quantizer scale of each 5-bit code: linear, then non-linear. Code 0 is illegal.
 SCALES = np.array(
