@@ -13,7 +13,7 @@ _COLUMNS = SIDE // 16
 _DUAL_PRIME = 3
 
 
-def _code_words(table):
+def code_words(table):
     """A look-up table turned round: each value's bits."""
     width = len(table).bit_length() - 1
     entries, places = np.unique(table, return_index=True)
@@ -21,9 +21,9 @@ def _code_words(table):
 
 
 _TYPES, _DC_SIZES, _COEFFICIENTS = (
-    [_code_words(table) for table in group] for group in (tables.MACROBLOCK_TYPE, tables.DC_SIZE, tables.COEFFICIENTS)
+    [code_words(table) for table in group] for group in (tables.MACROBLOCK_TYPE, tables.DC_SIZE, tables.COEFFICIENTS)
 )
-_INCREMENTS, _MOTION, _PATTERNS = map(_code_words, (tables.ADDRESS_INCREMENT, tables.MOTION_CODE, tables.BLOCK_PATTERN))
+_INCREMENTS, _MOTION, _PATTERNS = map(code_words, (tables.ADDRESS_INCREMENT, tables.MOTION_CODE, tables.BLOCK_PATTERN))
 
 
 def write_mpeg2(path, gops=4, *, fields=True, b_frames=True, seed=0):

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from media_files import ROOT, pictures, write
+from mpeg4_writer import h263_stream, mpeg4_stream
 from parser_checks import check_against_ffmpeg, hard_pictures, packets_of
 
 import videodeblock as vd
@@ -63,6 +64,13 @@ def test_video_packets_among_the_skipped_macroblocks_of_b_frames(tmp_path):
         frame[16:64, 32:80] = moving[16:64, 32:80]
     path = write(tmp_path / "clip.avi", frames, "mpeg4", 8, options={"ps": "10"})
     assert check_against_ffmpeg(path)["exact"] == 12
+
+
+@pytest.mark.parametrize(("name", "stream", "frames"), [("clip.m4v", mpeg4_stream, 16), ("clip.h263", h263_stream, 8)])
+def test_the_parser_agrees_with_ffmpeg_on_rare_tools(tmp_path, name, stream, frames):
+    (tmp_path / name).write_bytes(stream())
+    counts = check_against_ffmpeg(tmp_path / name)
+    assert counts["exact"] == frames and counts["inter"] > 100
 
 
 @pytest.mark.parametrize(("name", "frames"), [("packed.avi", 28), ("gmc.mp4", 9)])

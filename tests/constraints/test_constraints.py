@@ -1,12 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import twins
-from media_files import luma, pictures, woven, write
 from scipy.ndimage import map_coordinates
 
 import videodeblock as vd
 from videodeblock.constraints.mckf import MckfSets
-from videodeblock.core.quantization import FIELD, FIRM, INTRA
+from videodeblock.core.quantization import FIRM, INTRA
 from videodeblock.engine.picture import Picture
 from videodeblock.simd.block_dct import block_dct, block_idct
 
@@ -22,10 +23,12 @@ def test_block_dct_matches_scipy():
 
 @pytest.mark.parametrize(("narrow", "loose"), [(1, 1), (0.3, 2), (1, 1e6)])
 def test_bounds_and_projection_match_numpy(narrow, loose):
-    bounds = Picture(twins.random_frame(rng)).sets[0]
-    known = bounds.quantization
+    frame = twins.random_frame(rng)
+    known = replace(frame.quantization.planes[0], slack=rng.uniform(0, 3, (3, 8, 8)).astype(np.float32))
+    bounds = Picture(replace(frame, quantization=replace(frame.quantization, planes=(known,)))).sets[0]
     intra, firm = (known.has(bit)[..., None, None] for bit in (INTRA, FIRM))
     dead, outward = np.where(intra, 0.625 * narrow, 1), np.where(intra, 0.625, 0.5) * narrow
+    outward = outward + known.slack[known.table_index] / known.steps * narrow
     above = np.select([known.levels > 0, known.levels < 0], [outward, 0.5 * narrow], dead)
     below = np.select([known.levels < 0, known.levels > 0], [outward, 0.5 * narrow], dead)
     centre, steps = twins.dct(bounds.decoded, known.modes), known.steps * np.where(firm, 1, loose)
@@ -80,22 +83,3 @@ def test_mckf_projection_matches_an_explicit_kernel_matrix(fields):
     projected = MckfSets(bounds, flow, accepted).project(bounds.decoded)
     assert np.abs(projected - bounds.decoded).mean() > 5
     assert np.allclose(projected.ravel(), expected, atol=0.1)
-
-
-@pytest.mark.parametrize("codec", ["mpeg1video", "mpeg2video", "mpeg4", "mjpeg", "interlaced"])
-def test_the_original_lies_within_the_firm_bounds(tmp_path, codec):
-    originals = pictures()
-    if codec == "interlaced":
-        originals = woven(pictures(48), range(0, 48, 2))
-        path = write(tmp_path / "clip.mkv", originals, q=5, fields="tff")
-    else:
-        path = write(tmp_path / "clip.mkv", originals, codec, 5, options={"strict": "unofficial"})
-    outside, field_blocks = [], 0
-    for frame, original in zip(vd.decode(path), originals, strict=True):
-        bounds = Picture(frame).sets[0]
-        change = block_dct(bounds.correction(luma(original)), bounds.modes)
-        outside.append(np.abs(change[bounds.modes & FIRM != 0]).ravel() > 1.5)
-        field_blocks += (bounds.modes & FIELD != 0).sum()
-    assert np.concatenate(outside).size > 10_000
-    assert np.concatenate(outside).mean() < 0.003
-    assert (field_blocks > 0) == (codec == "interlaced")

@@ -7,7 +7,7 @@ import numpy as np
 
 from videodeblock.bitstream.bits import Bits
 from videodeblock.bitstream.mpeg4.quantizer import Quantizer
-from videodeblock.bitstream.mpeg4.syntax import B_PICTURE, GMC_PICTURE, I_PICTURE, MPEG4, CodedPicture, Syntax
+from videodeblock.bitstream.mpeg4.syntax import B_PICTURE, GMC_PICTURE, I_PICTURE, MPEG4, PADDING, CodedPicture, Syntax
 from videodeblock.bitstream.mpeg4.tables import DEFAULT_INTER_MATRIX, DEFAULT_INTRA_MATRIX
 from videodeblock.bitstream.scans import ZIGZAG
 
@@ -79,12 +79,14 @@ class HeaderReader:
     def _read_vop(self, data: memoryview) -> CodedPicture | None:
         layer, bits = self._layer, Bits(bytes(data[:_LONGEST_VOP_HEADER]))
         if layer is None:
+            self.reference = None
             return None
         picture_type = bits.read(2)
         while bits.read(1):  # whole seconds
             pass
         marked = bits.read(layer.time_bits + 2) & 1
-        if marked and not bits.read(1):
+        coded = bits.read(1)
+        if marked and not coded and len(bytes(data).rstrip(PADDING)) <= _LONGEST_PLACEHOLDER:
             return None
         bits.read(picture_type & 1)  # the rounding of P and GMC pictures
         dc_threshold = _DC_THRESHOLDS[bits.read(3)]
@@ -107,7 +109,8 @@ class HeaderReader:
             alternate_scan=alternate_scan,
             repeated_bits=layer.time_bits + 7 + warp_bits + 3 * vectors,
         )
-        legal = marked and forward and backward and (picture_type != GMC_PICTURE or layer.warping_points is not None)
+        lacks_warp = picture_type == GMC_PICTURE and layer.warping_points is None
+        legal = marked and coded and forward and backward and not lacks_warp
         future = self.reference if picture_type == B_PICTURE else None
         return CodedPicture(syntax, layer.quantizer, data if legal and layer.readable else None, future)
 

@@ -6,14 +6,13 @@ import numpy as np
 
 from videodeblock.bitstream.grid import Blocks, empty_blocks, to_planes
 from videodeblock.bitstream.mpeg4.macroblocks import Geometry, read_picture
-from videodeblock.bitstream.mpeg4.syntax import B_PICTURE, I_PICTURE, MPEG4, CodedPicture
+from videodeblock.bitstream.mpeg4.syntax import B_PICTURE, I_PICTURE, MPEG4, PADDING, CodedPicture
 from videodeblock.bitstream.vlc import padded
 from videodeblock.core.layout import layout_of
 from videodeblock.core.quantization import FIRM, Quantization
 
 _LAYOUT = layout_of("yuv420p")
 _H263_SIZES, _H263_ADDRESS_BITS = (48, 99, 396, 1584, 6336), (6, 7, 9, 11, 13, 14)
-_PADDING = b"\x00\x7f\xff"
 _LONGEST_TRAILER = 4  # an end code, or an early encoder's idea of stuffing
 
 
@@ -42,7 +41,7 @@ def _read(picture: CodedPicture, height: int, width: int) -> Blocks | None:
     gob_rows = 1 if height <= 400 else 2 if height <= 800 else 4
     geometry, blocks = Geometry(rows, columns, grids[0][0] * grids[0][1], address_bits, gob_rows), empty_blocks(grids)
     end = -(-read_picture(padded(picture.data), syntax, geometry, skipped, blocks) // 8)
-    if end > len(picture.data) or len(bytes(picture.data[end:]).translate(None, _PADDING)) > _LONGEST_TRAILER:
+    if end > len(picture.data) or len(bytes(picture.data[end:]).translate(None, PADDING)) > _LONGEST_TRAILER:
         return None
     picture.skipped[height, width] = skipped
     return blocks

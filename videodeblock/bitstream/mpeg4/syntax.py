@@ -9,6 +9,8 @@ from videodeblock.bitstream.mpeg4.quantizer import Quantizer
 
 MPEG4, H263, SORENSON = range(3)  # Sorenson's version 0 codes its macroblocks as H.263 does
 I_PICTURE, P_PICTURE, B_PICTURE, GMC_PICTURE = range(4)
+PADDING = b"\x00\x7f\xff"
+"""The bytes with which encoders fill a packet up."""
 
 
 class Syntax(NamedTuple):
