@@ -15,7 +15,8 @@ from videodeblock.engine.picture import Picture
 from videodeblock.engine.restore import restore_window
 from videodeblock.engine.window import Window
 from videodeblock.media.image.reader import read_still
-from videodeblock.media.image.still import Still, write_still
+from videodeblock.media.image.still import Still
+from videodeblock.media.image.writer import write_still
 from videodeblock.media.input.source import check_file, explained
 from videodeblock.transcode.files.destination import claim
 from videodeblock.transcode.notes import evidence_notes

@@ -1,7 +1,8 @@
-"""A still picture, and how it is written."""
+"""A still picture."""
 
 import io
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ from PIL import ExifTags, Image
 
 from videodeblock.core.colour import JPEG_COLOUR
 from videodeblock.core.frame import Frame
+from videodeblock.media.image.deep import to_16_bits
+from videodeblock.media.image.kinds import holds_still, holds_video
 
 INPUT_SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".png", ".tif", ".tiff", ".bmp", ".webp", ".pgm", ".ppm")
 OUTPUT_FORMATS = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF"}
@@ -22,10 +25,12 @@ _TURNS = {  # for each EXIF orientation: transposed, then flipped down, then fli
 
 
 def is_still(path: Path) -> bool:
-    if path.suffix or not path.is_file():
-        return path.suffix.lower() in INPUT_SUFFIXES
-    with path.open("rb") as file:
-        return file.read(4).startswith((b"\xff\xd8\xff", b"\x89PNG"))
+    """By its contents. Its name decides only where those are neither a still nor a video, to give the apter error."""
+    is_named_so = path.suffix.lower() in INPUT_SUFFIXES
+    with suppress(OSError):
+        if path.is_file():
+            return holds_still(path) or (is_named_so and not holds_video(path))
+    return is_named_so
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,13 @@ class Still:
     info: dict[Any, Any]
     exif: Image.Exif
     alpha: np.ndarray | None = None
+    samples: np.ndarray | None = None
+    """The colours as they were stored, where a frame's 16 bits cannot hold them."""
+    white: float = 65535
+    """The value among those that is white in the frame."""
+    texts: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    """What its file has that is not kept."""
 
     def pixels(self) -> np.ndarray:
         """Grey, RGB or CMYK, turned as it is displayed, with alpha last if it has any."""
@@ -46,6 +58,8 @@ class Still:
         if self.mode == "frame":
             names = ("gray", "gray16le") if first.layout.components == 1 else ("rgb24", "rgb48le")
             pixels = first.to_ndarray(names[first.layout.depth > 8])
+            if self.samples is not None:
+                pixels = self._corrected(self.samples, pixels)
         else:
             pixels = np.dstack([self._full_size(frame.planes[0]) for frame in self.frames])
             if self.mode != "planes":
@@ -61,10 +75,18 @@ class Still:
 
     def displayed(self) -> np.ndarray:
         """Grey or RGB, as uint8."""
-        pixels = replace(self, alpha=None).pixels()
+        pixels = replace(self, alpha=None, samples=None).pixels()
         if self.is_cmyk:
-            return np.array(_to_srgb(_cmyk_image(pixels), self.info.get("icc_profile")))
+            return np.array(to_srgb(cmyk_image(pixels), self.info.get("icc_profile")))
         return pixels if pixels.dtype == np.uint8 else np.rint(pixels / 257).astype(np.uint8)
+
+    def _corrected(self, samples: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+        """Adds to them what was changed in the frame. So they keep their precision, and all above white."""
+        change = (pixels.astype(np.float32) - to_16_bits(samples, self.white)) * np.float32(self.white / 65535)
+        if samples.dtype.kind == "f":
+            return samples + change
+        limits = np.iinfo(samples.dtype)
+        return np.rint(samples + change.astype(float)).clip(limits.min, limits.max).astype(samples.dtype)
 
     def _full_size(self, plane: np.ndarray) -> np.ndarray:
         across, down = (round(full / own) for full, own in zip(self.size, plane.shape[::-1]))
@@ -75,37 +97,11 @@ class Still:
         return len(self.frames) == 4
 
 
-def write_still(still: Still, pixels: np.ndarray, path: Path) -> list[str]:
-    """Writes `pixels`, which are as `still.pixels()` gives them, with its profile and EXIF. Returns notes."""
-    image = _cmyk_image(pixels) if still.is_cmyk else Image.fromarray(pixels)
-    output_format, profile = OUTPUT_FORMATS[path.suffix.lower()], still.info.get("icc_profile")
-    notes = ["16 bits a colour are reduced to 8"] if still.info.get("reduced") else []
-    if still.is_cmyk and output_format == "PNG":
-        image, profile = _to_srgb(image, profile), None
-        notes.append("CMYK is converted to RGB: write a .tif file to keep it")
-    exif = Image.Exif()
-    exif.load(still.exif.tobytes())
-    for layout_tag in (
-        *range(0x100, 0x10E),
-        *range(0x111, 0x11A),
-        0x11C,
-        0x13D,
-        0x140,
-        0x152,
-        0x153,
-        *range(0x201, 0x215),
-    ):
-        exif.pop(layout_tag, None)  # these describe the old file's layout, the orientation among them
-    extras = {"icc_profile": profile, "dpi": still.info.get("dpi"), "exif": exif}
-    image.save(path, output_format, **{key: value for key, value in extras.items() if value})
-    return notes
-
-
-def _cmyk_image(pixels: np.ndarray) -> Image.Image:
+def cmyk_image(pixels: np.ndarray) -> Image.Image:
     return Image.frombytes("CMYK", (pixels.shape[1], pixels.shape[0]), pixels.tobytes())
 
 
-def _to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
+def to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
     from PIL import ImageCms
 
     if profile:
