@@ -55,7 +55,7 @@ def test_a_pgm_of_10_bits_keeps_its_tones(tmp_path):
 
 
 def test_unusual_tiffs_of_16_bits(tmp_path):
-    inverted = save(tmp_path / "a.tif", DEEP[..., 0], photometric="miniswhite", byteorder=">")
+    inverted = save(tmp_path / "a.tif", DEEP[..., 0], photometric="miniswhite", bigtiff=True)
     assert np.array_equal(load(copied(inverted, ".png")[0]), 65535 - DEEP[..., 0])
     result, notes = copied(save(tmp_path / "b.tif", DEEP, photometric="separated"), ".tif")
     assert np.array_equal(load(result), DEEP >> 8) and "reduced to 8" in notes

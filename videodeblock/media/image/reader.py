@@ -102,10 +102,7 @@ def _read_tiff(path: Path, data: bytes) -> Still:
     if not tiff.is_deep(tags):
         return _read_shallow(_open("TIFF", data))
     if tiff.is_plain(tags):
-        info, exif = tiff.description(tags), Image.Exif()
-        exif.load(data)
-        exif.pop(Base.Orientation, None)
-        return _from_samples(tiff.decode(tags, data), info, exif)
+        return _from_samples(tiff.decode(tags, data), tiff.description(tags), tiff.exif_of(tags, data))
     if tags.get(Base.PlanarConfiguration) == 2:
         raise ValueError("above 8 bits, a TIFF must be interleaved, not in separate planes")
     return replace(_read_shallow(_open("TIFF", data)), notes=("16 bits a colour are reduced to 8",))

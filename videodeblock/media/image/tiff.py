@@ -6,6 +6,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+from PIL import Image
 from PIL.ExifTags import Base
 from PIL.TiffImagePlugin import ImageFileDirectory_v2 as Tags
 
@@ -77,3 +78,12 @@ def description(tags: Tags) -> dict[str, Any]:
     if per_inch and Base.XResolution in tags and Base.YResolution in tags:
         info["dpi"] = tuple(float(tags[tag]) * per_inch for tag in (Base.XResolution, Base.YResolution))
     return info
+
+
+def exif_of(tags: Tags, data: bytes) -> Image.Exif:
+    """Without the orientation, which `decode` has applied."""
+    exif = Image.Exif()
+    exif.bigtiff, exif.endian = b"+" in data[2:4], "<" if data.startswith(b"II") else ">"
+    exif.load_from_fp(io.BytesIO(data), tags.offset)
+    exif.pop(Base.Orientation, None)
+    return exif

@@ -26,14 +26,20 @@ _XMP_ORIENTATION = re.compile(rb"(tiff:Orientation(?:=[\"']|>))\d")
 def write_still(still: Still, pixels: np.ndarray, path: Path) -> list[str]:
     """Writes `pixels`, which are as `still.pixels()` gives them. Returns notes on all that the file does not keep."""
     write = _write_png if OUTPUT_FORMATS[path.suffix.lower()] == "PNG" else _write_tiff
-    return [*still.notes, *write(still, pixels, path)]
+    notes = list(still.notes)
+    try:
+        exif = _exif(still)
+    except (struct.error, AttributeError, TypeError, ValueError):  # a value that does not suit its tag
+        exif = Image.Exif()
+        notes.append("the EXIF data is damaged, and is left out")
+    return [*notes, *write(still, pixels, path, exif)]
 
 
-def _write_png(still: Still, pixels: np.ndarray, path: Path) -> list[str]:
-    exif, notes = _exif(still), []
+def _write_png(still: Still, pixels: np.ndarray, path: Path, exif: Image.Exif) -> list[str]:
+    notes = []
     for tag in (Base.InterColorProfile, Base.XMLPacket):  # a PNG has chunks for them
         exif.pop(tag, None)
-    extras: dict[str, Any] = {"icc_profile": still.info.get("icc_profile"), "dpi": still.info.get("dpi"), "exif": exif}
+    extras: dict[str, Any] = {"icc_profile": still.info.get("icc_profile"), "dpi": _dpi(still), "exif": exif}
     extras = {key: value for key, value in extras.items() if value} | {"pnginfo": _chunks(still)}
     if still.is_cmyk:
         to_srgb(cmyk_image(pixels), extras.pop("icc_profile", None)).save(path, "PNG", **extras)
@@ -50,10 +56,9 @@ def _write_png(still: Still, pixels: np.ndarray, path: Path) -> list[str]:
     return notes
 
 
-def _write_tiff(still: Still, pixels: np.ndarray, path: Path) -> list[str]:
-    tags = _exif(still)
+def _write_tiff(still: Still, pixels: np.ndarray, path: Path, tags: Image.Exif) -> list[str]:
     more: dict[int, Any] = {Base.InterColorProfile: still.info.get("icc_profile"), Base.XMLPacket: _xmp(still)}
-    if dpi := still.info.get("dpi"):
+    if dpi := _dpi(still):
         more |= {Base.XResolution: dpi[0], Base.YResolution: dpi[1], Base.ResolutionUnit: 2}
     tags.update({tag: value for tag, value in more.items() if value})
     if pixels.dtype == np.uint8:
@@ -69,6 +74,11 @@ def _exif(still: Still) -> Image.Exif:
     for tag in _LAYOUT_TAGS:
         exif.pop(tag, None)
     return exif
+
+
+def _dpi(still: Still) -> tuple[float, float] | None:
+    dpi = still.info.get("dpi")
+    return dpi if dpi and all(0 < each < 1e6 for each in dpi) else None
 
 
 def _xmp(still: Still) -> bytes:
