@@ -79,8 +79,9 @@ def test_tracks_chapters_attachments_and_tags_are_kept(rich_file):
 def test_what_mp4_cannot_take_is_named_before_the_work_starts(rich_file):
     events = []
     after, _ = clean(rich_file, ".mp4", warn=events.append, progress=events.append)
-    assert ["write an .mkv file" in event for event in events[:2]] == [True, True]
-    assert [each["codec"] for each in after.streams if each["type"] != "data"] == ["h264", "ac3", "ac3", "mjpeg"]
+    assert "converted to mov_text" in events[0] and "write an .mkv file" in events[1]
+    codecs = [each["codec"] for each in after.streams if each["type"] != "data"]
+    assert codecs == ["h264", "ac3", "ac3", "mov_text", "mjpeg"]
 
 
 @pytest.mark.parametrize("options", [{"start": "0.8", "duration": 0.6}, {"frames": range(20, 35)}])
@@ -199,7 +200,7 @@ def test_subtitles_that_start_late_in_a_vob_are_kept(tmp_path):
     [(time, data)] = after.packets[after.of_kind("subtitle")[0]["index"]]
     assert (data, len(after.frames)) == (picture, 550)
     assert time - after.times[0] == pytest.approx(10, abs=0.01)
-    assert any("IFO" in note and "MKV" in note for note in summary.notes)
+    assert any("IFO" in note and "folder or image" in note for note in summary.notes)
     with av.open(summary.output) as container:
         assert b"size: 128x96" in container.streams.subtitles[0].codec_context.extradata
 

@@ -10,7 +10,7 @@ from media_files import CLIPS, luma, pictures, psnr, read, woven, write
 import videodeblock as vd
 from videodeblock.media.filters.graph import is_top_field_first
 from videodeblock.media.input.side_data import side_data_of
-from videodeblock.media.output import matroska
+from videodeblock.media.output.metadata import matroska
 
 OUTPUTS = [
     ("h264", ".mkv"),
@@ -48,12 +48,14 @@ def test_each_codec_keeps_frames_times_and_aspect(tmp_path, codec, suffix):
 
 
 def test_the_containers_aspect_wins_over_the_bitstreams(tmp_path):
+    wide = matroska.Amendment(matroska.Presentation().elements(128, 96, Fraction(4, 3), False), {}, b"")
+
     def leave_room(output, video):
         output.container_options["write_crc32"] = "0"
-        video.metadata["title"] = "Main" + matroska.NAME_FILLER
+        video.metadata["title"] = "Main" + wide.name_filler
 
     path = write(tmp_path / "clip.mkv", codec="mpeg4", sample_aspect_ratio=Fraction(1), prepare=leave_room)
-    matroska.set_display_aspect(path, Fraction(16, 9))
+    wide.apply(path)
     after, _ = cleaned(path)
     assert (after.aspect, after.streams[0]["tags"]["title"]) == (Fraction(4, 3), "Main")
 

@@ -12,7 +12,7 @@ from videodeblock.core.errors import UsageError
 from videodeblock.media.image.still import OUTPUT_FORMATS
 from videodeblock.media.input.spool import PIPE
 from videodeblock.media.output.codecs import check_choice
-from videodeblock.media.output.muxer import container_for
+from videodeblock.media.output.containers import container_for
 from videodeblock.transcode.summary import Progress
 
 VIDEO_OPTIONS = (

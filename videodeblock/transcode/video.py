@@ -15,9 +15,11 @@ from videodeblock.engine.restore import Restored
 from videodeblock.media.input.source import explained
 from videodeblock.media.input.spool import PIPE
 from videodeblock.media.output.codecs import choose_encoding
+from videodeblock.media.output.containers import BROADCAST, container_for
 from videodeblock.media.output.encoder import TICK, check_encoding
-from videodeblock.media.output.muxer import BROADCAST, Cut, container_for, mux
-from videodeblock.media.output.tracks import plan_tracks
+from videodeblock.media.output.muxer import mux, plan_mux
+from videodeblock.media.output.tracks.choice import TrackChoice
+from videodeblock.media.output.tracks.timing import Cut
 from videodeblock.media.output.y4m import Y4mWriter, fit_y4m
 from videodeblock.transcode.cluster import encode_on_cluster
 from videodeblock.transcode.files.destination import claim
@@ -148,10 +150,10 @@ class VideoRun:
             request.restoration.is_fast,
         )
         check_encoding(encoding, writing.encoder_options)
-        tracks = plan_tracks(clip.input, container, self._stop)
+        plan = plan_mux(clip.input, container, TrackChoice(), self._first, self._stop, encoding.video)
         self._warn(
             [
-                *(track.note for track in tracks if track.note),
+                *plan.notes,
                 *format_notes(clip, self._finishing, encoding.video, codec),
             ]
         )
@@ -170,7 +172,7 @@ class VideoRun:
         start, end = (origin + (time or 0) * TICK for time in (chunks[0].start_time, chunks[-1].end_time))
         cut = Cut(origin, start if span.cuts_start else None, end if span.cuts_end else None, self._first, self._stop)
         delay = max(chunk.delay for chunk in chunks)
-        mux(partial, container, clip.input, tracks, job.encoding_for(chunks[0].size), store.packets(), delay, cut)
+        mux(partial, plan, job.encoding_for(chunks[0].size), store.packets(), delay, cut)
         return sum((chunk.counts for chunk in store.chunks), FrameCounts())
 
     def _encode(self, job: Job, store: ChunkStore) -> None:

@@ -3,10 +3,12 @@
 import mmap
 import re
 from collections.abc import Iterator
+from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
 from videodeblock.core.errors import VideoDeblockError
+from videodeblock.media.input.demuxer import Demuxer
 from videodeblock.media.input.source import Source
 
 # By Pillow's names.
@@ -39,8 +41,8 @@ def holds_still(path: Path) -> bool:
 
 def holds_video(path: Path) -> bool:
     try:
-        with Source((path,)).open() as opened:
-            return opened.video.codec_context.width > 0
+        with closing(Source.of_files([path])) as source, closing(Demuxer(source)) as demuxer:
+            return any(video.codec_context and video.width for video in demuxer.container.streams.video)
     except VideoDeblockError:
         return False
 

@@ -1,121 +1,149 @@
 """Joins the encoded video with the source's other tracks, chapters and tags."""
 
 import heapq
-from collections.abc import Iterable, Iterator, Sequence
+import math
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import av
-from av.container import InputContainer, OutputContainer
+from av.container import OutputContainer
 from av.stream import Stream
 
-from videodeblock.core.errors import UsageError
 from videodeblock.media.input.demuxer import as_fraction, codec_name
 from videodeblock.media.input.video_input import VideoInput
-from videodeblock.media.output import matroska
-from videodeblock.media.output.carriers import Carrier, copy_labels, make_carrier
 from videodeblock.media.output.codecs import ENCODERS, Encoding
+from videodeblock.media.output.containers import MATROSKA, QUICKTIME
 from videodeblock.media.output.encoder import TICK, VideoPacket
-from videodeblock.media.output.tracks import ATTACH, COVER, TrackPlan
+from videodeblock.media.output.metadata import matroska
+from videodeblock.media.output.metadata.chapters import Chapter, cut_chapters
+from videodeblock.media.output.metadata.plan import Metadata, plan_metadata
+from videodeblock.media.output.tracks.carriers import Carrier
+from videodeblock.media.output.tracks.choice import TrackChoice
+from videodeblock.media.output.tracks.labels import Labels
+from videodeblock.media.output.tracks.plan import TrackPlan, TrackPlanner
+from videodeblock.media.output.tracks.subpictures import Canvas
+from videodeblock.media.output.tracks.timing import Cut, track_packets
+from videodeblock.media.video_format import VideoFormat
 
-# For each suffix: the muxer, and the codecs that it holds, the default first.
-CONTAINERS = {
-    ".mkv": ("matroska", ("h264", "hevc", "av1", "prores", "ffv1", "mpeg2")),
-    ".mp4": ("mp4", ("h264", "hevc", "av1", "mpeg2")),
-    ".m4v": ("mp4", ("h264", "hevc", "av1", "mpeg2")),
-    ".mov": ("mov", ("h264", "hevc", "prores", "mpeg2")),
-    ".webm": ("webm", ("av1",)),
-    ".ts": ("mpegts", ("h264", "hevc", "mpeg2")),
-    ".mpg": ("vob", ("mpeg2",)),
+_WRITTEN_ANEW = ("timecode", "stereo_mode", "alpha_mode")  # tags of the video that muxers act on
+# The most bytes for a video track: in all, for a frame, for a key frame, for a second, and as a share of its payload.
+_VIDEO_OVERHEAD = {
+    **dict.fromkeys(MATROSKA, (100, 21, 48, 16, 0.0)),
+    **dict.fromkeys(QUICKTIME, (900, 38, 12, 0, 0.0)),
+    "mpegts": (1000, 220, 400, 4200, 4 / 184),
+    "vob": (4096, 0, 0, 0, 0.02),
 }
-BROADCAST = ("mpegts", "vob")
-_MATROSKA = ("matroska", "webm")
-_STALE_TAGS = ("encoder", "major_brand", "minor_version", "compatible_brands", "duration")
-
-
-def container_for(path: Path, codec: str | None) -> tuple[str, str]:
-    """The muxer for a file's suffix, and the codec to use."""
-    if path.suffix.lower() not in CONTAINERS:
-        raise UsageError(f"cannot write video to {path.name!r}: use {', '.join(CONTAINERS)} or .y4m")
-    container, codecs = CONTAINERS[path.suffix.lower()]
-    if codec in ENCODERS and codec not in codecs:
-        raise UsageError(f"a {path.suffix} file cannot hold {codec}: use {', '.join(codecs)}, or write an .mkv file")
-    return container, codec or codecs[0]
 
 
 @dataclass(frozen=True)
-class Cut:
-    """The part of the source's clock that the output covers."""
+class MuxPlan:
+    """All that the output has beside the video's packets."""
 
-    origin: Fraction
-    """Where the video packets' time 0 lies."""
-    start: Fraction | None
-    end: Fraction | None
-    first: int
-    stop: int | None
-    """The same in frames."""
+    source: VideoInput
+    container: str
+    cut: Cut
+    tracks: list[TrackPlan]
+    attachments: list[int]
+    metadata: Metadata
+    notes: list[str]
+
+    def zero(self, cut: Cut) -> Fraction:
+        """The time on the source's clock that the output starts at: the cut's, or the first picture's or sound's."""
+        starts = [track.start for track in self.tracks if track.kind == "audio" and track.start is not None]
+        return min([cut.origin, *starts]) if cut.start is None else cut.start
+
+    def other_bytes(self, encoding: Encoding, folder: Path) -> int:
+        """The size of the output with no frame in it, found by writing that to a temporary file in `folder`."""
+        with tempfile.TemporaryDirectory(dir=folder) as temporary:
+            path = Path(temporary) / "tracks"
+            mux(path, self, encoding, (), 0, self.cut)
+            return path.stat().st_size
+
+    def bytes_for_video(self, payload: int, frames: int, key_frames: int) -> int:
+        """The most that the container adds to those for so many bytes of frames."""
+        fixed, per_frame, per_key_frame, per_second, share = _VIDEO_OVERHEAD[self.container]
+        index, stop = self.source.index, self.cut.stop or len(self.source.index)
+        seconds = float(index.time(stop) - index.time(self.cut.first))
+        return math.ceil(
+            fixed + per_frame * frames + per_key_frame * key_frames + per_second * seconds + share * payload
+        )
 
 
-def mux(
-    path: Path,
-    container: str,
+def plan_mux(
     source: VideoInput,
-    tracks: Sequence[TrackPlan],
-    encoding: Encoding,
-    packets: Iterable[VideoPacket],
-    delay: int,
-    cut: Cut,
-) -> None:
-    """`delay` is the greatest of the packets' own."""
-    aspect = encoding.video.aspect if container in _MATROSKA else None
-    options = (
-        {"write_crc32": "0"} if container in _MATROSKA else {} if container in BROADCAST else {"movflags": "+faststart"}
-    )
-    with (
-        closing(source.demuxer(cut.stop)) as demuxer,
-        av.open(f"file:{path}", "w", container, container_options=options) as output,
-    ):
-        opened = demuxer.container
-        zero = _first_time(opened, tracks, cut.origin) if cut.start is None else cut.start
-        video = _add_video(output, opened.streams[source.track.number], encoding)
-        if aspect:
-            video.metadata["title"] = video.metadata.get("title", "") + matroska.NAME_FILLER
-        size = encoding.video.width, encoding.video.height
-        streams = opened.streams
-        carriers = {
-            track.stream: make_carrier(output, streams[track.stream], track.way, size)
-            for track in tracks
-            if track.way and track.way not in (ATTACH, COVER)
-        }
-        covers = _add_attachments(output, source, [track for track in tracks if track.way in (ATTACH, COVER)])
-        output.metadata.update({key: value for key, value in opened.metadata.items() if key.lower() not in _STALE_TAGS})
-        output.set_chapters(list(_chapters(opened, zero, cut.end)))
+    container: str,
+    choice: TrackChoice,
+    first: int,
+    stop: int | None,
+    video: VideoFormat,
+    crop: tuple[int, int, int, int] = (0, 0, 0, 0),
+) -> MuxPlan:
+    """For the frames from `first` to `stop`. `video` is the output's, and `crop` is top, bottom, left and right."""
+    cut, size = Cut.of_frames(source, first, stop), source.track.settings
+    canvas = Canvas(size.get("width", video.width), size.get("height", video.height), *crop)
+    with closing(source.demuxer(stop)) as demuxer:
+        languages = matroska.read_languages(source.source.read) if demuxer.format.startswith("matroska") else {}
+        planner = TrackPlanner(source, demuxer, container, canvas)
+        tracks, attachments = planner.plan_tracks(choice, cut, languages), planner.plan_attachments()
+        metadata, notes = plan_metadata(source, demuxer.container, container, video, cut, bool(attachments))
+    return MuxPlan(source, container, cut, tracks, attachments, metadata, planner.notes + notes)
+
+
+def mux(path: Path, plan: MuxPlan, encoding: Encoding, packets: Iterable[VideoPacket], delay: int, cut: Cut) -> None:
+    """`delay` is the greatest of the packets' own. `cut` is the plan's, but for frames that deinterlacing drops."""
+    source, metadata, zero = plan.source, plan.metadata, plan.zero(cut)
+    amendment = _amendment(plan, encoding.video, zero)
+    with closing(source.demuxer(cut.stop)) as demuxer, _create(path, plan) as output:
+        streams = demuxer.container.streams
+        video = _add_video(output, streams[source.track.number], encoding)
+        if metadata.timecode:
+            video.metadata["timecode"] = metadata.timecode
+        if amendment.name_filler:
+            video.metadata["title"] = video.metadata.get("title", "") + amendment.name_filler
+        carriers = {track.stream: track.add_to(output, streams[track.stream]) for track in plan.tracks}
+        covers = _add_attachments(output, source, plan.attachments)
+        output.metadata.update(metadata.tags)
+        filler = [Chapter(zero, zero + 1, {"title": amendment.chapter_filler})]
+        output.set_chapters(list(cut_chapters(filler if amendment.editions else metadata.chapters, zero, cut.end)))
         output.start_encoding()
         output.mux(covers)
         pictures = _video_packets(packets, video, delay, round((cut.origin - zero) / TICK))
-        others = (
-            _other_packets(source.timed_packets(demuxer, cut.first), source.track.number, carriers, cut, zero)
-            if carriers
-            else ()
-        )
+        shifts = {number: round(zero / as_fraction(streams[number].time_base)) for number in carriers}
+        others = _carried(track_packets(source, demuxer, carriers, cut), carriers, shifts)
         for packet in heapq.merge(pictures, others, key=lambda packet: (packet.dts or 0) * float(packet.time_base)):
             output.mux(packet)
-    if aspect:
-        matroska.set_display_aspect(path, (aspect * size[0] / size[1]).limit_denominator(1 << 20))
+    amendment.apply(path)
 
 
-def _first_time(opened: InputContainer, tracks: Sequence[TrackPlan], origin: Fraction) -> Fraction:
-    """When the first picture or sound starts."""
-    kept = (opened.streams[track.stream] for track in tracks if track.way)
-    starts = [
-        stream.start_time * as_fraction(stream.time_base)
-        for stream in kept
-        if stream.type == "audio" and stream.start_time is not None
-    ]
-    return min([origin, *starts])
+def _create(path: Path, plan: MuxPlan) -> OutputContainer:
+    options = {"write_crc32": "0"} if plan.container in MATROSKA else {}
+    options |= {"movflags": f"+faststart{plan.metadata.movflags}"} if plan.container in QUICKTIME else {}
+    return av.open(f"file:{path}", "w", plan.container, container_options=options)
+
+
+def _amendment(plan: MuxPlan, video: VideoFormat, zero: Fraction) -> matroska.Amendment:
+    if plan.container not in MATROSKA:
+        return matroska.Amendment({}, {}, b"")
+    return matroska.Amendment(
+        plan.metadata.presentation.elements(video.width, video.height, video.aspect, plan.container == "webm"),
+        {number: track.labels.language for number, track in enumerate(plan.tracks, 1) if track.labels.is_regional},
+        matroska.shift_editions(plan.metadata.editions, -zero),
+    )
+
+
+def _carried(
+    packets: Iterable[av.Packet], carriers: Mapping[int, Carrier], shifts: Mapping[int, int]
+) -> Iterator[av.Packet]:
+    for packet in packets:
+        packet.pts = packet.dts = (packet.pts or 0) - shifts[packet.stream_index]
+        yield from carriers[packet.stream_index].carry(packet)
+    for carrier in carriers.values():
+        yield from carrier.carry(None)
 
 
 def _add_video(output: OutputContainer, source: Stream, encoding: Encoding) -> Stream:
@@ -123,28 +151,30 @@ def _add_video(output: OutputContainer, source: Stream, encoding: Encoding) -> S
     video: Any = output.add_stream(ENCODERS[encoding.codec], encoding.rate)
     encoding.configure(video.codec_context, threads=1)
     video.time_base = TICK
-    if encoding.codec == "hevc" and output.format.name in ("mp4", "mov"):
+    if encoding.codec == "hevc" and output.format.name in QUICKTIME:
         video.codec_context.codec_tag = "hvc1"  # the only one that Apple's players take
     if encoding.video.display_matrix:
         video.set_display_matrix(encoding.video.display_matrix)
-    copy_labels(source, video)
+    labels = Labels.of_stream(source)
+    tags = {key: value for key, value in labels.tags.items() if key.lower() not in _WRITTEN_ANEW}
+    replace(labels, tags=tags).apply(video)
     return video
 
 
-def _add_attachments(output: OutputContainer, source: VideoInput, tracks: Sequence[TrackPlan]) -> list[av.Packet]:
+def _add_attachments(output: OutputContainer, source: VideoInput, numbers: Iterable[int]) -> list[av.Packet]:
     """Returns the packets of covers that are streams."""
     covers = []
-    for track in tracks:
+    for number in numbers:
         with closing(source.demuxer(0)) as demuxer:
             opened = demuxer.container
-            stream: Any = opened.streams[track.stream]
+            stream: Any = opened.streams[number]
             if stream.type == "attachment":
                 output.add_attachment(
                     stream.name or "attachment", stream.mimetype or "application/octet-stream", stream.data
                 )
                 continue
             picture = next(opened.demux(stream))
-            if track.way == ATTACH:
+            if output.format.name == "matroska":
                 kind = codec_name(stream).replace("mjpeg", "jpeg")
                 output.add_attachment(
                     stream.metadata.get("filename", f"cover.{kind.replace('jpeg', 'jpg')}"),
@@ -156,20 +186,6 @@ def _add_attachments(output: OutputContainer, source: VideoInput, tracks: Sequen
                 picture.stream.disposition, picture.pts, picture.dts = stream.disposition, 0, 0
                 covers.append(picture)
     return covers
-
-
-def _chapters(opened: InputContainer, zero: Fraction, end: Fraction | None) -> Iterator[Any]:
-    for chapter in opened.chapters():
-        unit = as_fraction(chapter["time_base"])
-        first, last = max(chapter["start"] * unit, zero), chapter["end"] * unit
-        last = last if end is None else min(last, end)
-        if first < last or first == last == chapter["start"] * unit:
-            yield {
-                **chapter,
-                "start": round((first - zero) * 1000),
-                "end": round((last - zero) * 1000),
-                "time_base": Fraction(1, 1000),
-            }
 
 
 def _video_packets(packets: Iterable[VideoPacket], stream: Stream, delay: int, shift: int) -> Iterator[av.Packet]:
@@ -184,27 +200,3 @@ def _video_packets(packets: Iterable[VideoPacket], stream: Stream, delay: int, s
         packet.dts = times[0] - (delay - number) * period if number < delay else heapq.heappop(times)
         packet.time_base, packet.stream = TICK, stream
         yield packet
-
-
-def _other_packets(
-    packets: Iterable[av.Packet], video: int, carriers: dict[int, Carrier], cut: Cut, zero: Fraction
-) -> Iterator[av.Packet]:
-    following: dict[int, int] = {}
-    for packet in packets:
-        unit = as_fraction(packet.time_base)
-        known = [stamp for stamp in (packet.pts, packet.dts, following.get(packet.stream_index)) if stamp is not None]
-        stamp = known[0] if known else round(zero / unit)
-        following[packet.stream_index] = stamp + (packet.duration or 0)
-        if cut.end is not None and stamp * unit > cut.end + 10 and packet.stream_index == video:
-            break
-        if packet.stream_index not in carriers or (cut.end is not None and stamp * unit >= cut.end):
-            continue
-        if cut.start is not None and stamp * unit < cut.start:
-            remaining = following[packet.stream_index] - round(cut.start / unit)
-            if packet.stream.type == "audio" or remaining <= 0:
-                continue
-            stamp, packet.duration = round(cut.start / unit), remaining  # a subtitle that is still showing
-        packet.pts = packet.dts = stamp - round(zero / unit)
-        yield from carriers[packet.stream_index].carry(packet)
-    for carrier in carriers.values():
-        yield from carrier.carry(None)

@@ -1,0 +1,50 @@
+"""Chapters, from a container or from a disc's tables."""
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from av.container import InputContainer
+
+from videodeblock.media.input.demuxer import as_fraction
+from videodeblock.media.input.video_input import VideoInput
+
+_MILLISECOND = Fraction(1, 1000)
+
+
+class Chapter(NamedTuple):
+    start: Fraction
+    end: Fraction
+    """On the source's clock."""
+    tags: dict[str, str]
+
+
+def read_chapters(source: VideoInput, opened: InputContainer) -> list[Chapter]:
+    if source.title:
+        times = _disc_times(source, source.title.chapter_offsets())
+        spans = enumerate(pairwise(times), 1)
+        return [Chapter(*span, {"title": f"Chapter {number}"}) for number, span in spans if span[0] < span[1]]
+    return [
+        Chapter(each["start"] * (unit := as_fraction(each["time_base"])), each["end"] * unit, each["metadata"])
+        for each in opened.chapters()
+    ]
+
+
+def _disc_times(source: VideoInput, offsets: Iterable[int]) -> list[Fraction]:
+    """Of the first frame shown of those from each byte on, and of the end, as far as the index reaches."""
+    index, table = source.index, source.index.table
+    # Running maxima can be searched, though frames are reordered and some packets have no position.
+    positions, packets = (np.maximum.accumulate(np.array(column)) for column in (table.positions, table.packets))
+    frames = np.searchsorted(packets, np.searchsorted(positions, list(offsets))).clip(max=table.stop)
+    return [index.origin * index.tick + index.time(frame) for frame in [*frames.tolist(), table.stop]]
+
+
+def cut_chapters(chapters: Iterable[Chapter], zero: Fraction, end: Fraction | None) -> Iterator[Any]:
+    """As PyAV takes them."""
+    for number, chapter in enumerate(chapters, 1):
+        first, last = max(chapter.start, zero), chapter.end if end is None else min(chapter.end, end)
+        if first < last or first == chapter.start == chapter.end == last:
+            start, stop = (round((time - zero) / _MILLISECOND) for time in (first, last))
+            yield {"id": number, "start": start, "end": stop, "time_base": _MILLISECOND, "metadata": chapter.tags}

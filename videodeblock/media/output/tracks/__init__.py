@@ -1,0 +1,1 @@
+"""The tracks beside the video: which are kept, and how each reaches the output."""

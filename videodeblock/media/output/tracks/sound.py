@@ -1,0 +1,99 @@
+"""Converts sound to another codec, and to one rate and layout throughout."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Any
+
+import av
+from av.container import OutputContainer
+
+from videodeblock.media.input.demuxer import MPEG_SYSTEMS, as_fraction
+from videodeblock.media.output.tracks.survey import SoundFormat, dv_rate
+
+# For each lossy encoder: bits a second for a channel, and the most channels.
+LOSSY = {"aac": (80_000, 8), "libopus": (56_000, 8), "ac3": (96_000, 6)}
+_USUAL_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "5.0", 5: "5.0", 6: "5.1", 7: "7.1", 8: "7.1"}
+_MOST_AC3_BITS = 448_000  # that a DVD or a broadcast may have
+_LONGEST_SILENCE = 3600  # seconds; a longer gap stays a gap
+
+
+def fit_sound(encoder: str, formats: Sequence[SoundFormat]) -> SoundFormat:
+    """The least that the encoder takes and that holds them all, or else the most that it takes."""
+    widest, rate = max(formats), max(each.rate for each in formats)
+    rates = sorted(av.Codec(encoder, "w").audio_rates or [rate])
+    if encoder in LOSSY:  # players know only the usual layouts
+        layout = _USUAL_LAYOUTS[min(widest.channels, LOSSY[encoder][1])]
+        widest = SoundFormat(av.AudioLayout(layout).nb_channels, rate, layout)
+        rate = 48000 if encoder == "libopus" else min(rate, 48000)
+    return widest._replace(rate=next((each for each in rates if each >= rate), rates[-1]))
+
+
+class SoundConverter:
+    """Time is kept by counting samples. Gaps become silence, and what overlaps is left out."""
+
+    def __init__(self, output: OutputContainer, source: Any, encoder: str, target: SoundFormat) -> None:
+        self._decoder, self._rate = source.codec_context, target.rate
+        self._decoder.flush_buffers()
+        self.stream: Any = output.add_stream(encoder, target.rate, layout=target.layout)
+        self._encoder: Any = self.stream.codec_context
+        offered = [each.name for each in self._encoder.codec.audio_formats]
+        wanted = ("fltp", "flt") if encoder in LOSSY else ("s16", "s16p") if self._decoder.format.bytes <= 2 else ()
+        self._encoder.format = next(name for name in (*wanted, "s32", "s32p", offered[0]) if name in offered)
+        if encoder in LOSSY:
+            bits = min(LOSSY[encoder][0], 3 * target.rate) * min(target.channels, 1 + 0.7 * target.channels)
+            self._encoder.bit_rate = round(min(bits, _MOST_AC3_BITS) if encoder == "ac3" else bits)
+        self.stream.time_base = Fraction(1, target.rate)
+        # Other demuxers' timestamps wander without any gap in the sound.
+        self._slack = target.rate * (0.02 if source.container.format.name in MPEG_SYSTEMS else 0.1)
+        self._resampler: av.AudioResampler | None = None
+        self._kind: object = None
+        self._position: int | None = None
+        self._has_gap = False
+
+    def carry(self, packet: av.Packet | None) -> Iterator[av.Packet]:
+        try:
+            frames = self._decoder.decode(packet)
+        except av.FFmpegError:
+            frames, self._has_gap = [], True
+        for number, frame in enumerate(frames):
+            if packet is not None:
+                frame.rate = dv_rate(packet) or frame.rate
+            if (kind := (frame.format.name, frame.layout.name, frame.rate)) != self._kind:
+                yield from self._resample(None)
+                self._kind = kind
+                self._resampler = av.AudioResampler(self._encoder.format, self._encoder.layout, self._rate)
+            if packet is not None and frame.pts is not None and number == 0:
+                lateness = self._lateness(frame.pts * as_fraction(packet.time_base))
+                if lateness < 0:
+                    break
+                yield from self._silence(lateness)
+            frame.pts = None
+            yield from self._resample(frame)
+        if packet is None:
+            yield from self._resample(None)
+            yield from self.stream.encode(None)
+
+    def _lateness(self, time: Fraction) -> int:
+        """By how many samples a frame comes after those before it, if that is more than jitter."""
+        due = round(time * self._rate)
+        if self._position is None or due - self._position > _LONGEST_SILENCE * self._rate:
+            self._position = due
+        lateness, is_sure, self._has_gap = due - self._position, self._has_gap, False
+        return lateness if abs(lateness) > self._slack or (is_sure and lateness > 0) else 0
+
+    def _resample(self, frame: av.AudioFrame | None) -> Iterator[av.Packet]:
+        for converted in self._resampler.resample(frame) if self._resampler else ():
+            yield from self._encode(converted)
+
+    def _silence(self, samples: int) -> Iterator[av.Packet]:
+        for left in range(samples, 0, -self._rate):
+            frame = av.AudioFrame(self._encoder.format.name, self._encoder.layout.name, min(left, self._rate))
+            frame.rate = self._rate
+            for plane in frame.planes:
+                plane.update(bytes(plane.buffer_size))
+            yield from self._encode(frame)
+
+    def _encode(self, frame: av.AudioFrame) -> list[av.Packet]:
+        frame.pts, frame.time_base = self._position or 0, Fraction(1, self._rate)
+        self._position = frame.pts + frame.samples
+        return self.stream.encode(frame)
