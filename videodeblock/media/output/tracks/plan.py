@@ -59,7 +59,8 @@ class TrackPlanner:
         for kind in _KINDS:
             chosen |= self._choose(kind, choice, languages)
         for stream in streams.subtitles if choice.text_subtitles_only else ():
-            if codec_name(stream) not in TEXT_CODECS and chosen.pop(stream.index, None):
+            if codec_name(stream) not in TEXT_CODECS and stream.index in chosen:
+                del chosen[stream.index]
                 self._leave_out(stream, "it is made of pictures, and devices show only text")
         packets = track_packets(self._source, self._demuxer, chosen, cut)
         surveys = survey_tracks((streams[number] for number in chosen), packets)

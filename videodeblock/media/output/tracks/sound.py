@@ -34,8 +34,8 @@ class SoundConverter:
     def __init__(self, output: OutputContainer, source: Any, encoder: str, target: SoundFormat) -> None:
         self._decoder, self._rate = source.codec_context, target.rate
         self._decoder.flush_buffers()
-        self.stream: Any = output.add_stream(encoder, target.rate, layout=target.layout)
-        self._encoder: Any = self.stream.codec_context
+        stream: Any = output.add_stream(encoder, target.rate, layout=target.layout)
+        self.stream, self._encoder = stream, stream.codec_context
         offered = [each.name for each in self._encoder.codec.audio_formats]
         wanted = ("fltp", "flt") if encoder in LOSSY else ("s16", "s16p") if self._decoder.format.bytes <= 2 else ()
         self._encoder.format = next(name for name in (*wanted, "s32", "s32p", offered[0]) if name in offered)
