@@ -19,19 +19,23 @@ from videodeblock.media.input.decoder import decode_all
 from videodeblock.media.output.compress import fixed_quantizer
 
 SHARES = {
-    "mpeg2": 22,
-    "mpeg1": 9,
-    "mpeg2enc": 11,
-    "interlaced": 14,
+    "mpeg2": 17,
+    "mpeg1": 7,
+    "mpeg2enc": 9,
+    "dvd": 9,
+    "interlaced": 12,
     "telecine": 3,
-    "mpeg4": 4,
-    "xvid": 4,
-    "h263": 4,
-    "mjpeg": 5,
-    "h264": 10,
-    "recoded": 9,
+    "mpeg4": 5,
+    "xvid": 6,
+    "h263": 5,
+    "mjpeg": 4,
+    "h264": 9,
+    "recoded": 7,
+    "shrunk": 3,
+    "enlarged": 2,
     "modern": 2,
 }
+_RUN_IN = 16  # frames that are coded and dropped, so that a scene lies deep in a long GOP
 
 Planes = tuple[np.ndarray, ...]
 
@@ -46,11 +50,15 @@ class Coded:
     assumed_step: float | None = None
     """For streams that stand for those whose quantization must be estimated."""
     first_types: str = ""
+    """Of the first generation, if the stream is a later one."""
+    run_in: int = 0
 
     def frames(self) -> list[Frame]:
         if self.kind == "jpeg":
             return [_read_jpeg(self.stream, self.assumed_step)]
-        frames = decode(self.stream)
+        frames = decode(self.stream)[self.run_in :]
+        if self.kind == "shrunk":
+            frames = [frame.with_planes(_resized(frame.planes, WIDTH, HEIGHT, cv2.INTER_LANCZOS4)) for frame in frames]
         if self.assumed_step is None:
             return frames
         return [
@@ -66,7 +74,8 @@ class Coded:
 def decode(stream: bytes) -> list[Frame]:
     with av.open(io.BytesIO(stream)) as container:
         video = container.streams.video[0]
-        return decode_all(video.codec_context, container.demux(video))
+        frames = decode_all(video.codec_context, container.demux(video))
+    return [replace(frame, index=index) for index, frame in enumerate(frames)]
 
 
 def encode(frames: list[Planes], codec: str, options: dict[str, object], quantizer: int | None = None) -> bytes:
@@ -92,18 +101,31 @@ def to_420(picture: np.ndarray) -> Planes:
     )
 
 
+def _resized(planes: Planes, width: int, height: int, interpolation: int = cv2.INTER_CUBIC) -> Planes:
+    sizes = (width, height), *[(width // 2, height // 2)] * 2
+    return tuple(cv2.resize(plane, size, interpolation=interpolation) for plane, size in zip(planes, sizes))
+
+
 def code_scene(material: Material, rng: np.random.Generator, kind: str | None = None) -> Coded:
     kind = kind or str(rng.choice(list(SHARES), p=np.array(list(SHARES.values())) / sum(SHARES.values())))
     if (kind == "mpeg2enc" and not shutil.which("mpeg2enc")) or (kind == "xvid" and not _has_xvid()):
         kind = "mpeg2" if kind == "mpeg2enc" else "mpeg4"
-    frames = _originals(make_scene(material, rng, 26 if kind == "interlaced" else LENGTH), kind)
+    run_in = _RUN_IN * (kind in ("mpeg4", "xvid", "h263", "h264") and rng.random() < 0.5)
+    length = 32 if kind == "interlaced" else LENGTH + run_in
+    frames = _originals(make_scene(material, rng, length, grainy=0.5 if kind == "dvd" else 0.08), kind)
     quantizer = int(
         np.exp(rng.uniform(np.log(1.8), np.log(5)) if rng.random() < 0.14 else rng.uniform(np.log(5), np.log(25))) + 0.5
     )
     gop = {"g": rng.choice([6, 9, 12, 15, 15, 15, 250]), "bf": rng.choice([0, 1, 2, 2, 2, 2])}
-    if kind in ("recoded", "modern"):
+    if run_in:
+        gop = {"g": 250, "bf": rng.choice([0, 0, 1, 2])}
+    if kind in ("recoded", "shrunk", "modern"):
         return _estimated(frames, kind, quantizer, gop, rng)
-    if kind == "mpeg2enc":
+    if kind == "enlarged":
+        return _enlarged(frames, quantizer, gop, rng)
+    if kind == "dvd":
+        stream = _dvd(frames, rng)
+    elif kind == "mpeg2enc":
         matrix = rng.choice(["tmpgenc", "tmpgenc", "default", "kvcd", "hi-res"])
         command = (
             f"mpeg2enc -v 0 -M 0 -f 3 -b 8000 -q {min(quantizer + 3, 28)} -K {matrix} -R {rng.choice([0, 2, 2])} "
@@ -111,19 +133,15 @@ def code_scene(material: Material, rng: np.random.Generator, kind: str | None = 
         )
         stream = _run(command, frames)
     elif kind == "xvid":
-        stream = _run(
-            f"ffmpeg -v error -i - -c:v libxvid -q:v {quantizer} -g 250 -mpeg_quant {rng.choice([0, 0, 1])} -f avi -",
-            frames,
-        )
+        tools = f"-mpeg_quant {rng.choice([0, 0, 1])} -bf {rng.choice([0, 0, 0, 2])} -trellis {rng.integers(2)}"
+        stream = _run(f"ffmpeg -v error -i - -c:v libxvid -q:v {quantizer} -g 250 {tools} -f avi -", frames)
     elif kind == "h264":
         preset, crf = rng.choice(["veryfast", "medium", "medium"]), rng.uniform(22, 39)
-        stream = encode(frames, "libx264", {"crf": crf, "preset": preset, "g": rng.choice([12, 250, 250])})
+        stream = encode(frames, "libx264", {"crf": crf, "preset": preset, "g": rng.choice([gop["g"], 250])})
     elif kind == "mjpeg":
         stream = encode(frames, "mjpeg", {}, quantizer)
     elif kind == "h263":
-        stream = encode(
-            frames, str(rng.choice(["flv", "flv", "msmpeg4", "wmv2"])), {"g": rng.choice([12, 50])}, quantizer
-        )
+        stream = encode(frames, str(rng.choice(["flv", "flv", "msmpeg4", "wmv2"])), {"g": gop["g"]}, quantizer)
     elif kind == "mpeg4":
         stream = encode(frames, "mpeg4", {**gop, "mpeg_quant": rng.integers(2), "trellis": rng.integers(2)}, quantizer)
     else:
@@ -133,7 +151,35 @@ def code_scene(material: Material, rng: np.random.Generator, kind: str | None = 
             gop | _mpeg_options(kind, quantizer, rng),
             quantizer,
         )
-    return Coded(kind, frames, stream)
+    return Coded(kind, frames[run_in:], stream, run_in=run_in)
+
+
+def _dvd(frames: list[Planes], rng: np.random.Generator) -> bytes:
+    """Fine quantizers on the non-linear scale, which vary by picture and by macroblock."""
+    if shutil.which("mpeg2enc") and rng.random() < 0.35:
+        matrix = rng.choice(["tmpgenc", "default", "hi-res"])
+        options = f"-q {rng.integers(3, 9)} -K {matrix} -Q {rng.uniform(0, 2):.1f} -D {rng.choice([9, 10])} -R 2"
+        return _run(f"mpeg2enc -v 0 -M 0 -f 3 -b 9000 {options} -g 15 -G 15 -I 0 -a 1 -o /dev/stdout", frames)
+    gop = {"g": rng.choice([12, 15]), "bf": 2}
+    if rng.random() < 0.3:
+        return encode(frames, "mpeg2video", gop, int(rng.integers(2, 5)))
+    rate = {"b": int(HEIGHT * WIDTH * 25 * rng.uniform(0.3, 0.9)), "qmin": rng.integers(2, 6), "qmax": 28}
+    tools = {"non_linear_quant": 1, "dc": rng.choice([8, 9, 10]), "trellis": rng.integers(2)}
+    masks = {"scplx_mask": rng.uniform(0, 0.4), "tcplx_mask": rng.uniform(0, 0.2)}
+    return encode(frames, "mpeg2video", gop | rate | tools | masks)
+
+
+def _enlarged(frames: list[Planes], quantizer: int, gop: dict[str, object], rng: np.random.Generator) -> Coded:
+    """An upload of an enlarged copy, whose first size is not known."""
+    first = decode(encode(frames, "mpeg2video", gop, max(quantizer, 6)))
+    zoom = rng.uniform(1.3, 2.5)
+
+    def enlarge(planes: Planes) -> Planes:
+        large = _resized(planes, 2 * round(WIDTH * zoom / 2), 2 * round(HEIGHT * zoom / 2))
+        return tuple(part[: len(plane), : plane.shape[1]].copy() for part, plane in zip(large, planes))
+
+    stream = encode([enlarge(frame.planes) for frame in first], "libx264", {"crf": rng.uniform(18, 27)})
+    return Coded("enlarged", [enlarge(planes) for planes in frames], stream)
 
 
 def _originals(video: Video, kind: str) -> list[Planes]:
@@ -183,7 +229,11 @@ def _estimated(
     codec = str(rng.choice(["mpeg2video", "mpeg2video", "mpeg2video", "mpeg4", "mjpeg"]))
     stream = encode(frames, codec, {} if codec == "mjpeg" else gop, max(quantizer, 4))
     first = decode(stream)
-    if rng.random() < 0.8:
+    if kind == "shrunk":  # enlarged and uploaded; `Coded.frames` brings it back to its first size
+        width, height = (2 * round(side * rng.uniform(1.3, 2.3) / 2) for side in (WIDTH, HEIGHT))
+        large = [_resized(frame.planes, width, height) for frame in first]
+        stream = encode(large, "libx264", {"crf": rng.uniform(17, 25), "preset": "veryfast"})
+    elif rng.random() < 0.8:
         stream = encode(
             [frame.planes for frame in first], "libx264", {"crf": rng.uniform(10, 21), "preset": "veryfast"}
         )

@@ -10,7 +10,11 @@ import numpy as np
 
 HEIGHT, WIDTH, LENGTH = 160, 192, 18
 
-VALIDATION_CLIPS = ("derf-bus", "derf-stefan", "intel-cars", "middlebury-backyard", "vimeo-00002-0005")
+# The starts of names, so that all clips from one recording are held out together.
+VALIDATION_CLIPS = (
+    *("derf-bus", "derf-stefan", "intel-cars", "middlebury-backyard", "vimeo-00002-0005"),
+    *("cartoon-ronda", "ferris-night", "sam2-dog", "talking-man2"),
+)
 VALIDATION_STILLS = 20  # every 20th
 
 Video = np.ndarray  # frames × height × width × YUV, float32 unless said otherwise
@@ -27,7 +31,7 @@ class Material:
         videos, pictures = sorted(clips.glob("*.mkv")), sorted(stills.rglob("*.png"))
         if not videos or not pictures:
             raise SystemExit(f"needs *.mkv in {clips} and *.png under {stills}")
-        held_videos = tuple(path for path in videos if path.stem in VALIDATION_CLIPS) or tuple(videos[-1:])
+        held_videos = tuple(path for path in videos if path.stem.startswith(VALIDATION_CLIPS)) or tuple(videos[-1:])
         held_pictures = tuple(pictures[::VALIDATION_STILLS])
         rest = tuple(path for path in videos if path not in held_videos) or held_videos
         return cls(rest, tuple(path for path in pictures if path not in held_pictures) or held_pictures), cls(
@@ -52,10 +56,7 @@ def read_still(path: Path) -> np.ndarray:
 def _weights(clips: tuple[Path, ...]) -> np.ndarray:
     """Long, large, coloured clips come up more often."""
     sizes = np.array(
-        [
-            len(read_clip(path)) * read_clip(path)[0].size ** 0.4 * (1 + is_coloured(read_clip(path)[0]))
-            for path in clips
-        ]
+        [len(clip) ** 0.5 * clip[0].size ** 0.4 * (1 + is_coloured(clip[0])) for clip in map(read_clip, clips)]
     )
     return sizes / sizes.sum()
 
@@ -64,7 +65,8 @@ def is_coloured(picture: np.ndarray) -> bool:
     return bool(picture[::4, ::4, 1:].std(axis=(0, 1)).max() > 0.8)
 
 
-def make_scene(material: Material, rng: np.random.Generator, length: int = LENGTH) -> Video:
+def make_scene(material: Material, rng: np.random.Generator, length: int = LENGTH, grainy: float = 0.1) -> Video:
+    """`grainy` is the chance of film grain."""
     video = _shot(material, rng, length)
     if rng.random() < 0.12:
         cut = rng.integers(3, length - 2) if length > 5 else 1
@@ -72,7 +74,11 @@ def make_scene(material: Material, rng: np.random.Generator, length: int = LENGT
     if rng.random() < 0.05:
         fade = np.linspace(*rng.permutation([1, rng.uniform(0.1, 0.7)]), length, dtype=np.float32)[:, None, None, None]
         video = (video - np.float32([16, 128, 128])) * fade + np.float32([16, 128, 128])
-    if rng.random() < 0.3:  # sensor noise, or now and then heavy grain
+    if rng.random() < 0.06:  # night
+        video = (video - np.float32([16, 128, 128])) * np.float32(rng.uniform(0.15, 0.5)) + np.float32([16, 128, 128])
+    if rng.random() < grainy:
+        _add_grain(video, rng)
+    elif rng.random() < 0.25:  # sensor noise, now and then heavy
         sigma = rng.uniform(2, 9) if rng.random() < 0.12 else rng.uniform(0.4, 2)
         video += (
             rng.standard_normal(video.shape, np.float32)
@@ -86,8 +92,17 @@ def make_scene(material: Material, rng: np.random.Generator, length: int = LENGT
     return video
 
 
+def _add_grain(video: Video, rng: np.random.Generator) -> None:
+    """Film grain: in clumps of a pixel or two, strongest in the middle tones, and weaker in colour."""
+    size, strength = rng.uniform(0.3, 0.9), rng.uniform(1, 4.5) * np.float32([1, *[rng.uniform(0, 0.6)] * 2])
+    for frame in video:
+        grain = cv2.GaussianBlur(rng.standard_normal(frame.shape, np.float32), (5, 5), size)
+        tone = (frame[..., :1] / 255).clip(0, 1)
+        frame += grain * (strength / grain.std()) * (0.4 + 2.4 * tone * (1 - tone))
+
+
 def _shot(material: Material, rng: np.random.Generator, length: int) -> Video:
-    if rng.random() < 0.66:
+    if rng.random() < 0.72:
         video = _filmed(
             read_clip(material.clips[rng.choice(len(material.clips), p=_weights(material.clips))]), rng, length
         )
