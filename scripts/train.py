@@ -1,239 +1,134 @@
-"""Makes the data for a model of the `learned` method, trains it and exports it.
+"""Makes the data for a model of the `learned` method, trains its stages one after another, and exports it.
 
-Training is seeded, and goes on from its last checkpoint when the same command is run again.
+Training is seeded, and goes on from its checkpoints when the same command is run again. If that command left a
+checkpoint of format 1, it is exported as it is.
 """
 
 import argparse
 import json
 import time
-from collections import defaultdict
-from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import cv2
 import numpy as np
 import torch
-from training.encoders import SHARES
-from training.export import export_picture, export_trust
-from training.network import Network, Shape
-from training.samples import Sample, cached_scene, make_batch, samples_of, still_samples
+from training.data import Data
+from training.export import describe, export_stage, write_description
+from training.format1 import recipes as format1
+from training.format1.export import export_checkpoint
+from training.learner import Learner
+from training.recipes import RECIPES, StageRecipe
 from training.scenes import Material
 
-from videodeblock.methods.learned.model import FORMAT_VERSION, Settings
+from videodeblock.engine.neighbours import Reach
+from videodeblock.methods.learned.format2.networks import Stage
+from videodeblock.methods.learned.format2.schedule import Schedule
 
-CHECKPOINT_VERSION = 1
-STEPS_PER_ROUND = 200
-BATCH = 16
-PLANES = ("luma", "chroma")
-
-
-@dataclass(frozen=True)
-class Recipe:
-    settings: Settings
-    luma: Shape
-    chroma: Shape
-    rounds: int
-    rate: float = 4e-3
+_ROUNDS_IN_POOL = 6
+_ROUNDS_PER_REPORT = 20
 
 
-RECIPES = {
-    "fast": Recipe(
-        Settings(
-            neighbours=3,
-            reach=5,
-            chroma_neighbours=1,
-            set_neighbours=1,
-            finest_level=1,
-            refinements=1,
-            shifts=0,
-            chroma_sets=False,
-        ),
-        Shape(16, (16,) * 3, first_size=1),
-        Shape(8, (16,), first_size=1),
-        150,
-        rate=8e-3,
-    ),
-    "balanced": Recipe(
-        Settings(neighbours=6, reach=7, chroma_neighbours=3, set_neighbours=1, finest_level=0, refinements=1, shifts=4),
-        Shape(24, (32,) * 4, first_size=1),
-        Shape(16, (32,) * 3, first_size=1),
-        150,
-        rate=6e-3,
-    ),
-    "draft": Recipe(
-        Settings(neighbours=6, reach=7, chroma_neighbours=3, set_neighbours=6, finest_level=0, refinements=1, shifts=4),
-        Shape(24, (32,) * 6),
-        Shape(16, (32,) * 3, first_size=1),
-        130,
-    ),
-    "best": Recipe(
-        Settings(
-            neighbours=12,
-            reach=7,
-            chroma_neighbours=8,
-            set_neighbours=12,
-            finest_level=0,
-            refinements=2,
-            shifts=8,
-            first_pass="draft",
-        ),
-        Shape(32, (64,) * 7),
-        Shape(24, (32,) * 6),
-        50,
-    ),
-    "single": Recipe(
-        Settings(
-            neighbours=0, reach=0, chroma_neighbours=0, set_neighbours=0, finest_level=0, refinements=0, shifts=32
-        ),
-        Shape(16, (64,) * 10),
-        Shape(16, (32,) * 6),
-        60,
-    ),
-}
-
-
-class Learner:
-    """One plane's network with its optimizers."""
-
-    def __init__(self, shape: Shape, rate: float) -> None:
-        self.network = Network(shape)
-        matrices = [weight for weight in self.network.parameters() if weight.ndim == 2]
-        vectors = [weight for weight in self.network.parameters() if weight.ndim != 2]
-        self.rate = rate
-        self.optimizers = [
-            torch.optim.Muon(matrices, rate, weight_decay=0.02, momentum=0.9, adjust_lr_fn="match_rms_adamw"),
-            torch.optim.AdamW(vectors, rate, betas=(0.9, 0.98), weight_decay=0),
-        ]
-        self.parts = [self.network, *self.optimizers]
-
-    def step(self, samples: list[Sample], rng: np.random.Generator, progress: float) -> None:
-        chosen = [samples[index] for index in rng.integers(len(samples), size=BATCH)]
-        arguments, target = make_batch(chosen, rng)
-        error = (
-            (self.network(*arguments, bfloat16=torch.cpu._is_avx512_bf16_supported()) - target).square().mean((1, 2, 3))
+def train_stage(stage: StageRecipe, earlier: Schedule, data: Data, given: argparse.Namespace) -> bool:
+    """Trains what is left of it, exports it, and tells whether it has had all its rounds."""
+    torch.manual_seed(given.seed)
+    learner, checkpoint = Learner(stage, given.device), given.checkpoints / f"{stage.name}.pt"
+    if checkpoint.exists():
+        learner.rounds = learner.load(checkpoint)
+    elif given.start_from:
+        learner.load(given.start_from / checkpoint.name)
+    held_out, recent = [], []
+    while learner.rounds < stage.rounds and time.monotonic() < given.deadline:
+        numbers = (
+            [learner.rounds] if recent else range(max(learner.rounds + 1 - _ROUNDS_IN_POOL, 0), learner.rounds + 1)
         )
-        # The logarithm makes the loss a PSNR. The floor keeps patches that are nearly perfect from ruling it.
-        floor = 0.002 + torch.tensor([0.5 / sample.step**2 for sample in chosen])
-        self.network.zero_grad()
-        (error + floor).log().mean().backward()
-        torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
-        for optimizer in self.optimizers:
-            optimizer.param_groups[0]["lr"] = self.rate * min(progress / 0.02 + 0.02, (1 - progress) / 0.8 + 0.005, 1)
-            optimizer.step()
-
-    @torch.no_grad()
-    def gains(self, samples: list[Sample]) -> dict[str, float]:
-        """Mean gain in dB for each kind of stream, before the projection onto the frame's own set."""
-        gains = defaultdict(list)
-        for sample in samples:
-            arguments, target = make_batch([sample])
-            errors = [
-                float(error.square().mean()) + 0.1 / sample.step**2
-                for error in (target, self.network(*arguments) - target)
-            ]
-            gains[sample.kind].append(10 * np.log10(errors[0] / errors[1]))
-        means = {kind: round(float(np.mean(values)), 2) for kind, values in gains.items()}
-        return {"mean": round(float(np.mean([gain for values in gains.values() for gain in values])), 3), **means}
+        recent = [*recent, *(data.round_samples(earlier, stage.settings, n) for n in numbers)][-_ROUNDS_IN_POOL:]
+        rng = np.random.default_rng([given.seed, 3, learner.rounds])
+        learner.train_round([sample for drawn in recent for sample in drawn], given.steps_per_round, rng)
+        learner.save(checkpoint)
+        if (
+            learner.rounds % _ROUNDS_PER_REPORT == 0
+            or learner.rounds == stage.rounds
+            or time.monotonic() >= given.deadline
+        ):
+            held_out = held_out or data.validation_samples(earlier, stage.settings)
+            progress = f"{stage.name}, round {learner.rounds} of {stage.rounds}, {time.process_time():.0f} s"
+            print(f"{progress}: {learner.gains(held_out)}", flush=True)
+    if checkpoint.exists():
+        learner.load(checkpoint)  # so that the checkpoint alone gives the same model again
+    export_stage(learner.average, stage.name, data.round_samples(earlier, stage.settings, 0), given.output)
+    return learner.rounds >= stage.rounds
 
 
-def draw_samples(
-    material: Material, settings: Settings, given: argparse.Namespace, rng: np.random.Generator
-) -> list[list[Sample]]:
-    """Fresh luma and chroma samples for one round."""
-    scenes, frames = (given.scenes_per_round // 2, 12) if settings.first_pass else (given.scenes_per_round, 7)
-    drawn = [
-        samples_of(cached_scene(material, given.work / "scenes", number), settings, frames, rng, given.without)
-        for number in rng.integers(given.scenes, size=scenes if settings.neighbours else scenes // 2)
-    ]
-    stills = 0 if settings.first_pass else given.scenes_per_round * (1 if settings.neighbours else 50) // 4
-    drawn += [still_samples(material, settings, rng) for _ in range(stills)]
-    return [[sample for pair in drawn for sample in pair[plane]] for plane in range(2)]
+def train(data: Data, given: argparse.Namespace) -> None:
+    """A run that is stopped early still gives a model, of the stages that it has reached."""
+    recipe, exported = RECIPES[given.recipe], []
+    stages = chosen_stages(given)
+    has_between = any(stage.settings.role == "between" for stage in recipe.stages)
+    for count, stage in enumerate(stages, 1):
+        is_done = train_stage(stage, Schedule(tuple(exported), has_between), data, given)
+        write_description(recipe, stages[:count], given.output)
+        if not is_done:
+            print(f"stopped in {stage.name}; the same command goes on from there")
+            return
+        exported.append((Stage(given.output, describe(stage)), Reach(stage.settings.reach, stage.settings.reach)))
 
 
-def validation_samples(material: Material, settings: Settings, given: argparse.Namespace) -> list[list[Sample]]:
-    rng, kinds = np.random.default_rng(0), list(SHARES) * max(given.scenes_per_round // 8, 1)
-    drawn = [
-        samples_of(cached_scene(material, given.work / "validation", number, kind), settings, 3, rng, given.without)
-        for number, kind in enumerate(kinds)
-    ]
-    drawn += [still_samples(material, settings, rng, 10) for _ in range(0 if settings.first_pass else len(kinds))]
-    return [[sample for pair in drawn for sample in pair[plane]] for plane in range(2)]
-
-
-def export(recipe: Recipe, learners: list[Learner], calibration: list[list[Sample]], folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    for plane, learner, samples in zip(PLANES, learners, calibration):
-        export_trust(learner.network.trust, folder / f"{plane}-trust.onnx")
-        export_picture(learner.network, samples[:: max(len(samples) // 250, 1)], folder / f"{plane}-picture.onnx")
-    depths = {"luma": recipe.luma.depth, "chroma": recipe.chroma.depth}
-    described = {"format": FORMAT_VERSION, "settings": asdict(recipe.settings), "depth": depths}
-    (folder / "model.json").write_text(json.dumps(described, indent=2) + "\n")
+def chosen_stages(given: argparse.Namespace) -> list[StageRecipe]:
+    stages = list(RECIPES[given.recipe].stages[: given.stages])
+    common = {name: value for name in ("rounds", "rate") if (value := getattr(given, name)) is not None}
+    stages = [stage.varied(common) for stage in stages]
+    try:
+        return [stage.varied(changes) for stage, changes in zip(stages, [*given.vary, *[{}] * len(stages)])]
+    except (TypeError, ValueError) as error:
+        raise SystemExit(f"cannot vary the recipe so: {error}") from error
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("recipe", choices=RECIPES)
+    parser.add_argument("recipe", choices=sorted({*RECIPES, *format1.RECIPES}))
     parser.add_argument("--clips", type=Path, required=True, help="a folder of uncompressed *.mkv")
     parser.add_argument("--stills", type=Path, required=True, help="a folder of *.png")
     parser.add_argument("--output", type=Path, required=True, help="the model's folder")
-    parser.add_argument("--work", type=Path, default=Path("training-work"), help="for scenes and checkpoints")
-    parser.add_argument("--rounds", type=int, help=f"of {STEPS_PER_ROUND} steps; the default is the recipe's")
-    parser.add_argument("--scenes", type=int, default=2400, help="how many different ones to make")
-    parser.add_argument("--scenes-per-round", type=int, default=32)
+    parser.add_argument("--work", type=Path, default=Path("training-work"), help="for the scenes")
+    parser.add_argument("--checkpoints", type=Path, help="their folder; by default one in --work, named as --output")
+    parser.add_argument("--start-from", type=Path, help="a folder of checkpoints to fine-tune")
+    parser.add_argument(
+        "--minutes", type=float, default=np.inf, help="stop after the round in which so many have passed"
+    )
+    parser.add_argument("--stages", type=int, help="train only so many of the stages")
+    parser.add_argument("--rounds", type=int, help="for each stage; the default is the recipe's")
     parser.add_argument("--rate", type=float, help="the default is the recipe's")
+    parser.add_argument(
+        "--vary", type=json.loads, nargs="+", default=[], help="for each stage, as '{\"neighbours\": 4}'"
+    )
+    parser.add_argument("--steps-per-round", type=int, default=200)
+    parser.add_argument("--scenes", type=int, default=6000, help="how many different ones to make")
+    parser.add_argument("--scenes-per-round", type=int, default=32)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--start-from", type=Path, help="a checkpoint whose weights to train further")
-    parser.add_argument("--first-pass", help="the model that `best` refines, if not the shipped `draft`")
-    parser.add_argument("--without", choices=("neighbours", "sets"), default="", help="to measure an input's worth")
+    parser.add_argument("--first-pass", help="of a `best` checkpoint of format 1, if not the shipped `draft`")
+    parser.add_argument("--device", choices=("cpu", "cuda"), default="cuda" if torch.cuda.is_available() else "cpu")
     parser.add_argument("--threads", type=int, default=1)
-    return parser.parse_args()
+    given = parser.parse_args()
+    given.checkpoints = given.checkpoints or given.work / given.output.name
+    given.deadline = time.monotonic() + 60 * given.minutes
+    return given
 
 
 def main() -> None:
     given = parse_arguments()
-    torch.manual_seed(given.seed)
     torch.set_num_threads(given.threads)
     torch.set_flush_denormal(True)
     cv2.setNumThreads(1)
-    recipe = RECIPES[given.recipe]
-    settings = replace(recipe.settings, first_pass=given.first_pass or recipe.settings.first_pass)
-    rounds = given.rounds or recipe.rounds
-    training, validation = Material.split(given.clips, given.stills)
-    learners = [Learner(shape, given.rate or recipe.rate) for shape in (recipe.luma, recipe.chroma)]
-    checkpoint, done = given.work / f"{given.output.name}.pt", 0
-    if checkpoint.exists() or given.start_from:
-        saved = torch.load(checkpoint if checkpoint.exists() else given.start_from)
-        if saved["format"] != CHECKPOINT_VERSION:
-            raise SystemExit(f"the checkpoint has format {saved['format']}, not {CHECKPOINT_VERSION}")
-        done = saved["rounds"] if checkpoint.exists() else 0
-        for learner, states in zip(learners, saved["states"]):
-            for part, state in zip(learner.parts, states):
-                part.load_state_dict(state)
-
-    def draw(number: int) -> list[list[Sample]]:
-        return draw_samples(training, settings, given, np.random.default_rng([given.seed, 2, number]))
-
-    held_out, started = validation_samples(validation, settings, given), time.process_time()
-    recent = [draw(number) for number in range(max(done - 5, 0), done)]
-    for number in range(done, rounds):
-        recent = [*recent[-5:], draw(number)]
-        rng = np.random.default_rng([given.seed, 3, number])
-        for plane, (learner, steps) in enumerate(zip(learners, (STEPS_PER_ROUND, STEPS_PER_ROUND // 4))):
-            samples = [sample for drawn in recent for sample in drawn[plane]]
-            for step in range(steps):
-                learner.step(samples, rng, (number + step / steps) / rounds)
-        states = [[part.state_dict() for part in learner.parts] for learner in learners]
-        torch.save(
-            {"format": CHECKPOINT_VERSION, "rounds": number + 1, "states": states}, checkpoint.with_suffix(".part")
-        )
-        checkpoint.with_suffix(".part").replace(checkpoint)
-        if (number + 1) % 10 == 0 or number + 1 == rounds:
-            for plane, learner, samples in zip(PLANES, learners, held_out):
-                print(
-                    f"round {number + 1}, {time.process_time() - started:.0f} s, {plane}: {learner.gains(samples)}",
-                    flush=True,
-                )
-    export(replace(recipe, settings=settings), learners, recent[-1], given.output)
+    materials = Material.split(given.clips, given.stills)
+    data = Data(*materials, given.work, given.scenes, given.scenes_per_round, given.seed)
+    if (old := given.work / f"{given.output.name}.pt").exists():
+        print(f"{old} has format 1, so it is exported and not trained further")
+        scenes = data.training_scenes(np.random.default_rng(given.seed), given.scenes_per_round)
+        export_checkpoint(torch.load(old, "cpu"), given.recipe, given.first_pass, scenes, given.output)
+    elif given.recipe not in RECIPES:
+        raise SystemExit(f"{given.recipe} is a recipe of format 1, and there is no checkpoint {old} to export")
+    else:
+        train(data, given)
 
 
 if __name__ == "__main__":

@@ -51,3 +51,13 @@ def random_frame(rng, rows=4, columns=6, dtype=np.uint8):
         "gray",
         quantization=Quantization("exact", (known,)),
     )
+
+
+def cells(tiles):
+    """`rows × columns × 8 × 8` as `height/2 × width/2 × 4`."""
+    plane = unblock(tiles)
+    return plane.reshape(len(plane) // 2, 2, -1, 2).swapaxes(1, 2).reshape(len(plane) // 2, -1, 4)
+
+
+def loudness(mean_square):
+    return np.log2(mean_square + 2) * 0.3 - 1.8

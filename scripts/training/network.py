@@ -1,147 +1,115 @@
-"""The two networks in PyTorch, with differentiable twins of the compiled steps between them."""
+"""A stage's two networks in PyTorch, with differentiable twins of the compiled steps between them."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from math import ceil
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from videodeblock.methods.learned import fusion
-from videodeblock.methods.learned.features import ABSENT, FEATURES
-from videodeblock.methods.learned.inputs import STACK_UNITS
-
-POOLING = 1 / 6
-LOGIT_LIMIT = 12.0
-ABSENT_PENALTY = 40.0
+from training.layers import Conv, Trust
+from videodeblock.methods.learned.format2 import fusion
+from videodeblock.methods.learned.format2.inputs import CHROMA_UNITS, FEATURES
+from videodeblock.methods.learned.planes import STACK_UNITS
 
 
 @dataclass(frozen=True)
 class Shape:
     trust_width: int
-    widths: tuple[int, ...]
-    """Of the picture network's hidden layers."""
-    first_size: int = 3
-    """The side of its first kernel. All others are 3×3."""
+    levels: tuple[tuple[int, int, int], ...]
+    """At a half, a quarter and an eighth of the size: the channels, and the 3×3 layers on the way down and up."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "levels", tuple(map(tuple, self.levels)))
+        if not 1 <= len(self.levels) <= 3:
+            raise ValueError("a picture network has one to three levels")
 
     @property
-    def depth(self) -> int:
-        """How many cells far it sees."""
-        return len(self.widths) + self.first_size // 2
+    def overlap(self) -> int:
+        """How many cells far it sees, in whole blocks."""
+        cells = 1
+        for level, (_, _, up) in enumerate(self.levels):
+            cells = (ceil(cells / 2**level) + up) * 2**level
+        cells += sum(down * 2**level for level, (_, down, _) in enumerate(self.levels))
+        return ceil(cells / 4) * 4
 
 
-class Conv(nn.Module):
-    """A convolution whose weight is a matrix, as the Muon optimizer needs.
+class Level(nn.Module):
+    """One size of a U-Net, with the smaller ones inside it."""
 
-    With `skip` it learns a difference from the identity. So it trains like a residual layer, and
-    exports as a plain one, which runs much faster in 8 bits.
-    """
-
-    def __init__(self, inputs: int, outputs: int, gain: float, skip: bool = False, size: int = 3) -> None:
+    def __init__(self, inputs: int, levels: tuple[tuple[int, int, int], ...], entry_size: int) -> None:
         super().__init__()
-        self.size, self.padding, taps = size, size // 2, size * size
-        self.matrix = nn.Parameter(torch.randn(outputs, taps * inputs) * gain / (taps * inputs) ** 0.5)
-        self.bias = nn.Parameter(torch.zeros(outputs))
-        identity = torch.zeros(outputs, taps, inputs)
-        identity[:, taps // 2] = torch.eye(outputs, inputs) * skip
-        self.register_buffer("identity", identity.flatten(1), persistent=False)
-
-    @property
-    def weight(self) -> Tensor:
-        return (self.matrix + self.identity).view(len(self.bias), self.size, self.size, -1).permute(0, 3, 1, 2)
+        (width, down, up), *smaller = levels
+        entry = Conv(inputs, width, 1.0, size=entry_size)
+        self.descent = nn.ModuleList([entry, *(Conv(width, width, 0.4, skip=True) for _ in range(down))])
+        self.inner = Level(width, tuple(smaller), 2) if smaller else None
+        self.spread = Conv(smaller[0][0], 4 * width, 0.05, size=1) if smaller else None
+        self.ascent = nn.ModuleList([Conv(width, width, 0.4, skip=True) for _ in range(up)])
 
     def forward(self, x: Tensor) -> Tensor:
-        return functional.conv2d(x, self.weight, self.bias, padding=self.padding)
+        for layer in self.descent:
+            x = layer(x).relu_()
+        if self.inner:
+            x = (x + depth_to_space(self.spread(self.inner(x)))).relu_()
+        for layer in self.ascent:
+            x = layer(x).relu_()
+        return x
 
 
-class Trust(nn.Module):
-    """Weighs each neighbour in each quarter of each block. All neighbours share its weights."""
-
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.own, self.other = nn.Linear(FEATURES, width), nn.Linear(2 * FEATURES, width)
-        self.around = Conv(width, width, 1.0)
-        self.mix, self.hint = nn.Linear(width, width), nn.Linear(width, width)
-        self.logits = nn.Linear(width, 4 * fusion.HEADS)
-        self.context = nn.Linear(width + 4 * fusion.HEADS, fusion.CONTEXT)
-        nn.init.constant_(self.logits.bias, -0.7)
-        self.register_buffer("used", (torch.arange(fusion.CONTEXT) < fusion.CONTEXT - 2).float(), persistent=False)
-
-    def forward(self, own: Tensor, others: Tensor) -> tuple[Tensor, Tensor]:
-        """From `B × rows × columns × 16`, and the same for N neighbours on a leading axis."""
-        absent = others[..., ABSENT:]
-        of_other, of_own = self.other.weight.split(FEATURES, dim=1)
-        hidden = (functional.linear(others, of_other) + functional.linear(own, of_own, self.other.bias)).relu()
-        pooled = self.own(own).relu() + (hidden * (1 - absent)).sum(0) * POOLING
-        around = self.around(pooled.permute(0, 3, 1, 2)).permute(0, 2, 3, 1).relu() + pooled
-        logits = self.logits((self.mix(hidden) + self.hint(around)).relu())
-        odds = (logits.clamp(-LOGIT_LIMIT, LOGIT_LIMIT) - ABSENT_PENALTY * absent).exp()
-        weights = odds / (1 + odds.sum(0))
-        return weights, 3 * torch.tanh(self.context(torch.cat([around, weights.sum(0)], -1)) / 3) * self.used
+def depth_to_space(x: Tensor) -> Tensor:
+    """Channels in the order y, x, channel, which is the cheap one when they lie last in memory."""
+    batch, channels, height, width = x.shape
+    lines = x.permute(0, 2, 3, 1).reshape(batch, height, width, 2, channels // 2).transpose(2, 3)
+    return lines.reshape(batch, 2 * height, 2 * width, channels // 4).permute(0, 3, 1, 2)
 
 
 class Network(nn.Module):
     def __init__(self, shape: Shape) -> None:
         super().__init__()
-        self.trust = Trust(shape.trust_width)
-        middle = [Conv(inputs, outputs, 0.4, skip=True) for inputs, outputs in pairwise(shape.widths)]
-        first = Conv(fusion.CHANNELS_IN, shape.widths[0], 1.0, size=shape.first_size)
-        self.layers = nn.ModuleList([first, *middle, Conv(shape.widths[-1], fusion.CHANNELS_OUT, 0.02)])
-        place = torch.zeros(4, 4, fusion.CONTEXT)
-        place[..., 4:] = torch.from_numpy(fusion.PLACE).view(4, 2, 4, 2).transpose(1, 2).flatten(2) / fusion.UNIT
-        self.register_buffer("place", place, persistent=False)
-        self.register_buffer("open_gate", (torch.arange(fusion.CHANNELS_OUT) // 4 == 1).float(), persistent=False)
-        self.register_buffer("fold", torch.eye(4).repeat(1 + fusion.HEADS, 1), persistent=False)
+        self.trust = Trust(shape.trust_width, FEATURES, fusion.HEADS)
+        self.body = Level(fusion.CHANNELS_IN, shape.levels, 1)
+        self.last = Conv(shape.levels[0][0], fusion.CHANNELS_OUT, 0.02)
+        places = torch.from_numpy(fusion.PLACES).view(2, 2, 4, 2, 4, 2).permute(0, 2, 1, 4, 3, 5)
+        self.register_buffer("places", places.reshape(8, 8, 4) / fusion.UNIT, persistent=False)
+        heads = torch.eye(fusion.HEADS)[[0] * 4 + [1] * 4 + [2] * 4 + [3, 3, 4, 4]].T
+        # From each head's four quadrants to each quadrant's 16 channels.
+        spread = torch.einsum("hc,qr->hqrc", heads, torch.eye(4)).reshape(4 * fusion.HEADS, 64)
+        self.register_buffer("spread", spread * (fusion.FUSED_GAIN / fusion.UNIT), persistent=False)
+        for name, table in _answer_tables().items():
+            self.register_buffer(name, torch.from_numpy(table.astype(np.float32)), persistent=False)
 
     def cells(self, stack: Tensor, sides: Tensor, own: Tensor, others: Tensor) -> tuple[Tensor, Tensor]:
         """The fused planes as cells, and the picture network's whole input."""
         weights, context = self.trust(own, others)
-        count, batch, rows, columns, _ = weights.shape
-        weights = weights.view(count, -1, fusion.HEADS, 4).permute(1, 3, 2, 0).flatten(0, 1) * (
-            fusion.FUSED_GAIN / fusion.UNIT
-        )
-        differences, corrections = stack.flatten(1, 4)
-        fused = torch.cat([weights[:, :2].contiguous() @ differences, weights[:, 2:].contiguous() @ corrections], 1)
-        # After rows and columns: the quadrant's y and x, the head, the cell's y and x, and the cell's pixels.
-        fused = functional.hardtanh(fused, -4, 127 / fusion.UNIT).view(
-            batch, rows, columns, 2, 2, fusion.HEADS, 2, 2, 4
-        )
-        fused = fused.permute(0, 1, 3, 6, 2, 4, 7, 5, 8).reshape(batch, 4 * rows, 4 * columns, -1)
-        placed = (context[:, :, None, :, None] + self.place[:, None]).reshape(batch, 4 * rows, 4 * columns, -1)
-        return fused, torch.cat([fused, sides / fusion.UNIT, placed], -1)
+        _, batch, rows, columns, _ = weights.shape
+        fused = functional.hardtanh((stack * (weights @ self.spread)[:, :, :, :, None]).sum(0), -4, 127 / fusion.UNIT)
+        # After rows and columns: the cell's y and x in its quadrant, the quadrant's y and x, and the channels.
+        fused = fused.view(batch, rows, columns, 2, 2, 2, 2, 16).permute(0, 1, 5, 3, 2, 6, 4, 7)
+        fused = fused.reshape(batch, 4 * rows, 4 * columns, 16)
+        context = context[:, :, None, :, None].expand(-1, -1, 4, -1, 4, -1).reshape(batch, 4 * rows, 4 * columns, -1)
+        places = self.places.repeat(rows // 2, columns // 2, 1).expand(batch, -1, -1, -1)
+        return fused, torch.cat([fused, sides / fusion.UNIT, context, places], -1)
 
     def forward(self, stack: Tensor, sides: Tensor, own: Tensor, others: Tensor, bfloat16: bool = False) -> Tensor:
-        """The change to the plane in steps, as cells."""
+        """The change in steps, as cells of four luma pixels, U and V."""
         fused, cells = self.cells(stack, sides, own, others)
-        with torch.autocast("cpu", torch.bfloat16, enabled=bfloat16):
-            x = cells.permute(0, 3, 1, 2)
-            for layer in self.layers[:-1]:
-                x = layer(x).relu_()
-            answer = self.layers[-1](x)
-        # One product sums the correction and the gated planes, each cell's four pixels apart.
-        factors = functional.pad(
-            fused * (fusion.UNIT / (fusion.FUSED_GAIN * STACK_UNITS)), (4, 0), value=1 / fusion.CORRECTION_PER_STEP
-        )
-        return ((answer.permute(0, 2, 3, 1) + self.open_gate) * factors) @ self.fold
+        with torch.autocast(cells.device.type, torch.bfloat16, enabled=bfloat16):
+            answer = self.last(self.body(cells.permute(0, 3, 1, 2)))
+        answer = answer.permute(0, 2, 3, 1).float()
+        return answer @ self.corrections + ((answer @ self.gates + self.open_gates) * fused) @ self.fold
 
 
-def to_quadrants(stack: np.ndarray) -> np.ndarray:
-    """`N × 2 × rows × columns × 8 × 8` to `2 × rows × columns × quadrant × N × 16`, the 16 cell by cell."""
-    count, _, rows, columns = stack.shape[:4]
-    pairs = stack.view(np.int16).reshape(count, 2, rows, columns, 2, 2, 2, 2, 2)
-    return (
-        np.ascontiguousarray(pairs.transpose(1, 2, 3, 4, 7, 0, 5, 8, 6))
-        .view(np.int8)
-        .reshape(2, rows, columns, 4, count, 16)
+def _answer_tables() -> dict[str, np.ndarray]:
+    """What each channel of the answer does, as matrices, since slicing is slow to differentiate."""
+    corrections = np.zeros((fusion.CHANNELS_OUT, 6))
+    corrections[[0, 1, 2, 3, 10, 11], range(6)] = 1 / np.repeat(
+        [fusion.CORRECTION_PER_STEP, fusion.CHROMA_CORRECTION_PER_STEP], [4, 2]
     )
-
-
-def to_cells(planes: np.ndarray) -> np.ndarray:
-    """`planes × height × width` to `height/2 × width/2 × 4 planes`."""
-    count, height, width = planes.shape
-    return (
-        planes.reshape(count, height // 2, 2, width // 2, 2)
-        .transpose(1, 3, 0, 2, 4)
-        .reshape(height // 2, width // 2, -1)
-    )
+    units = np.repeat([STACK_UNITS, CHROMA_UNITS], [12, 4])[:, None]
+    return {
+        "corrections": corrections,
+        "gates": np.eye(fusion.CHANNELS_OUT)[:, [4, 5, 6, 7, *[8] * 4, *[9] * 4, 12, 13, 14, 15]],
+        "open_gates": np.isin(range(16), [0, 1, 2, 3, 12, 13]),
+        "fold": np.eye(6)[[0, 1, 2, 3] * 3 + [4, 5] * 2] * fusion.UNIT / (fusion.FUSED_GAIN * units),
+    }

@@ -1,103 +1,97 @@
-"""Turns coded scenes into the networks' inputs, with the product's own code, and draws batches."""
+"""Turns coded scenes into a stage's inputs, with the product's own code, and draws batches."""
 
-import pickle
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import torch
 
-from training.encoders import Coded, code_scene, code_still
-from training.network import to_cells, to_quadrants
-from training.scenes import Material
-from videodeblock.engine.picture import Picture
+from training.encoders import Coded
+from videodeblock.engine.neighbours import Reach
+from videodeblock.engine.picture import Planes
 from videodeblock.engine.window import Window
 from videodeblock.methods.learned.features import ABSENT
-from videodeblock.methods.learned.inputs import Inputs
-from videodeblock.methods.learned.model import Settings
-from videodeblock.methods.learned.passes import Reach, first_pass_window, plane_inputs
+from videodeblock.methods.learned.format2.inputs import Inputs
+from videodeblock.methods.learned.format2.networks import Settings
+from videodeblock.methods.learned.format2.schedule import Schedule
 
-PATCH = 8  # blocks
-_FIRST_PASS_REACH = Reach(7, 7)
+PATCH = 10  # blocks
+_FEWER_NEIGHBOURS = 0.06  # of the frames, which stand for stills and for a reach that the user cut
 
 
 @dataclass(frozen=True)
 class Sample:
     kind: str
     stack: np.ndarray
+    """`neighbours × rows × columns × cell of the quadrant × (quadrant, channel)`."""
     sides: np.ndarray
     own: np.ndarray
     others: np.ndarray
     target: np.ndarray
-    """The original less the estimate, in steps."""
-    step: float
-
-
-def cached_scene(material: Material, folder: Path, number: int, kind: str | None = None) -> Coded:
-    """Scene `number`, which is the same in every run."""
-    path = folder / f"{number}.pickle"
-    if not path.exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        coded = code_scene(material, np.random.default_rng([1, number]), kind)
-        path.with_suffix(".part").write_bytes(pickle.dumps(coded))
-        path.with_suffix(".part").replace(path)
-    return pickle.loads(path.read_bytes())
-
-
-def still_samples(
-    material: Material, settings: Settings, rng: np.random.Generator, quality: int | None = None
-) -> tuple[list[Sample], list[Sample]]:
-    return samples_of(code_still(material, rng, quality), settings, 1, rng)
+    """The original less the estimate, in steps, as cells of four luma pixels, U and V."""
+    steps: tuple[float, float]
+    decoded_errors: tuple[float, float]
+    """The mean squares of luma and chroma, in levels."""
 
 
 def samples_of(
-    coded: Coded, settings: Settings, count: int, rng: np.random.Generator, without: str = ""
-) -> tuple[list[Sample], list[Sample]]:
-    """Luma and chroma samples from `count` frames. Now and then a frame gets fewer neighbours, or none."""
-    pictures = [Picture(frame) for frame in coded.frames()]
-    luma, chroma = [], []
-    if len(pictures) != len(coded.originals):
-        return [], []
-    for index in rng.permutation(len(pictures))[:count]:
-        window = Window({other - index: picture for other, picture in enumerate(pictures)})
+    coded: Coded, earlier: Schedule, settings: Settings, count: int, rng: np.random.Generator
+) -> list[Sample]:
+    """From up to `count` of the frames that the stage restores, behind the stages before it."""
+    frames = coded.frames()
+    if len(frames) != len(coded.originals):
+        return []
+    whole, samples = Window.of(frames, 0), []
+    offsets = [int(offset) for offset in rng.permutation(len(frames)) if earlier.role(whole, offset) == settings.role]
+    for offset in offsets[:count]:
         reach = Reach(settings.reach, settings.reach)
-        if without == "neighbours" or (not settings.first_pass and rng.random() < 0.04):
-            reach = Reach(0, 0)
-        elif rng.random() < 0.04:
-            reach = Reach(*rng.integers(0, settings.reach + 1, 2))
-        if settings.first_pass:
-            window = first_pass_window(settings.first_pass, window, reach, _FIRST_PASS_REACH, None)
-        estimate, originals = window.picture.planes, coded.originals[index]
-        for samples, component in ((luma, 0), (chroma, int(rng.integers(1, 3)))):
-            if component == 0 or originals[component].std() > 0.8 or rng.random() < 0.2:  # few grey ones
-                inputs = plane_inputs(settings, window, estimate, component, reach, None)
-                slots = settings.chroma_neighbours if component else settings.neighbours
-                samples.append(_sample(coded.kind, inputs, originals[component] - estimate[component], slots, without))
-    return luma, chroma
+        if rng.random() < _FEWER_NEIGHBOURS:
+            reach = Reach(*rng.integers(0, settings.reach + 1, 2) * (settings.role == "between" or rng.random() < 0.5))
+        _, estimate, inputs = earlier.next_inputs(settings, reach, whole.around(offset))
+        decoded = whole.pictures[offset].planes
+        samples.append(make_sample(coded.kind, inputs, settings.neighbours, coded.originals[offset], decoded, estimate))
+    return samples
 
 
-def _sample(kind: str, inputs: Inputs, error: np.ndarray, neighbours: int, without: str) -> Sample:
-    missing = max(neighbours - len(inputs.stack), 0)
-    stack = np.concatenate([inputs.stack, np.zeros((missing, *inputs.stack.shape[1:]), np.int8)])
-    others = np.concatenate([inputs.others, np.zeros((missing, *inputs.others.shape[1:]), np.float32)])
-    others[len(inputs.stack) :, ..., ABSENT] = 1
-    if without == "sets":
-        stack[:, 1] = others[..., 5] = 0
-    sides = to_cells(inputs.sides.swapaxes(2, 3).reshape(-1, *error.shape))
-    return Sample(
-        kind, to_quadrants(stack), sides, inputs.own, others, to_cells(error[None] / inputs.step), inputs.step
-    )
+def make_sample(kind: str, inputs: Inputs, slots: int, originals: Planes, decoded: Planes, estimate: Planes) -> Sample:
+    stack, others = with_slots(inputs.stack[:, [*inputs.heads, 1]], inputs.others, slots)
+    count, _, rows, columns = stack.shape[:4]
+    # After rows and columns: the quadrant's y, the cell's and the pixel's, then the quadrant's x and the cell's.
+    pairs = np.ascontiguousarray(stack).view(np.int16).reshape(count, 4, rows, columns, 2, 2, 2, 2, 2)
+    stack = np.ascontiguousarray(pairs.transpose(0, 2, 3, 5, 8, 4, 7, 1, 6)).view(np.int8)
+    luma, *chroma = (original - plane for original, plane in zip(originals, estimate))
+    cells = luma.reshape(4 * rows, 2, 4 * columns, 2).swapaxes(1, 2).reshape(4 * rows, 4 * columns, 4)
+    target = np.dstack([cells / inputs.steps[0], *(plane / inputs.steps[1] for plane in chroma)])
+    errors = [float(np.square(original - plane).mean()) for original, plane in zip(originals, decoded)]
+    stack = stack.reshape(count, rows, columns, 4, 64)
+    decoded_errors = errors[0], (errors[1] + errors[2]) / 2
+    return Sample(kind, stack, to_cells(inputs.sides), inputs.own, others, target, inputs.steps, decoded_errors)
+
+
+def with_slots(stack: np.ndarray, others: np.ndarray, slots: int) -> tuple[np.ndarray, np.ndarray]:
+    """Adds absent neighbours, so that all samples of a batch have as many."""
+    count = len(stack)
+    if count < slots:
+        stack, others = (np.concatenate([part, np.zeros_like(part[[0] * (slots - count)])]) for part in (stack, others))
+        others[count:, ..., ABSENT] = 1
+    return stack, others
+
+
+def to_cells(blocks: np.ndarray) -> np.ndarray:
+    """`planes × rows × columns × 8 × 8` of int8 to `4 rows × 4 columns × 4 planes`."""
+    count, rows, columns = blocks.shape[:3]
+    pairs = np.ascontiguousarray(blocks).view(np.int16).reshape(count, rows, columns, 4, 2, 4)
+    return np.ascontiguousarray(pairs.transpose(1, 3, 2, 5, 0, 4)).view(np.int8).reshape(4 * rows, 4 * columns, -1)
 
 
 def make_batch(
-    samples: list[Sample], rng: np.random.Generator | None = None
+    samples: list[Sample], rng: np.random.Generator | None = None, device: str = "cpu"
 ) -> tuple[list[torch.Tensor], torch.Tensor]:
-    """The network's arguments and the target: of random patches, or without `rng` of whole planes."""
+    """The network's arguments and the target: of random patches of whole macroblocks, or without `rng` of frames."""
     parts = []
     for sample in samples:
         blocks = cells = slice(None), slice(None)
         if rng is not None:
-            corner = [int(rng.integers(side - PATCH + 1)) for side in sample.own.shape[:2]]
+            corner = [2 * int(rng.integers((side - PATCH) // 2 + 1)) for side in sample.own.shape[:2]]
             blocks, cells = ([slice(scale * start, scale * (start + PATCH)) for start in corner] for scale in (1, 4))
         parts.append(
             (
@@ -109,6 +103,7 @@ def make_batch(
             )
         )
     *arguments, target = (
-        torch.from_numpy(np.stack(arrays, axis)).float() for arrays, axis in zip(zip(*parts), (1, 0, 0, 1, 0))
+        torch.from_numpy(np.stack(arrays, axis)).to(device).float()
+        for arrays, axis in zip(zip(*parts), (1, 0, 0, 1, 0))
     )
     return arguments, target

@@ -4,24 +4,15 @@ import shutil
 import numpy as np
 import pytest
 import twins
-from media_files import CLIPS, gains, pictures, same_pixels, write
+from media_files import CLIPS, ROOT, gains, pictures, same_pixels, write
 
 import videodeblock as vd
 from videodeblock.core.quantization import CODED, FIELD, FIRM, INTRA
 from videodeblock.engine.picture import Picture
-from videodeblock.methods.learned import features, fusion, inputs, model
+from videodeblock.methods.learned import features, model, planes, sessions
+from videodeblock.methods.learned.format1 import fusion
 
 rng = np.random.default_rng(0)
-
-
-def cells_of(tiles):
-    """`rows × columns × 8 × 8` as `height/2 × width/2 × 4`."""
-    plane = twins.unblock(tiles)
-    return plane.reshape(len(plane) // 2, 2, -1, 2).swapaxes(1, 2).reshape(len(plane) // 2, -1, 4)
-
-
-def loudness(mean_square):
-    return np.log2(mean_square + 2) * 0.3 - 1.8
 
 
 def test_fusion_matches_numpy():
@@ -35,7 +26,7 @@ def test_fusion_matches_numpy():
     placed = 32 * context.repeat(4, axis=0).repeat(4, axis=1)
     placed[..., 6] += 20 * (np.arange(8)[:, None] % 4 - 1.5)
     placed[..., 7] += 20 * (np.arange(12) % 4 - 1.5)
-    expected = np.concatenate([*map(cells_of, [*fused, *sides.astype(float)]), placed], axis=2) + 128
+    expected = np.concatenate([*map(twins.cells, [*fused, *sides.astype(float)]), placed], axis=2) + 128
     assert np.abs(fusion.fuse(stack, weights, sides, context) - expected.clip(0, 255)).max() <= 0.501
 
 
@@ -48,7 +39,7 @@ def test_applying_the_answer_matches_numpy():
     gates, fused = (answer[..., 4:] - 128.0) / 32 + (np.arange(12) < 4), (cells[..., :12] - 128.0) / 96
     change = (answer[..., :4] - 128.0) / 128 + (gates * fused).reshape(8, 12, 3, 4).sum(axis=2)
     assert np.allclose(
-        cells_of(
+        twins.cells(
             twins.blocks(fusion.apply_answer(estimate, cells, answer, np.full((2, 3), 20, np.float32)) - estimate)
         ),
         20 * change,
@@ -59,12 +50,12 @@ def test_applying_the_answer_matches_numpy():
 def test_input_planes_match_numpy():
     known = twins.random_frame(rng).quantization.planes[0]
     coded = (known.has(CODED) & ~known.has(INTRA))[..., None, None]
-    residual = inputs._coded_residual(known.tables, known.table_index, known.modes, known.levels)
+    residual = planes.coded_residual(known.tables, known.table_index, known.modes, known.levels)
     assert np.allclose(
         residual, twins.idct((known.levels + np.sign(known.levels) / 2) * known.steps * coded, known.modes), atol=1e-3
     )
     stored = np.empty((4, 6, 8, 8), np.int8)
-    inputs._to_blocks(residual, 3.0, stored)
+    planes.to_blocks(residual, 3.0, stored)
     assert np.abs(stored - twins.blocks(3 * residual).clip(-128, 127)).max() <= 0.501
 
 
@@ -85,7 +76,7 @@ def test_own_features_match_numpy():
             known.has(FIELD),
             known.has(FIRM),
         ),
-        loudness(np.square(detail.astype(float)).mean(axis=(2, 3))),
+        twins.loudness(np.square(detail.astype(float)).mean(axis=(2, 3))),
     ]
     found = features.own_features(picture, 0, detail)
     assert np.allclose(found[..., :9], np.dstack(expected), atol=0.05)
@@ -105,13 +96,13 @@ def test_neighbour_features_match_numpy():
     difference, correction = stack[:, 0].astype(float), stack[:, 1]
     shares = difference / (dot(difference, difference) + 2000)[..., None, None]
     quarters = np.square(difference).reshape(3, 4, 5, 2, 4, 2, 4).mean(axis=(4, 6)).reshape(3, 4, 5, 4)
-    matches = [loudness(difference.mean(axis=(3, 4)) ** 2), loudness(dot(correction, correction) / 64)]
+    matches = [twins.loudness(difference.mean(axis=(3, 4)) ** 2), twins.loudness(dot(correction, correction) / 64)]
     matches += [
         2 * (dot(difference, detail) / (dot(detail, detail) + 400)).clip(-1, 1),
         2 / 3 * dot(difference, shares.sum(axis=0) - shares),
     ]
     assert np.allclose(
-        found[..., :8], np.concatenate([loudness(quarters), np.stack(matches, axis=3)], axis=3), atol=0.03
+        found[..., :8], np.concatenate([twins.loudness(quarters), np.stack(matches, axis=3)], axis=3), atol=0.03
     )
 
     y, x = np.mgrid[:4, :5] + 0.5 + vectors[0].transpose(2, 0, 1)[::-1] / 8
@@ -134,7 +125,7 @@ def test_neighbour_features_match_numpy():
 def test_bands_give_the_same_pixels_as_one_run(monkeypatch):
     frames = list(vd.decode(CLIPS / "cat.mpg", frames=range(2)))
     whole = list(vd.restore(frames))
-    monkeypatch.setattr(model, "_BAND_CELLS", 1)
+    monkeypatch.setattr(sessions, "_BAND_CELLS", 1)
     assert same_pixels(vd.restore(frames), whole)
 
 
@@ -175,6 +166,12 @@ def test_a_models_folder_is_used_and_its_format_checked(tmp_path):
         vd.restore(frames, method=f"learned:model={{{folder}}}")
 
 
+def test_a_model_that_a_user_trained_in_format_1_still_works(tmp_path):
+    path = write(tmp_path / "clip.mpg", pictures(6), q=24)
+    restored = list(vd.restore(path, method=f"learned:model={{{ROOT / 'tests/formats/model-1'}}}"))
+    assert gains(restored, list(vd.decode(path)), pictures(6)).mean() == pytest.approx(0.86, abs=0.03)
+
+
 def test_the_weights_stay_small():
     assert sum(path.stat().st_size for path in model.WEIGHTS.rglob("*.onnx")) < 8e6
 
@@ -183,7 +180,7 @@ def test_the_weights_stay_small():
 def test_detail_matches_numpy(fields):
     plane = rng.uniform(0, 255, (16, 24)).astype(np.float32)
     stored, mean = np.empty((2, 3, 8, 8), np.int8), np.empty_like(plane)
-    inputs._detail_to_blocks(plane, fields, 0.5, stored)
+    planes.detail_to_blocks(plane, fields, 0.5, stored)
     for parity in range(fields):
         padded = np.pad(plane[parity::fields], 4, "reflect")
         mean[parity::fields] = np.lib.stride_tricks.sliding_window_view(padded, (9, 9)).mean(axis=(2, 3))

@@ -1,13 +1,19 @@
 """The training scripts make models that the methods can use."""
 
+import json
+import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from media_files import CLIPS, ROOT, gains, pictures, write
 from PIL import Image
 
 import videodeblock as vd
+from videodeblock.engine.neighbours import Reach
+from videodeblock.methods.learned.format2.networks import Settings, Stage
+from videodeblock.methods.learned.format2.schedule import Schedule
 
 
 @pytest.fixture
@@ -21,6 +27,7 @@ def stills(tmp_path):
 def train(script, *arguments):
     done = subprocess.run([sys.executable, ROOT / "scripts" / script, *map(str, arguments)], capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
+    return done.stdout.decode()
 
 
 def gain_with(method, tmp_path):
@@ -33,8 +40,56 @@ def test_a_codebook(tmp_path, stills):
     assert gain_with(f"vq:model={{{tmp_path / 'mine.npz'}}}", tmp_path) > 0.1
 
 
-def test_a_network(tmp_path, stills):
-    pytest.importorskip("torch", reason="needs the train extra")
+@pytest.fixture
+def torch():
+    return pytest.importorskip("torch", reason="needs the train extra")
+
+
+@pytest.fixture
+def tiny_run(torch, tmp_path, stills):
     folders = ["--clips", CLIPS, "--stills", stills, "--work", tmp_path / "work", "--output", tmp_path / "mine"]
-    train("train.py", "fast", *folders, "--rounds", 1, "--scenes", 8, "--scenes-per-round", 8)
+    return [*folders, "--scenes", 6, "--scenes-per-round", 4]
+
+
+def test_a_run_goes_on_from_its_checkpoints_and_exports_a_model(tmp_path, tiny_run):
+    small = json.dumps({"levels": [[16, 0, 0], [16, 1, 0]], "neighbours": 2, "rounds": 1, "rate": 0.02})
+    command = ["train.py", "fast", *tiny_run, "--steps-per-round", 50, "--vary", small, small]
+    first = train(*command, "--stages", 1)
+    second = train(*command)
+    assert "fast-anchors, round 1" in first and "fast-between" not in first
+    assert "fast-between, round 1" in second and "fast-anchors" not in second
     assert gain_with(f"learned:model={{{tmp_path / 'mine'}}}", tmp_path) > 0.3
+
+
+def test_a_checkpoint_of_format_1_is_exported(tmp_path, tiny_run):
+    (tmp_path / "work").mkdir()
+    shutil.copy(ROOT / "tests/formats/checkpoint-1.pt", tmp_path / "work/mine.pt")
+    train("train.py", "fast", *tiny_run)
+    now, then = (
+        gain_with(f"learned:model={{{folder}}}", tmp_path)
+        for folder in (tmp_path / "mine", ROOT / "tests/formats/model-1")
+    )
+    assert now == pytest.approx(then, abs=0.03) and now > 0.3
+
+
+def test_an_exported_stage_answers_as_its_networks_do(torch, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    from training.export import describe, export_stage
+    from training.network import Network, Shape
+    from training.recipes import StageRecipe
+    from training.samples import make_batch, make_sample
+
+    torch.manual_seed(0)
+    settings, shape = (
+        Settings("anchors", 3, 2, ("own", "mckf"), shifts=4),
+        Shape(8, ((16, 1, 1), (16, 1, 0), (16, 1, 0))),
+    )
+    network = Network(shape).requires_grad_(False)
+    network.last.matrix *= 15  # so that every gate and correction counts
+    window = vd.Window.of(vd.decode(CLIPS / "cat.mpg", frames=range(4)), 2)
+    _, planes, inputs = Schedule((), False).next_inputs(settings, Reach(2, 2), window)
+    export_stage(network, "mine", [make_sample("", inputs, 3, planes, planes, planes)] * 30, tmp_path)
+    restored = Stage(tmp_path, describe(StageRecipe("mine", settings, shape, 1))).restore(planes, inputs)
+    arguments, change = make_batch([make_sample("", inputs, 3, restored, planes, planes)])
+    error = network(*arguments) - change
+    assert np.all((error.square().mean((0, 1, 2)) / change.square().mean((0, 1, 2))).numpy() < 0.02)

@@ -1,29 +1,50 @@
 """Chooses the neighbours that are likely to tell most."""
 
+from collections.abc import Container
+from typing import NamedTuple
+
 from videodeblock.engine.alignment import Alignment
 from videodeblock.engine.window import Window
 from videodeblock.motion.estimator import Estimator
 
 # A B frame mostly repeats its references, so a far I frame is worth more than a near B frame.
 _COST_PER_FRAME = {"I": 0.3, "P": 0.5, "B": 1.2}
+_CROSSING = 0.8  # frames
+# A restored frame already holds what its own neighbours knew, so one on each side comes before all else.
+_RESTORED_COST_PER_FRAME = {"I": 0.2, "P": 0.2, "B": 0.5}
+_RESTORED_CROSSING = 2.2
 
 Neighbours = list[tuple[int, Alignment]]
+
+
+class Reach(NamedTuple):
+    past: int
+    future: int
 
 
 def choose_neighbours(
     window: Window, past: int, future: int, count: int, estimator: Estimator, *, cross_fields: bool = False
 ) -> Neighbours:
     """Up to `count` offsets, the most useful first, with their alignments."""
-    offsets = window.offsets(past, future)
+    chosen = rank_neighbours(window, Reach(past, future), cross_fields)[:count]
+    return [(offset, window.align(offset, estimator, crossed=crossed)) for offset, crossed in chosen]
+
+
+def rank_neighbours(
+    window: Window, reach: Reach, cross_fields: bool, restored: Container[int] = ()
+) -> list[tuple[int, bool]]:
+    """Offsets, the most useful first, and whether to match each field with the opposite one."""
+    offsets = window.offsets(*reach)
     candidates = [(offset, False) for offset in offsets]
-    if (
-        cross_fields and window.picture.fields == 2 and offsets
-    ):  # the opposite fields hold the lines that vertical motion brings in
+    # The opposite fields hold the lines that vertical motion brings in.
+    if cross_fields and window.picture.fields == 2 and offsets:
         candidates += [(offset, True) for offset in (0, *offsets)]
 
     def cost(candidate: tuple[int, bool]) -> float:
         offset, crossed = candidate
-        return (abs(offset) + 0.8 * crossed) * _COST_PER_FRAME[window.pictures[offset].frame.picture_type]
+        picture_type = window.pictures[offset].frame.picture_type
+        if offset in restored:
+            return (abs(offset) + _RESTORED_CROSSING * crossed) * _RESTORED_COST_PER_FRAME[picture_type]
+        return (abs(offset) + _CROSSING * crossed) * _COST_PER_FRAME[picture_type]
 
-    chosen = sorted(candidates, key=cost)[:count]
-    return [(offset, window.align(offset, estimator, crossed=crossed)) for offset, crossed in chosen]
+    return sorted(candidates, key=cost)

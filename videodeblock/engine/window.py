@@ -24,6 +24,8 @@ class Window:
             offset: other for offset, other in pictures.items() if _geometry(other) == _geometry(self.picture)
         }
         """By distance in frames; the past is negative."""
+        self.known_trust: np.ndarray | None = None
+        """What `trust` answers, if the method kept it with a result that another window computed."""
         self.final_trust: np.ndarray | None = None
         self.fallback_share = 0.0
         """How much of the picture had no neighbour to trust."""
@@ -65,6 +67,8 @@ class Window:
 
     def trust(self, past: int = 1, future: int = 1) -> np.ndarray:
         """For each luma block, the better confidence of the nearest aligned frame on either side."""
+        if self.known_trust is not None:
+            return self.known_trust
         if not self._trusted:  # the method read its neighbours without aligning them
             for offset in self.offsets(min(past, 1), min(future, 1)):
                 self.align(offset)

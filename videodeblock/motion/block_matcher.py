@@ -1,6 +1,7 @@
 """Bierling's hierarchy of block matches, tuned: a pyramid, inherited candidates and gradient refinement."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import cv2
 import numpy as np
@@ -56,6 +57,12 @@ class BlockMatcher:
         for _ in range(self.refinements):
             vectors = _pool(_normal_equations(frame[0], other[0], vectors))
         return vectors
+
+
+@cache
+def shared_matcher(finest_level: int, refinements: int) -> BlockMatcher:
+    """One object for each setting, since pyramids are kept by the estimator's identity."""
+    return BlockMatcher(finest_level, refinements)
 
 
 def _grid(level: np.ndarray) -> tuple[int, ...]:

@@ -41,6 +41,42 @@ def load(_: Any, plane: Any, y: Any, x: Any, line_step: Any) -> Any:
 
 
 @intrinsic
+def load_doubled(_: Any, plane: Any, y: Any, x: Any) -> Any:
+    """The 4×4 samples from `plane[y, x]` on, each filling one cell."""
+
+    def generate(context: Any, builder: Builder, signature: Any, values: list[Value]) -> Value:
+        memory = Memory(context, builder, plane, values[0])
+        samples = vir.concatenate(builder, memory.load_lines(values[1:], values[1].type(1), 4, 4))
+        return vir.shuffle(builder, vir.to_float(builder, samples, memory.dtype), ROW // 2 * 4 + COLUMN // 2)
+
+    return TILE(plane, _INDEX, _INDEX), generate
+
+
+@intrinsic
+def store_halved(_: Any, plane: Any, y: Any, x: Any, tile: Any) -> Any:
+    """The inverse of `load_doubled`, for a plane of floats: stores the first pixel of each cell."""
+
+    def generate(context: Any, builder: Builder, signature: Any, values: list[Value]) -> None:
+        lines = [vir.shuffle(builder, values[3], range(16 * line, 16 * line + 8, 2)) for line in range(4)]
+        Memory(context, builder, plane, values[0]).store_lines(values[1:3], values[1].type(1), lines)
+
+    return types.void(plane, _INDEX, _INDEX, TILE), generate
+
+
+@intrinsic
+def split_cells(_: Any, tile: Any) -> Any:
+    """Four tiles, in each of which one pixel of every cell fills that cell."""
+
+    def generate(context: Any, builder: Builder, signature: Any, values: list[Value]) -> Value:
+        first = ROW // 2 * 16 + COLUMN // 2 * 2
+        return context.make_tuple(
+            builder, _FOUR_TILES, [vir.shuffle(builder, values[0], first + at) for at in (0, 1, 8, 9)]
+        )
+
+    return _FOUR_TILES(TILE), generate
+
+
+@intrinsic
 def store(_: Any, plane: Any, y: Any, x: Any, line_step: Any, tile: Any) -> Any:
     def generate(context: Any, builder: Builder, signature: Any, values: list[Value]) -> None:
         memory = Memory(context, builder, plane, values[0])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from videodeblock.core.quantization import CODED, FIELD, FIRM, INTRA
+from videodeblock.core.quantization import CODED, FIELD, FIRM, INTRA, Quantization
 from videodeblock.engine.picture import Picture
 from videodeblock.simd import inlined, kernel
 from videodeblock.simd.tile import filled, magnitude, quadrant_totals, total
@@ -23,6 +23,10 @@ def coding_features(picture: Picture, component: int) -> np.ndarray:
     return picture.once(("coding", component), lambda: _coding(np.log2(known.block_steps), known.modes, known.levels))
 
 
+def has_h263_quantizer(quantization: Quantization) -> bool:
+    return quantization.kind == "exact" and quantization.dead_zones[1] > 1
+
+
 def own_features(picture: Picture, component: int, detail: np.ndarray) -> np.ndarray:
     quantization, bounds = picture.quantization, picture.sets[component]
     known, picture_type = bounds.quantization, picture.frame.picture_type
@@ -31,7 +35,9 @@ def own_features(picture: Picture, component: int, detail: np.ndarray) -> np.nda
     log_step = np.log2(known.typical_step)
     frame_features = [
         *(picture.fields == 2, picture_type == "I", picture_type == "B", log_step / 2 - 2),
-        *(quantization.kind == "quantizer", quantization.kind == "estimated", quantization.loop_filtered),
+        # Models of format 1 knew H.263's quantizer only by its steps, and have learned this feature as its sign.
+        quantization.kind == "quantizer" or has_h263_quantizer(quantization),
+        *(quantization.kind == "estimated", quantization.loop_filtered),
     ]
     coding = coding_features(picture, component)
     return _own(
@@ -58,7 +64,7 @@ def _rough_log2(value: float | np.float32) -> np.float32:
 
 
 @inlined
-def _loudness(mean_square: float) -> float:
+def loudness(mean_square: float) -> float:
     return _rough_log2(mean_square + np.float32(2)) * np.float32(0.3) - np.float32(1.8)
 
 
@@ -97,7 +103,7 @@ def _own(
             features[row, column, 6] = modes[row, column] & FIELD != 0
             features[row, column, 7] = modes[row, column] & FIRM != 0
             block = load_block(detail, (row, column))
-            features[row, column, 8] = _loudness(total(block * block) / 64)
+            features[row, column, 8] = loudness(total(block * block) / 64)
             for feature in range(7):
                 features[row, column, 9 + feature] = frame_features[feature]
     return features
@@ -121,13 +127,13 @@ def describe_match(stack: np.ndarray, detail: np.ndarray, features: np.ndarray) 
                 correction = load_block(stack, (neighbour, 1, row, column))
                 quarters = quadrant_totals(difference * difference)
                 for quarter in range(4):
-                    features[neighbour, row, column, quarter] = _loudness(quarters[quarter] * np.float32(1 / 16))
+                    features[neighbour, row, column, quarter] = loudness(quarters[quarter] * np.float32(1 / 16))
                 energy = quarters[0] + quarters[1] + quarters[2] + quarters[3] + np.float32(2000)
                 agreement = (
                     total(difference * (consensus - difference * (one / energy))) * np.float32(2) / np.float32(count)
                 )
-                features[neighbour, row, column, 4] = _loudness((total(difference) * np.float32(1 / 64)) ** 2)
-                features[neighbour, row, column, 5] = _loudness(total(correction * correction) * np.float32(1 / 64))
+                features[neighbour, row, column, 4] = loudness((total(difference) * np.float32(1 / 64)) ** 2)
+                features[neighbour, row, column, 5] = loudness(total(correction * correction) * np.float32(1 / 64))
                 features[neighbour, row, column, 6] = (
                     min(max(total(difference * texture) * texture_scale, -one), one) * 2
                 )

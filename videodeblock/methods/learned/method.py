@@ -1,12 +1,18 @@
 """The `learned` method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from videodeblock.core.errors import UsageError
 from videodeblock.engine.method import FARTHEST, Method, option
+from videodeblock.engine.neighbours import Reach
 from videodeblock.engine.picture import Planes
 from videodeblock.engine.window import Window
-from videodeblock.methods.learned.model import load_model
-from videodeblock.methods.learned.passes import Reach, first_pass_window, run_model
+from videodeblock.methods.learned.format1.networks import FramewiseModel
+from videodeblock.methods.learned.format1.passes import run_model, run_two_passes
+from videodeblock.methods.learned.format2.inputs import fits_cells
+from videodeblock.methods.learned.format2.networks import StagedModel
+from videodeblock.methods.learned.format2.schedule import Schedule, full_reach
+from videodeblock.methods.learned.model import Model, load_model
 from videodeblock.motion.estimator import Estimator
 from videodeblock.motion.registry import MotionChoice, find_estimator
 
@@ -27,9 +33,7 @@ class Learned(Method):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._estimator()
-        settings = load_model(self.model).settings
-        reach = settings.reach + (load_model(settings.first_pass).settings.reach if settings.first_pass else 0)
-        for side in ("past", "future"):
+        for side, reach in zip(("past", "future"), _own_reach(load_model(self.model))):
             if getattr(self, side) < 0:
                 object.__setattr__(self, side, reach)
 
@@ -41,19 +45,36 @@ class Learned(Method):
         return None if self.motion == "auto" else find_estimator(self.motion)
 
     def restore(self, window: Window, estimate: Planes) -> Planes:
-        model, reach, estimator = load_model(self.model), Reach(self.past, self.future), self._estimator()
-        first_pass = model.settings.first_pass
-        if first_pass is None:
+        return self._restore(load_model(self.model), window, estimate)
+
+    def _restore(self, model: Model, window: Window, estimate: Planes) -> Planes:
+        reach, estimator = Reach(self.past, self.future), self._estimator()
+        is_alone = not window.offsets(*reach)
+        if isinstance(model, StagedModel):
+            if is_alone and model.stills:
+                return self._restore(load_model(model.stills), window, estimate)
+            if not fits_cells(window.picture):
+                other = load_model(model.other_layouts)
+                past, future = map(min, reach, _own_reach(other))
+                return replace(self, past=past, future=future)._restore(other, window, estimate)
+            return Schedule.within(model.stages, reach, estimator).restore(window, estimate)
+        if model.settings.first_pass is None:
             return run_model(model, window, estimate, reach, estimator)
-        if not window.offsets(self.past, self.future):
-            return run_model(load_model(_STILLS_MODEL), window, estimate, reach, estimator)
-        # The two passes share the reach.
-        first = Reach(self.past // 2, self.future // 2)
-        second = Reach(self.past - first.past, self.future - first.future)
-        refined = first_pass_window(first_pass, window, second, first, estimator)
-        if estimate is not window.picture.planes:
-            estimate = run_model(load_model(first_pass), window, estimate, first, estimator)
-        else:
-            estimate = refined.picture.planes
-        window.adopt_trust(refined)
-        return run_model(model, refined, estimate, second, estimator)
+        if is_alone:
+            return self._restore(load_model(_STILLS_MODEL), window, estimate)
+        return run_two_passes(_first_pass(model.settings.first_pass), model, window, estimate, reach, estimator)
+
+
+def _own_reach(model: Model) -> Reach:
+    if isinstance(model, StagedModel):
+        return full_reach(model.stages)
+    settings = model.settings
+    reach = settings.reach + (_first_pass(settings.first_pass).settings.reach if settings.first_pass else 0)
+    return Reach(reach, reach)
+
+
+def _first_pass(name: str) -> FramewiseModel:
+    model = load_model(name)
+    if not isinstance(model, FramewiseModel):
+        raise UsageError(f"the first pass of a model of format 1 must have format 1 too, and {name!r} has not")
+    return model

@@ -1,4 +1,4 @@
-"""The compiled steps on either side of the picture network. scripts/training/network.py has their twins.
+"""The compiled steps on either side of the picture network. scripts/training/format1/network.py has their twins.
 
 The network sees the plane at half size, as cells of 2×2 pixels with 32 uint8 channels: three fused
 planes and three side planes of four pixels each, six numbers of context, and the cell's place in its
@@ -7,7 +7,7 @@ block. It returns 16 channels: a correction, and a gate for each fused plane.
 
 import numpy as np
 
-from videodeblock.methods.learned.inputs import STACK_UNITS
+from videodeblock.methods.learned.planes import STACK_UNITS
 from videodeblock.simd import kernel
 from videodeblock.simd.tile import COLUMN, ROW, filled
 from videodeblock.simd.tile_io import (

@@ -1,31 +1,16 @@
 """Runs a model over a window, with the first pass that it may build on."""
 
-from dataclasses import dataclass
-from functools import cache
-
-import numpy as np
-
-from videodeblock.engine.neighbours import choose_neighbours
+from videodeblock.engine.neighbours import Reach, choose_neighbours
 from videodeblock.engine.picture import Picture, Planes
 from videodeblock.engine.window import Window
-from videodeblock.methods.learned.inputs import Inputs, build_inputs
-from videodeblock.methods.learned.model import Model, Settings, load_model
-from videodeblock.motion.block_matcher import BlockMatcher
+from videodeblock.methods.learned.format1.inputs import Inputs, build_inputs
+from videodeblock.methods.learned.format1.networks import FramewiseModel, Settings
+from videodeblock.methods.learned.planes import is_blank
+from videodeblock.motion.block_matcher import shared_matcher
 from videodeblock.motion.estimator import Estimator
 
 # Such a frame mostly copies finer ones, so its quantizers overstate its error.
 _LOOP_FILTERED_B_SHARE = 0.8
-
-
-@dataclass(frozen=True)
-class Reach:
-    past: int
-    future: int
-
-
-@cache
-def _matcher(finest_level: int, refinements: int) -> BlockMatcher:
-    return BlockMatcher(finest_level, refinements)
 
 
 def plane_inputs(
@@ -37,22 +22,22 @@ def plane_inputs(
         reach.past,
         reach.future,
         count,
-        estimator or _matcher(settings.finest_level, settings.refinements),
+        estimator or shared_matcher(settings.finest_level, settings.refinements),
         cross_fields=True,
     )
     sets = settings.set_neighbours if settings.chroma_sets or not component else 0
     return build_inputs(window.picture, estimate, component, neighbours, sets, settings.shifts)
 
 
-def run_model(model: Model, window: Window, estimate: Planes, reach: Reach, estimator: Estimator | None) -> Planes:
+def run_model(
+    model: FramewiseModel, window: Window, estimate: Planes, reach: Reach, estimator: Estimator | None
+) -> Planes:
     """One pass of the networks, then the projection onto the frame's own set wherever that is firm."""
     picture, restored = window.picture, []
     is_skipped_often = picture.quantization.loop_filtered and picture.frame.picture_type == "B"
     share = _LOOP_FILTERED_B_SHARE if is_skipped_often else 1.0
     for component, (plane, bounds) in enumerate(zip(estimate, picture.sets)):
-        if (
-            np.ptp(plane[len(plane) // 2]) == 0 and np.ptp(plane) == 0
-        ):  # a blank frame, or the chroma of black and white
+        if is_blank(plane):
             restored.append(plane)
             continue
         inputs = plane_inputs(model.settings, window, estimate, component, reach, estimator)
@@ -61,15 +46,14 @@ def run_model(model: Model, window: Window, estimate: Planes, reach: Reach, esti
 
 
 def first_pass_window(
-    name: str, window: Window, reach: Reach, first_reach: Reach, estimator: Estimator | None
+    model: FramewiseModel, window: Window, reach: Reach, first_reach: Reach, estimator: Estimator | None
 ) -> Window:
     """The window with each frame within `reach` restored by another model. A frame is restored only once."""
-    model = load_model(name)
 
     def restored(offset: int) -> Picture:
         picture = window.pictures[offset]
         return picture.once(
-            ("first pass", name, first_reach, id(estimator)),
+            ("first pass", model, first_reach, id(estimator)),
             lambda: picture.with_planes(
                 run_model(model, window.around(offset), picture.planes, first_reach, estimator)
             ),
@@ -79,3 +63,23 @@ def first_pass_window(
     return Window(
         {offset: restored(offset) for offset in sorted([0, *window.offsets(reach.past, reach.future)], reverse=True)}
     )
+
+
+def run_two_passes(
+    first: FramewiseModel,
+    second: FramewiseModel,
+    window: Window,
+    estimate: Planes,
+    reach: Reach,
+    estimator: Estimator | None,
+) -> Planes:
+    """The two passes share the reach."""
+    first_reach = Reach(reach.past // 2, reach.future // 2)
+    second_reach = Reach(reach.past - first_reach.past, reach.future - first_reach.future)
+    refined = first_pass_window(first, window, second_reach, first_reach, estimator)
+    if estimate is not window.picture.planes:
+        estimate = run_model(first, window, estimate, first_reach, estimator)
+    else:
+        estimate = refined.picture.planes
+    window.adopt_trust(refined)
+    return run_model(second, refined, estimate, second_reach, estimator)

@@ -1,0 +1,48 @@
+"""The scenes and samples of a run. They depend only on the material and the seed."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from training.encoders import Coded, code_still
+from training.samples import Sample, samples_of
+from training.scene_cache import training_scene, validation_scenes
+from training.scenes import Material
+from videodeblock.methods.learned.format2.networks import Settings
+from videodeblock.methods.learned.format2.schedule import Schedule
+
+_FRAMES_PER_SCENE = 7
+_VALIDATION_FRAMES = 3
+
+
+@dataclass(frozen=True)
+class Data:
+    training: Material
+    validation: Material
+    work: Path
+    scenes: int
+    scenes_per_round: int
+    seed: int
+
+    def training_scenes(self, rng: np.random.Generator, count: int) -> list[Coded]:
+        numbers = rng.integers(self.scenes, size=count)
+        return [training_scene(self.training, self.work, number) for number in numbers]
+
+    def round_samples(self, earlier: Schedule, settings: Settings, number: int) -> list[Sample]:
+        rng, count = np.random.default_rng([self.seed, 2, number]), self.scenes_per_round
+        scenes = self.training_scenes(rng, count if settings.neighbours else count // 4)
+        if _sees_stills(earlier, settings):
+            scenes += [code_still(self.training, rng) for _ in range(count // 4 if settings.neighbours else count * 8)]
+        return [sample for coded in scenes for sample in samples_of(coded, earlier, settings, _FRAMES_PER_SCENE, rng)]
+
+    def validation_samples(self, earlier: Schedule, settings: Settings) -> list[Sample]:
+        rng = np.random.default_rng(0)
+        scenes = validation_scenes(self.validation, self.work, max(self.scenes_per_round // 5, 1))
+        if _sees_stills(earlier, settings):
+            scenes += [code_still(self.validation, rng, 10) for _ in range(len(scenes) // 4)]
+        return [sample for coded in scenes for sample in samples_of(coded, earlier, settings, _VALIDATION_FRAMES, rng)]
+
+
+def _sees_stills(earlier: Schedule, settings: Settings) -> bool:
+    return not earlier.stages or not settings.neighbours

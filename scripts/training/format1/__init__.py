@@ -1,0 +1,1 @@
+"""What it takes to export a checkpoint of format 1."""

@@ -1,0 +1,195 @@
+"""Models of format 2. The fixture has two stages for the anchors and one for the frames between, with every view."""
+
+import json
+import shutil
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import twins
+from media_files import ROOT, gains, grey_jpeg, luma, pictures, psnr, same_pixels, write
+
+import videodeblock as vd
+from videodeblock.bitstream.uniform import uniform_quantization
+from videodeblock.core.layout import layout_of
+from videodeblock.engine.neighbours import Reach, rank_neighbours
+from videodeblock.methods.learned import sessions
+from videodeblock.methods.learned.format2 import fusion, inputs, networks
+from videodeblock.methods.learned.format2.schedule import is_anchor
+from videodeblock.methods.learned.method import Learned
+
+MODEL = ROOT / "tests/formats/model-2"
+SPEC = f"learned:model={{{MODEL}}}"
+rng = np.random.default_rng(0)
+
+
+def noise_frames(types, pixel_format="yuv420p", size=(16, 16)):
+    shapes = layout_of(pixel_format).shapes(*size)
+    frames = [
+        vd.Frame(
+            tuple(rng.integers(90, 130, shape, np.uint8) for shape in shapes), pixel_format, index, picture_type=kind
+        )
+        for index, kind in enumerate(types)
+    ]
+    return [replace(frame, quantization=uniform_quantization(frame, 24, intra=True)) for frame in frames]
+
+
+@pytest.fixture(scope="module", params=["2", "0"], ids=["with B frames", "without"])
+def clip(request, tmp_path_factory):
+    path = tmp_path_factory.mktemp("anchors") / "clip.mpg"
+    return list(vd.decode(write(path, pictures(40), q=20, options={"g": "15", "bf": request.param})))
+
+
+def test_mosaics_match_numpy():
+    planes, scales = rng.normal(0, 20, (4, 8, 12)).astype(np.float32), (1.0, -2.0, 0.5, 4.0)
+    blocks = np.empty((2, 3, 8, 8), np.int8)
+    inputs.to_mosaic(*planes, scales, blocks)
+    assert np.abs(twins.cells(blocks) - (planes.transpose(1, 2, 0) * scales).clip(-128, 127)).max() <= 0.501
+
+
+def test_the_added_features_match_numpy():
+    planes, described = rng.integers(-40, 40, (4, 2, 4, 8, 8), np.int8), np.zeros((2, 4, 20), np.float32)
+    inputs._describe_views(planes, True, -1, described)
+    loud = twins.loudness(np.square(planes[2:].astype(float)).mean((3, 4)))
+    assert np.allclose(described[..., 16:], np.dstack([*loud, np.ones((2, 4)), -np.ones((2, 4))]), atol=0.03)
+    blue, red = rng.random((2, 1, 2, 4), np.float32)
+    inputs._describe_chroma(blue, red, 3.0, 4.5, described)
+    expected = np.dstack([blue[..., 0] - 4.5, np.full((1, 2), 1.5), blue[..., 3], red[..., 3]])
+    assert np.allclose(described[..., 16:], expected.repeat(2, 0).repeat(2, 1))
+
+
+def test_fusion_matches_numpy():
+    stack, sides = (
+        rng.integers(-128, 128, (3, 4, 2, 3, 8, 8), np.int8),
+        rng.integers(-128, 128, (5, 2, 3, 8, 8), np.int8),
+    )
+    weights, context = rng.random((3, 2, 3, 20), np.float32) / 3, rng.uniform(-2, 2, (2, 3, 8)).astype(np.float32)
+    spread = weights.reshape(3, 2, 3, 5, 2, 2).repeat(4, axis=4).repeat(4, axis=5)
+    sums = [
+        twins.cells(2 * (spread[:, :, :, head] * stack[:, plane]).sum(0)) for head, plane in enumerate([0, 3, 2, 1, 1])
+    ]
+    y, x = np.mgrid[:8, :12]
+    expected = [*sums[:3], sums[3][..., :2], sums[4][..., 2:], *map(twins.cells, sides)]
+    expected += [32 * context.repeat(4, 0).repeat(4, 1), 20 * (y % 4 - 1.5), 20 * (x % 4 - 1.5)]
+    expected += [10 * (y % 8 - 3.5), 10 * (x % 8 - 3.5)]
+    cells = fusion.fuse(stack, np.array([0, 3, 2]), weights, sides, context)
+    assert np.abs(cells - (np.dstack(expected) + 128).clip(0, 255)).max() <= 0.501
+
+
+def test_applying_the_answer_matches_numpy():
+    plane, chroma = rng.random((16, 24), np.float32), rng.random((2, 8, 12), np.float32)
+    cells, answer = (rng.integers(0, 256, (8, 12, channels), np.uint8) for channels in (48, 16))
+    sums, said = (cells - 128.0) / 2, (answer - 128.0) / 32
+    gated = (1 + said[..., 4:8]) * sums[..., :4] + said[..., 8:9] * sums[..., 4:8] + said[..., 9:10] * sums[..., 8:12]
+    new_luma, *new_chroma = fusion.apply_answer(plane, tuple(chroma), cells, answer, (20.0, 10.0))
+    change = twins.cells(twins.blocks(new_luma - plane))
+    assert np.allclose(change, 20 * (said[..., :4] / 4 + gated / 48), atol=1e-3)
+    gated = (1 + said[..., 12:14]) * sums[..., 12:14] + said[..., 14:16] * sums[..., 14:16]
+    change = (new_chroma - chroma).transpose(1, 2, 0)
+    assert np.allclose(change, 10 * (said[..., 10:12] / 8 + gated / 64), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("types", "anchors"),
+    [("IBBPBBPBPBBI", "A..A..A.A..A"), ("IPPPPPPIPPPP", "A..A..AA.A.."), ("IIII", "AAAA"), ("BBIBBBBP", "..A....A")],
+)
+def test_which_frames_are_anchors(types, anchors):
+    window = vd.Window.of(noise_frames(types), 0)
+    assert "".join(".A"[is_anchor(window, offset)] for offset in range(len(types))) == anchors
+
+
+def test_restored_frames_on_both_sides_are_read_first():
+    window = vd.Window.of(noise_frames("IBBPBBPBBP"), 4)
+    assert [offset for offset, _ in rank_neighbours(window, Reach(4, 4), True, {-4, -1, 2})] == [
+        -1,
+        2,
+        -4,
+        1,
+        -2,
+        -3,
+        3,
+        4,
+    ]
+
+
+def test_every_frame_gains_and_more_than_alone(clip):
+    together, alone = (
+        gains(list(vd.restore(clip, method=spec)), clip, pictures(40)) for spec in (SPEC, f"{SPEC},past=0,future=0")
+    )
+    assert together.min() > 0.1 and together.mean() > alone.mean() + 0.03 > 0.8
+
+
+@pytest.mark.parametrize("options", ["", ",past=3,future=1"])
+def test_pixels_do_not_depend_on_the_start_the_threads_or_frames_out_of_reach(clip, options):
+    whole = list(vd.restore(clip, method=SPEC + options, fallback="wls", threads=3))
+    for index in (20, 21, 22):
+        part = vd.restore(clip, method=SPEC + options, fallback="wls", frames=range(index, index + 1), threads=1)
+        assert same_pixels(part, whole[index : index + 1])
+
+
+def test_the_declared_reach_is_enough(clip):
+    method, everything = Learned(str(MODEL)), vd.Window.of(clip, 0)
+    for index in range(18, 24):
+        near, far = (
+            vd.Window.of(clip[index - method.past : index + method.future + 1], method.past),
+            everything.around(index),
+        )
+        assert all(map(np.array_equal, *(method.restore(window, window.picture.planes) for window in (near, far))))
+
+
+def test_each_stage_runs_once_on_each_of_its_frames(clip, monkeypatch):
+    runs, restore = [], networks.Stage.restore
+    monkeypatch.setattr(networks.Stage, "restore", lambda stage, *given: runs.append(stage) or restore(stage, *given))
+    list(vd.restore(clip, method=SPEC, threads=3))
+    window = vd.Window.of(clip, 0)
+    anchors = sum(is_anchor(window, offset) for offset in range(40))
+    assert sorted(Counter(runs).values()) == [anchors, anchors, 40 - anchors]
+
+
+def test_an_earlier_methods_estimate_is_improved_and_not_kept_for_other_frames(clip):
+    method, (used, fresh) = Learned(str(MODEL)), (vd.Window.of(clip[:7], 3) for _ in range(2))
+    brighter = method.restore(used, tuple(plane + 2 for plane in used.picture.planes))
+    plain = method.restore(used, used.picture.planes)
+    assert (brighter[0] - plain[0]).mean() > 0.2
+    assert all(map(np.array_equal, plain, method.restore(fresh, fresh.picture.planes)))
+
+
+def test_bands_give_the_same_pixels_as_one_run(monkeypatch):
+    frames = noise_frames("IBP", size=(400, 48))
+    whole = list(vd.restore(frames, method=SPEC))
+    monkeypatch.setattr(sessions, "_BAND_CELLS", 1)
+    assert same_pixels(vd.restore(frames, method=SPEC), whole)
+
+
+@pytest.mark.parametrize(("pixel_format", "size"), [("yuv420p", (1, 1)), ("yuv420p", (13, 41)), ("gray", (40, 12))])
+def test_odd_sizes_keep_their_shape_and_level(pixel_format, size):
+    frames = noise_frames("IBBP", pixel_format, size)
+    for before, after in zip(frames, vd.restore(frames, method=SPEC), strict=True):
+        assert all(
+            a.shape == b.shape and np.abs(a.astype(int) - b).max() < 40 for a, b in zip(before.planes, after.planes)
+        )
+
+
+def test_blank_planes_stay_blank():
+    frames = [
+        frame.with_planes([frame.planes[0], *[np.full((8, 8), 128, np.uint8)] * 2]) for frame in noise_frames("IBP")
+    ]
+    assert all((plane == 128).all() for frame in vd.restore(frames, method=SPEC) for plane in frame.planes[1:])
+
+
+def test_other_layouts_and_stills_go_to_the_models_that_it_names():
+    frames = noise_frames("IBBP", "yuv422p")
+    assert same_pixels(vd.restore(frames, method=SPEC), vd.restore(frames, preset="best"))
+    original = luma(pictures(1)[0])
+    decoded, table = grey_jpeg(original)
+    ours, single = (vd.restore_image(decoded, qtable=table, method=spec) for spec in (SPEC, "learned:model=single"))
+    assert np.array_equal(ours, single) and psnr(ours, original) > psnr(decoded, original)
+
+
+def test_a_stage_that_this_release_does_not_know_is_refused(tmp_path):
+    described = json.loads((shutil.copytree(MODEL, tmp_path / "mine") / "model.json").read_text())
+    described["stages"][0]["settings"]["views"][0] = "depth"
+    (tmp_path / "mine/model.json").write_text(json.dumps(described))
+    with pytest.raises(vd.VideoDeblockError, match="two views out of"):
+        Learned(str(tmp_path / "mine"))

@@ -1,0 +1,119 @@
+"""The compiled steps on either side of the picture network. scripts/training/network.py has their twins.
+
+The network sees the frame at half size, as cells of 2×2 luma pixels with 48 uint8 channels, four to a plane: three
+weighted sums of luma and one of chroma's mosaics, five side planes, eight numbers of context, and the cell's place in
+its luma and chroma blocks. It returns 16 channels:
+
+    0 to 3  a correction to luma        8, 9    gates for luma's second and third sums
+    4 to 7  gates for luma's first sum  10, 11  corrections to U and V      12 to 15  gates for chroma's sums
+"""
+
+import numpy as np
+
+from videodeblock.methods.learned.format2.inputs import CHROMA_UNITS
+from videodeblock.methods.learned.planes import STACK_UNITS
+from videodeblock.simd import kernel
+from videodeblock.simd.tile import COLUMN, ROW, filled
+from videodeblock.simd.tile_io import (
+    load,
+    load_block,
+    load_cells,
+    load_doubled,
+    split_cells,
+    spread_over_cells,
+    spread_over_quadrants,
+    store,
+    store_cells,
+    store_halved,
+)
+
+HEADS = 5  # three for luma, and one for each half of chroma's mosaic
+CHANNELS_IN, CHANNELS_OUT = 48, 16
+ZERO, UNIT = 128, 32  # a channel's code for 0, and its codes for each 1
+FUSED_GAIN = 2.0
+CORRECTION_PER_STEP, CHROMA_CORRECTION_PER_STEP = 4.0, 8.0
+
+_LOWER = (ROW % 2).astype(np.float32).reshape(1, 8, 8)
+
+
+def _places() -> np.ndarray:
+    """For the four blocks of a macroblock: each cell's y and x in its luma block, then in its chroma block."""
+    y, x = np.mgrid[:8, :8]
+    cells = np.stack([(y % 4 - 1.5) * 20, (x % 4 - 1.5) * 20, (y - 3.5) * 10, (x - 3.5) * 10], -1)
+    blocks = cells.reshape(2, 4, 2, 4, 4).swapaxes(1, 2)[:, :, ROW // 2, COLUMN // 2, ROW % 2 * 2 + COLUMN % 2]
+    return np.ascontiguousarray(blocks.reshape(2, 2, 8, 8), np.float32)
+
+
+PLACES = _places()
+
+
+@kernel
+def fuse(
+    stack: np.ndarray, heads: np.ndarray, weights: np.ndarray, sides: np.ndarray, context: np.ndarray
+) -> np.ndarray:
+    count, _, rows, columns, _, _ = stack.shape
+    cells = np.empty((4 * rows, 4 * columns, CHANNELS_IN), np.uint8)
+    for row in range(rows):
+        for column in range(columns):
+            first = second = third = chroma = filled(0)
+            for neighbour in range(count):
+                at = neighbour, row, column
+                first += load_block(stack, (neighbour, 0, row, column)) * spread_over_quadrants(weights, (*at, 0))
+                second += load_block(stack, (neighbour, heads[1], row, column)) * spread_over_quadrants(
+                    weights, (*at, 4)
+                )
+                third += load_block(stack, (neighbour, heads[2], row, column)) * spread_over_quadrants(
+                    weights, (*at, 8)
+                )
+                upper, lower = spread_over_quadrants(weights, (*at, 12)), spread_over_quadrants(weights, (*at, 16))
+                weight = upper + (lower - upper) * load_block(_LOWER, (0,))
+                chroma += load_block(stack, (neighbour, 1, row, column)) * weight
+            first, second = first * FUSED_GAIN + ZERO, second * FUSED_GAIN + ZERO
+            store_cells(cells, row, column, 0, (first, second, third * FUSED_GAIN + ZERO, chroma * FUSED_GAIN + ZERO))
+            middle = (
+                load_block(sides, (0, row, column)) + ZERO,
+                load_block(sides, (1, row, column)) + ZERO,
+                load_block(sides, (2, row, column)) + ZERO,
+                load_block(sides, (3, row, column)) + ZERO,
+            )
+            store_cells(cells, row, column, 16, middle)
+            rest = (
+                load_block(sides, (4, row, column)) + ZERO,
+                spread_over_cells(context, (row, column, 0)) * UNIT + ZERO,
+                spread_over_cells(context, (row, column, 4)) * UNIT + ZERO,
+                load_block(PLACES, (row & 1, column & 1)) + ZERO,
+            )
+            store_cells(cells, row, column, 32, rest)
+    return cells
+
+
+@kernel
+def apply_answer(
+    luma: np.ndarray,
+    chroma: tuple[np.ndarray, np.ndarray],
+    cells: np.ndarray,
+    answer: np.ndarray,
+    steps: tuple[float, float],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The gates of the first sums are open at 0."""
+    new_luma, new_blue, new_red = np.empty_like(luma), np.empty_like(chroma[0]), np.empty_like(chroma[1])
+    luma_gain, chroma_gain = FUSED_GAIN * STACK_UNITS, FUSED_GAIN * CHROMA_UNITS
+    luma_scale, chroma_scale = steps[0] / (UNIT * luma_gain), steps[1] / (UNIT * chroma_gain)
+    for row in range(luma.shape[0] // 8):
+        for column in range(luma.shape[1] // 8):
+            correction, first_gate, mixed, chroma_gates = load_cells(answer, row, column, 0)
+            first, second, third, mosaic = load_cells(cells, row, column, 0)
+            second_gate, third_gate, blue, red = split_cells(mixed - ZERO)
+            change = (first_gate + (UNIT - ZERO)) * (first - ZERO) + (correction - ZERO) * (
+                luma_gain / CORRECTION_PER_STEP
+            )
+            change += second_gate * (second - ZERO) + third_gate * (third - ZERO)
+            store(new_luma, 8 * row, 8 * column, 1, load(luma, 8 * row, 8 * column, 1) + change * luma_scale)
+
+            gated = split_cells((chroma_gates + (UNIT - ZERO) - load_block(_LOWER, (0,)) * UNIT) * (mosaic - ZERO))
+            blue = blue * (chroma_gain / CHROMA_CORRECTION_PER_STEP) + gated[0] + gated[2]
+            red = red * (chroma_gain / CHROMA_CORRECTION_PER_STEP) + gated[1] + gated[3]
+            y, x = 4 * row, 4 * column
+            store_halved(new_blue, y, x, load_doubled(chroma[0], y, x) + blue * chroma_scale)
+            store_halved(new_red, y, x, load_doubled(chroma[1], y, x) + red * chroma_scale)
+    return new_luma, new_blue, new_red

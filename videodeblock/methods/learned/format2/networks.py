@@ -1,0 +1,64 @@
+"""A model's stages, each with its settings and two ONNX networks."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from videodeblock.engine.picture import Planes
+from videodeblock.methods.learned.format2.fusion import apply_answer, fuse
+from videodeblock.methods.learned.format2.inputs import VIEWS, Inputs
+from videodeblock.methods.learned.sessions import Session
+
+ROLES = ("anchors", "between")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Which frames a stage restores, and how its inputs are made."""
+
+    role: str
+    neighbours: int
+    reach: int
+    views: tuple[str, ...]
+    """What luma's second and third weighted sums take from each neighbour. The first takes the difference."""
+    finest_level: int = 0
+    refinements: int = 1
+    """These two are the block matcher's."""
+    shifts: int = 0
+    """Of the thresholding that guides luma."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "views", tuple(self.views))
+        if self.role not in ROLES or len(self.views) != 2 or not set(self.views) <= set(VIEWS):
+            raise ValueError(f"a stage needs a role out of {', '.join(ROLES)}, and two views out of {', '.join(VIEWS)}")
+
+
+class Stage:
+    """The trust network weighs the neighbours, and the picture network restores the frame from their fusion."""
+
+    def __init__(self, folder: Path, described: dict[str, Any]) -> None:
+        self.settings = Settings(**described["settings"])
+        self._overlap = described["overlap"]
+        self._trust, self._picture = (
+            Session(folder / f"{described['name']}-{part}.onnx") for part in ("trust", "picture")
+        )
+
+    def restore(self, estimate: Planes, inputs: Inputs) -> Planes:
+        weights, context = self._trust.run(own=inputs.own[None], others=inputs.others)
+        cells = fuse(inputs.stack, inputs.heads, weights, inputs.sides, context[0])
+        answer = self._picture.run_in_bands(cells, self._overlap)
+        chroma = estimate[1:] or (np.zeros(cells.shape[:2], np.float32),) * 2
+        return apply_answer(estimate[0], chroma, cells, answer, inputs.steps)[: len(estimate)]
+
+
+class StagedModel:
+    def __init__(self, folder: Path, described: dict[str, Any]) -> None:
+        self.stages = tuple(Stage(folder, stage) for stage in described["stages"])
+        self.other_layouts: str = described["other_layouts"]
+        """The model for frames that are neither grey nor 4:2:0."""
+        self.stills: str | None = described["stills"]
+        """The model for frames with no neighbours, if not this one."""
+        if self.stages[0].settings.role != "anchors":
+            raise ValueError("its first stage must restore the anchors")

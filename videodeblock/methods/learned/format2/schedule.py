@@ -1,0 +1,108 @@
+"""Which stage restores which frame, and from which versions of its neighbours.
+
+A stage reads each frame as the stages before it left that frame, and never its own results. So there is no chain:
+every anchor can start at once, and a frame depends only on those within the sum of the stages' reaches.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from videodeblock.engine.neighbours import Reach, rank_neighbours
+from videodeblock.engine.picture import Picture, Planes
+from videodeblock.engine.window import Window
+from videodeblock.methods.learned.format2.inputs import Inputs, build_inputs
+from videodeblock.methods.learned.format2.networks import Settings, Stage
+from videodeblock.methods.learned.planes import is_blank
+from videodeblock.motion.block_matcher import shared_matcher
+from videodeblock.motion.estimator import Estimator
+
+ANCHOR_SPACING = 3  # in a run of P frames
+
+
+def is_anchor(window: Window, offset: int) -> bool:
+    """I frames, P frames that B frames lead up to, and every third of the other P frames."""
+    frame, before = window.pictures[offset].frame, window.pictures.get(offset - 1)
+    if frame.picture_type != "P":
+        return frame.picture_type == "I"
+    return frame.index % ANCHOR_SPACING == 0 or before is None or before.frame.picture_type == "B"
+
+
+def full_reach(stages: Sequence[Stage]) -> Reach:
+    """To tell an anchor takes the frame before it."""
+    reach = sum(stage.settings.reach for stage in stages)
+    return Reach(reach + any(stage.settings.role == "between" for stage in stages), reach)
+
+
+@dataclass(frozen=True)
+class _Result:
+    picture: Picture
+    trust: np.ndarray
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Stages in order, each with its reach."""
+
+    stages: tuple[tuple[Stage, Reach], ...]
+    has_between: bool
+    """If not, every frame is an anchor."""
+    estimator: Estimator | None = None
+
+    @classmethod
+    def within(cls, stages: Sequence[Stage], reach: Reach, estimator: Estimator | None) -> "Schedule":
+        """With less than the full reach every frame is an anchor, and the anchors' stages share what there is."""
+        full = full_reach(stages)
+        if reach.past >= full.past and reach.future >= full.future:
+            reaches = [Reach(stage.settings.reach, stage.settings.reach) for stage in stages]
+        else:
+            stages = [stage for stage in stages if stage.settings.role == "anchors"]
+            reaches = [Reach(*((side + at) // len(stages) for side in reach)) for at in range(len(stages))]
+        return cls(tuple(zip(stages, reaches)), any(stage.settings.role == "between" for stage in stages), estimator)
+
+    def role(self, window: Window, offset: int = 0) -> str:
+        return "between" if self.has_between and not is_anchor(window, offset) else "anchors"
+
+    def restore(self, window: Window, estimate: Planes) -> Planes:
+        result = self._result(window, None if estimate is window.picture.planes else estimate, False)
+        window.known_trust = result.trust
+        return result.picture.planes
+
+    def next_inputs(
+        self, settings: Settings, reach: Reach, window: Window, estimate: Planes | None = None
+    ) -> tuple[Window, Planes, Inputs]:
+        """For a stage that follows these: the frames that it reads, the estimate that it improves, and its inputs."""
+        roles = {stage.settings.role for stage, _ in self.stages}
+        restored = {offset for offset in (0, *window.offsets(*reach)) if self.role(window, offset) in roles}
+        chosen = rank_neighbours(window, reach, True, restored)[: settings.neighbours]
+        pictures = {}
+        # The farthest frame comes first, since the threads before this one are busy with the nearer ones.
+        for offset in sorted({0, *(offset for offset, _ in chosen)}, reverse=True):
+            pictures[offset] = window.pictures[offset]
+            if offset in restored:
+                pictures[offset] = self._result(window.around(offset), None if offset else estimate, True).picture
+        seen = Window(pictures)
+        if estimate is None or 0 in restored:
+            estimate = seen.picture.planes
+        estimator = self.estimator or shared_matcher(settings.finest_level, settings.refinements)
+        neighbours = [(offset, seen.align(offset, estimator, crossed=crossed)) for offset, crossed in chosen]
+        return seen, estimate, build_inputs(seen.picture, estimate, neighbours, settings.views, settings.shifts)
+
+    def _result(self, window: Window, estimate: Planes | None, is_input: bool) -> _Result:
+        """Of the last stage that restores the frame in hand. It is kept if other frames may read it too."""
+        role = self.role(window)
+        last = max(at for at, (stage, _) in enumerate(self.stages) if stage.settings.role == role)
+        (stage, reach), earlier = self.stages[last], replace(self, stages=self.stages[:last])
+
+        def compute() -> _Result:
+            seen, before, inputs = earlier.next_inputs(stage.settings, reach, window, estimate)
+            planes = tuple(
+                old if is_blank(old) else bounds.project(new)
+                for old, new, bounds in zip(before, stage.restore(before, inputs), window.picture.sets)
+            )
+            return _Result(window.picture.with_planes(planes), seen.trust())
+
+        if estimate is not None or not (is_input or role == "anchors"):
+            return compute()
+        return window.picture.once(("stages", self.stages[: last + 1], self.has_between, id(self.estimator)), compute)

@@ -1,0 +1,107 @@
+"""The planes that networks of either format are given.
+
+They are held as int8 blocks, `rows × columns × 8 × 8`, in fractions of the plane's typical step.
+"""
+
+import numpy as np
+
+from videodeblock.core.quantization import CODED, INTRA
+from videodeblock.engine.picture import Picture
+from videodeblock.engine.shifted_dct import threshold_shifted
+from videodeblock.simd import inlined, kernel
+from videodeblock.simd.block_dct import block_lines
+from videodeblock.simd.tile import filled, idct
+from videodeblock.simd.tile_io import load, load_block, store, store_block
+
+STACK_UNITS, CHANGE_UNITS = 48.0, 128.0
+NARROW = 0.3  # of the sets
+_DETAIL_UNITS, _RESIDUAL_UNITS = 40.0, 48.0
+_GUIDE_THRESHOLD = 0.35
+_BOX = 9
+
+
+def is_blank(plane: np.ndarray) -> bool:
+    """As in a black frame, or in the chroma of black and white."""
+    return bool(np.ptp(plane[len(plane) // 2]) == 0 and np.ptp(plane) == 0)
+
+
+def side_planes(picture: Picture, estimate: np.ndarray, component: int, shifts: int, count: int = 3) -> np.ndarray:
+    """The estimate's detail, the frame's residual, and what thresholding in `shifts` DCTs would change; then zeros."""
+    known = picture.sets[component].quantization
+    step = known.typical_step
+    sides = np.zeros((count, *known.modes.shape, 8, 8), np.int8)
+    detail_to_blocks(estimate, picture.fields, _DETAIL_UNITS / step, sides[0])
+    plane, units = residual(picture, estimate, component)
+    to_blocks(plane, units / step, sides[1])
+    if shifts:
+        smooth = threshold_shifted(picture, estimate, _GUIDE_THRESHOLD * known.block_steps, shifts)
+        to_blocks(smooth - estimate, CHANGE_UNITS / step, sides[2])
+    return sides
+
+
+def residual(picture: Picture, estimate: np.ndarray, component: int) -> tuple[np.ndarray, float]:
+    """The coded residual or, for a second pass, what the first one removed; and its codes for each step."""
+    bounds = picture.sets[component]
+    if picture.planes[component] is not bounds.decoded:
+        return bounds.decoded - estimate, CHANGE_UNITS
+    known = bounds.quantization
+    return coded_residual(known.tables, known.table_index, known.modes, known.levels), _RESIDUAL_UNITS
+
+
+@kernel
+def to_blocks(plane: np.ndarray, scale: float, blocks: np.ndarray) -> None:
+    for row in range(blocks.shape[0]):
+        for column in range(blocks.shape[1]):
+            store_block(blocks, (row, column), load(plane, 8 * row, 8 * column, 1) * scale)
+
+
+@inlined
+def _mirrored(line: int, lines: int) -> int:
+    return lines - 1 - abs(lines - 1 - abs(line))
+
+
+@kernel
+def detail_to_blocks(plane: np.ndarray, fields: int, scale: float, blocks: np.ndarray) -> None:
+    """Stores the plane less its mean in a box, taken within each field and mirrored at the edges."""
+    lines, width, half = plane.shape[0] // fields, plane.shape[1], _BOX // 2
+    sums = np.empty((8, width + 2 * half), np.float32)
+    for row in range(blocks.shape[0]):
+        for line in range(8):
+            y, parity = divmod(8 * row + line, fields)
+            padded, inner = sums[line], sums[line, half:]
+            if line < fields:
+                inner.fill(0)
+                for tap in range(-half, half + 1):
+                    source = plane[_mirrored(y + tap, lines) * fields + parity]
+                    for x in range(width):
+                        inner[x] += source[x]
+            else:
+                above = sums[line - fields, half:]
+                entering = plane[_mirrored(y + half, lines) * fields + parity]
+                leaving = plane[_mirrored(y - half - 1, lines) * fields + parity]
+                for x in range(width):
+                    inner[x] = above[x] + entering[x] - leaving[x]
+            for tap in range(1, half + 1):
+                padded[half - tap], inner[width - 1 + tap] = inner[tap], inner[width - 1 - tap]
+        for column in range(blocks.shape[1]):
+            box = filled(0)
+            for tap in range(_BOX):
+                box += load(sums, 0, 8 * column + tap, 1)
+            store_block(blocks, (row, column), (load(plane, 8 * row, 8 * column, 1) - box * _BOX**-2.0) * scale)
+
+
+@kernel
+def coded_residual(tables: np.ndarray, table_index: np.ndarray, modes: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """What the stream added to the prediction of each inter block."""
+    residual = np.empty((8 * modes.shape[0], 8 * modes.shape[1]), np.float32)
+    for row in range(modes.shape[0]):
+        for column in range(modes.shape[1]):
+            block = filled(0)
+            if modes[row, column] & (INTRA | CODED) == CODED:
+                level = load_block(levels, (row, column))
+                block = idct(
+                    (level + ((level > 0) - (level < 0)) * 0.5) * load_block(tables, (table_index[row, column],))
+                )
+            y, line_step = block_lines(row, modes[row, column])
+            store(residual, y, 8 * column, line_step, block)
+    return residual

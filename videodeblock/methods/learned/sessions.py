@@ -1,0 +1,68 @@
+"""Runs ONNX networks."""
+
+import os
+import threading
+from contextlib import nullcontext, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_CPU, _DIRECTML = "CPUExecutionProvider", "DmlExecutionProvider"
+_ACCELERATORS = (
+    *("CUDAExecutionProvider", "ROCMExecutionProvider", "MIGraphXExecutionProvider"),
+    *(_DIRECTML, "CoreMLExecutionProvider"),
+)
+_BAND_CELLS = 1 << 18  # bounds the activations' memory on large pictures
+_DIRECTML_TURN = threading.Lock()  # DirectML allows no concurrent `Run`
+
+
+class Session:
+    """One network, on an accelerator for as long as that works, and otherwise on the CPU.
+
+    ONNX Runtime's own fallback is off, because it prints to stdout, where the video may be going.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._network = path.read_bytes()
+        self._on_cpu = _open(self._network, [])
+        self._accelerated = None
+        if offered := [provider for provider in _runtime().get_available_providers() if provider in _ACCELERATORS]:
+            with suppress(Exception):  # ONNX Runtime's errors share no narrower base
+                self._accelerated = _open(self._network, offered)
+        self._turn = _DIRECTML_TURN if _DIRECTML in offered else nullcontext()
+
+    def run(self, **inputs: np.ndarray) -> list[np.ndarray]:
+        if accelerated := self._accelerated:
+            with suppress(Exception), self._turn:
+                return accelerated.run(None, inputs)
+            self._accelerated = None
+        return self._on_cpu.run(None, inputs)
+
+    def run_in_bands(self, cells: np.ndarray, overlap: int) -> np.ndarray:
+        """The same as one run, if the network sees no farther than `overlap`. Bands hold whole blocks."""
+        band, parts = max(_BAND_CELLS // cells.shape[1] // 4 * 4, 64), []
+        for top in range(0, len(cells), band):
+            start = max(top - overlap, 0)
+            [answer] = self.run(cells=cells[None, start : top + band + overlap])
+            parts.append(answer[0, top - start : top - start + band])
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _runtime() -> Any:
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # read at the import, which would write a device id
+    import onnxruntime  # slow to import, and only this method needs it
+
+    onnxruntime.disable_telemetry_events()  # for Windows, and for a program that imported it before us
+    return onnxruntime
+
+
+def _open(network: bytes, accelerators: list[str]) -> Any:
+    runtime = _runtime()
+    options = runtime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1  # frames run side by side instead
+    options.log_severity_level = 4
+    options.enable_mem_pattern = False
+    session = runtime.InferenceSession(network, options, providers=[*accelerators, _CPU], enable_fallback=False)
+    session.disable_fallback()
+    return session
