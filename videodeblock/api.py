@@ -3,6 +3,8 @@
 import os
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,17 +37,28 @@ def clean(
     method: MethodChoice = None,
     fallback: MethodChoice = None,
     strength: float = 1.0,
-    codec: str | None = None,
-    crf: float | None = None,
-    encoder_option: Mapping[str, object] | None = None,
-    deinterlace: str | None = None,
     stream: int | None = None,
-    title: int | None = None,
+    title: int | str | None = None,
     join: bool = False,
-    side_by_side: bool = False,
     start: Time | None = None,
     duration: Time | None = None,
     frames: Frames | None = None,
+    profile: str | None = None,
+    deinterlace: str | None = None,
+    crop: str | Sequence[int] | None = None,
+    vf: str | None = None,
+    aspect: str | float | Fraction | None = None,
+    pix_fmt: str | None = None,
+    side_by_side: bool = False,
+    codec: str | None = None,
+    crf: float | None = None,
+    encoder_option: Mapping[str, object] | None = None,
+    size: str | int | None = None,
+    audio: str | int | Sequence[str | int] | None = None,
+    subtitles: str | int | Sequence[str | int] | None = None,
+    audio_codec: str | None = None,
+    format: str | None = None,
+    keep_date: bool = False,
     threads: int | None = None,
     chunk_frames: int | None = None,
     scheduler: str | None = None,
@@ -61,22 +74,42 @@ def clean(
     of each thing that will be converted or left out; the summary lists them too.
     """
     from videodeblock.clip.options import Restoration, thread_count
-    from videodeblock.transcode.clean import clean_request
-    from videodeblock.transcode.files.names import output_for
-    from videodeblock.transcode.options import Finish, Reading, Request, Running, Writing
+    from videodeblock.media.output.tracks.choice import TrackChoice
+    from videodeblock.transcode.clean import clean_request, clean_titles
+    from videodeblock.transcode.files.names import default_suffix, output_for
+    from videodeblock.transcode.options import Finish, Reading, Request, Running, Writing, check_profile
+    from videodeblock.transcode.values import ALL_TITLES, parse_title
 
-    paths = paths_of(source)
+    paths, profile, title = paths_of(source), check_profile(profile), parse_title(title)
     if len(paths) > 1 and not join:
         raise UsageError("several inputs make one output only with join=True")
+    number, suffix, is_for_devices = (
+        None if isinstance(title, str) else title,
+        default_suffix(profile),
+        profile == "device",
+    )
+    tracks = TrackChoice(audio, subtitles, audio_codec or ("aac" if is_for_devices else None), is_for_devices)
     options = {key: str(value) for key, value in (encoder_option or {}).items()}
+    writing = Writing(
+        output_for(paths[0], output, number, suffix),
+        format and format.lower(),
+        codec,
+        crf,
+        options,
+        None,
+        tracks,
+        overwrite,
+        keep_date,
+    )
+    finish = Finish.choose(profile, deinterlace, crop, vf, aspect, pix_fmt)
     request = Request(
-        Reading(paths, stream, title, Span.choose(start, duration, frames)),
+        Reading(paths, stream, number, Span.choose(start, duration, frames)),
         Restoration.choose(preset, method, fallback, strength),
-        Finish(deinterlace, side_by_side, transform),
-        Writing(output_for(paths[0], output, title), codec, crf, options, overwrite),
+        replace(finish, side_by_side=side_by_side, transform=transform),
+        writing.with_size(size, profile),
         Running(thread_count(threads), chunk_frames, scheduler, progress, warn),
     )
-    return clean_request(request)
+    return clean_titles(request, output, suffix) if title == ALL_TITLES else clean_request(request)
 
 
 def decode(

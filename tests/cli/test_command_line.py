@@ -8,7 +8,7 @@ from media_files import CLIPS, COMMAND, jpeg, pictures, read, run, write
 
 from videodeblock import Progress
 from videodeblock.cli.progress import Status
-from videodeblock.transcode.files.batch import pair_outputs
+from videodeblock.transcode.files.batch import plan_batch
 
 CAT = CLIPS / "cat.mpg"
 
@@ -82,10 +82,10 @@ def test_a_batch_mirrors_the_tree_skips_and_goes_on(tmp_path):
 
 
 def test_inputs_of_one_name_get_outputs_of_their_own(tmp_path):
-    pairs = pair_outputs(
+    batch = plan_batch(
         [tmp_path / "x" / "film.vob", tmp_path / "y" / "FILM.vob", tmp_path / "x" / "film.vob"], tmp_path / "out"
     )
-    assert [output.name for _, output in pairs] == ["film.vob.clean.mkv", "FILM.vob.2.clean.mkv"]
+    assert [entry.output.name for entry in batch.entries] == ["film.vob.clean.mkv", "FILM.vob.2.clean.mkv"]
 
 
 def test_join_takes_parts_that_were_split_anywhere_in_their_numbered_order(tmp_path):

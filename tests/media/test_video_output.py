@@ -8,7 +8,7 @@ import pytest
 from media_files import CLIPS, luma, pictures, psnr, read, woven, write
 
 import videodeblock as vd
-from videodeblock.media.filters.graph import is_top_field_first
+from videodeblock.media.filters.graph import FilterGraph, is_top_field_first
 from videodeblock.media.input.side_data import side_data_of
 from videodeblock.media.output.metadata import matroska
 
@@ -213,25 +213,59 @@ def test_side_by_side_shows_before_and_after(tmp_path):
     )
 
 
-def test_closed_captions_are_kept(tmp_path):
-    plain, path = write(tmp_path / "plain.m2v"), tmp_path / "clip.m2v"
-    with av.open(str(plain)) as container:
+def captions_of(frames):
+    return b"".join(bytes(side_data_of(frame).get("A53_CC", b"")) for frame in frames)
+
+
+def captioned(path, pairs):
+    """Each frame has so many different pairs of characters."""
+    film = pictures(48)[::3]
+    with av.open(str(write(path, woven(film, np.arange(16).repeat(2 + np.arange(16) % 2)), fields="tff"))) as container:
         packets = [bytes(packet) for packet in container.demux() if packet.size]
-    captions = [
-        b"\x00\x00\x01\xb2GA94\x03\x41\xff\xfc" + bytes([65 + number, 66]) + b"\xff" for number in range(len(packets))
-    ]
-    path.write_bytes(
-        b"".join(
-            packet.replace(b"\x00\x00\x01\x01", text + b"\x00\x00\x01\x01", 1)
-            for packet, text in zip(packets, captions)
-        )
+    texts = [b"".join(bytes([0xFC, 65 + number, 65 + pair]) for pair in range(pairs)) for number in range(len(packets))]
+    blocks = [b"\0\0\1\xb2GA94\x03" + bytes([0x40 | pairs, 0xFF]) + text + b"\xff\0\0\1\1" for text in texts]
+    path.write_bytes(b"".join(packet.replace(b"\0\0\1\1", block, 1) for packet, block in zip(packets, blocks)))
+    return path
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *({"codec": codec, "deinterlace": "film"} for codec in ("h264", "hevc", "mpeg2")),
+        *({"deinterlace": mode} for mode in (None, "single", "bob")),
+        {"crop": "16:0:0:0", "vf": "hflip", "pix_fmt": "yuv420p10le", "size": "40k"},
+    ],
+)
+def test_closed_captions_are_kept_once_and_in_order(tmp_path, options):
+    path = captioned(tmp_path / "clip.m2v", 20)
+    before = captions_of(read(path).frames)
+    assert len(before) == 20 * 20 * 3 and captions_of(cleaned(path, **options)[0].frames) == before
+
+
+def test_captions_that_a_codec_cannot_hold_are_named(tmp_path):
+    assert any(
+        "captions are left out" in note for note in cleaned(captioned(tmp_path / "clip.m2v", 1), codec="ffv1")[1].notes
     )
-    before = [bytes(side_data_of(frame)["A53_CC"]) for frame in read(path).frames]
-    for codec in ("h264", "hevc", "mpeg2"):
-        assert [
-            bytes(side_data_of(frame)["A53_CC"]) for frame in cleaned(path, codec=codec, method="wls")[0].frames
-        ] == before
-    assert any("captions are left out" in note for note in cleaned(path, codec="ffv1")[1].notes)
+
+
+def test_interlaced_chroma_is_converted_by_field(tmp_path):
+    planes = np.full((96, 96), 128, np.uint8)
+    planes[64:80].reshape(32, 48)[:] = np.where(np.arange(32) % 2, 176, 80)[:, None]
+    with av.open(str(path := tmp_path / "clip.mkv"), "w") as output:
+        stream = output.add_stream("ffv1", 25, width=96, height=64)
+        picture = av.VideoFrame.from_ndarray(planes, "yuv420p")
+        output.mux([*stream.encode(next(FilterGraph("setfield=tff", picture).push(picture))), *stream.encode(None)])
+    cleaned(path, codec="ffv1", pix_fmt="yuv422p")
+    blue = next(vd.decode(tmp_path / "out.mkv")).planes[1]
+    assert (set(blue[0::2].flat), set(blue[1::2].flat)) == ({80}, {176})
+
+
+def test_mpeg2_has_a_buffer_that_holds_its_pictures_and_an_end_code(tmp_path):
+    cleaned(write(tmp_path / "clip.mkv", q=1), ".mpg")
+    with av.open(str(tmp_path / "out.mpg")) as container:
+        packets = [bytes(packet) for packet in container.demux(video=0) if packet.size]
+    assert (int.from_bytes(packets[0][4:12]) >> 3 & 1023) * 2048 > max(map(len, packets))
+    assert packets[-1].endswith(b"\0\0\1\xb7")
 
 
 def test_repeated_timestamps_do_not_push_later_frames(tmp_path):

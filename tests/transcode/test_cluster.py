@@ -32,6 +32,7 @@ def wait_for_workers(cluster, count):
         ("clip.mp4", {"codec": "libx264", "options": {"g": "12", "crf": "30"}}, {}),
         ("clip.avi", {"codec": "msmpeg4"}, {}),
         ("clip.ts", {"fields": "bff"}, {"deinterlace": "film"}),
+        ("clip.ts", {"fields": "tff"}, {"deinterlace": "auto", "crop": "4:0:2:0", "vf": "tmix"}),
     ],
 )
 def test_workers_give_the_same_file_without_seeing_the_input(tmp_path, monkeypatch, cluster, name, settings, options):
@@ -45,6 +46,20 @@ def test_workers_give_the_same_file_without_seeing_the_input(tmp_path, monkeypat
     vd.clean(path, "there.mkv", scheduler=cluster.address, chunk_frames=13, **OPTIONS, **options)
     here, there = read("here.mkv"), read("there.mkv")
     assert there.pixels == here.pixels and np.array_equal(there.times, here.times) and there.packets == here.packets
+
+
+def test_a_size_is_met(tmp_path, cluster):
+    path = write(tmp_path / "clip.mpg", pictures(100), q=4)
+    summary = vd.clean(path, method="none", size="0.8x", scheduler=cluster.address, chunk_frames=40)
+    assert 0.72 < summary.output_bytes / summary.input_bytes <= 0.8
+
+
+def test_a_job_says_that_it_waits_for_a_worker(tmp_path):
+    def stop(message):
+        raise KeyError(message)
+
+    with closing(Cluster(tmp_path)) as empty, pytest.raises(KeyError, match="for a worker to join"):
+        vd.clean(write(tmp_path / "clip.mpg"), scheduler=empty.address, warn=stop)
 
 
 def test_a_lost_worker_costs_only_its_chunks(tmp_path, cluster):

@@ -12,6 +12,7 @@ from videodeblock.simd.tile import magnitude, total
 from videodeblock.simd.tile_io import load
 
 _COMBED_SHARE = 0.004
+_LEAST_MOTION, _REPEATED = 4, 0.55  # in mean squared differences
 
 
 def is_combed(luma: np.ndarray) -> bool:
@@ -19,23 +20,31 @@ def is_combed(luma: np.ndarray) -> bool:
     return _combed_share(luma) > _COMBED_SHARE
 
 
+def shows_combing(frame: Frame) -> bool:
+    grid = frame.layout.grids(frame.height, frame.width)[0]
+    return frame.interlaced and is_combed(pad_to_grid(working_planes(frame)[0], grid).astype(np.float32))
+
+
+def repeated_field(before: Frame, after: Frame) -> int | None:
+    """The parity of the field that stands still while the other moves on."""
+    changes = _field_changes(before, after)
+    return int(np.argmin(changes)) if max(changes) > _LEAST_MOTION and min(changes) < _REPEATED * max(changes) else None
+
+
 def find_cadence(runs: Sequence[Sequence[Frame]]) -> str:
-    """3:2 pulldown repeats one field in two frames of five, while the other field moves on."""
-    if not any(frame.interlaced and is_combed(_luma_blocks(frame)) for run in runs for frame in run[::2]):
+    """3:2 pulldown repeats one field in two frames of five."""
+    if not any(shows_combing(frame) for run in runs for frame in run[::2]):
         return "progressive"
-    repeats = []
-    for run in runs:
-        for before, after in pairwise(run):
-            if before.planes[0].shape == after.planes[0].shape:
-                change = np.abs(working_planes(after)[0][:, ::4].astype(np.float32) - working_planes(before)[0][:, ::4])
-                least, most = sorted(float(np.square(change[parity::2]).mean()) for parity in range(2))
-                repeats += [least < 0.55 * most] if most > 4 else []
+    moving = [pair for run in runs for pair in pairwise(run) if max(_field_changes(*pair)) > _LEAST_MOTION]
+    repeats = [repeated_field(*pair) is not None for pair in moving]
     return "telecine" if len(repeats) >= 5 and 0.25 < np.mean(repeats) < 0.55 else "interlaced"
 
 
-def _luma_blocks(frame: Frame) -> np.ndarray:
-    grid = frame.layout.grids(frame.height, frame.width)[0]
-    return pad_to_grid(working_planes(frame)[0], grid).astype(np.float32)
+def _field_changes(before: Frame, after: Frame) -> list[float]:
+    if before.planes[0].shape != after.planes[0].shape:
+        return [0, 0]
+    change = working_planes(after)[0][:, ::4].astype(np.float32) - working_planes(before)[0][:, ::4]
+    return [float(np.square(change[parity::2]).mean()) for parity in range(2)]
 
 
 @kernel

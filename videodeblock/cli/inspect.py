@@ -1,6 +1,7 @@
 """videodeblock inspect"""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -12,19 +13,27 @@ from videodeblock.cli.shared import clock_text, printable, size_text
 
 
 def inspect(
-    source: Annotated[str, typer.Argument(metavar="IN", help="A video or a still.")],
+    source: Annotated[str, typer.Argument(metavar="IN", help="A video, a DVD or a still.")],
     per_frame: Annotated[
         bool, typer.Option("--per-frame", help="List every frame, which reads the whole file.")
     ] = False,
     stream: shared.Stream = None,
+    title: shared.Title = None,
     threads: shared.Threads = None,
     json: shared.Json = None,
     overwrite: shared.Overwrite = False,
 ) -> None:
     """Tell whether a file is worth cleaning, and what that would take."""
     with shared.reporting():
-        check_reports("inspect", {"--json": json}, [source], overwrite)
-        report = videodeblock.inspect(source, per_frame=per_frame, stream=stream, threads=threads)
+        from videodeblock.media.input.dvd import is_disc, read_disc
+
+        check_reports(
+            "inspect",
+            {"--json": json},
+            [source, *(read_disc(Path(source)).files if is_disc(Path(source)) else ())],
+            overwrite,
+        )
+        report = videodeblock.inspect(source, per_frame=per_frame, stream=stream, title=title, threads=threads)
         write_json(json, report)
         if json == "-":
             return
@@ -44,6 +53,26 @@ def inspect(
 
 def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Input", report["input"]
+    for each in report.get("titles", ()):
+        tracks = (
+            f"{name} {', '.join(each[key])}"
+            for name, key in (("sound", "audio"), ("subtitles", "subtitles"))
+            if each[key]
+        )
+        chosen = ["the one to clean"] * (each["number"] == report["title"])
+        yield (
+            f"Title {each['number']}",
+            "; ".join([clock_text(each["seconds"]), f"{len(each['chapters'])} chapters", *tracks, *chosen]),
+        )
+    yield from (("Note", note) for note in report.get("notes", ()))
+    if "evidence" in report:
+        yield from _picture_lines(report)
+    yield "Verdict", report["verdict"]
+    if "command" in report:
+        yield from (("Size", report["size_cost"]), ("Command", report["command"]))
+
+
+def _picture_lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for each in report.get("streams", ()):
         parts = (each["type"], each["codec"], each["language"], each["title"], each["main"] and "the one to clean")
         yield f"Stream {each['index']}", ", ".join(filter(None, parts))
@@ -54,6 +83,12 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield (
             "Scan",
             picture["cadence"] + (f", flagged {picture['field_order']} field first" if picture["field_order"] else ""),
+        )
+        yield (
+            "Bars",
+            "{} at the top, {} at the bottom, {} left, {} right".format(*report["crop"])
+            if any(report["crop"])
+            else "none",
         )
         yield "GOP samples", " ".join(report["gop"][:4])
     yield ("Quantizers", shared.EVIDENCE[report["evidence"]] + ", since this is a recoded copy" * report["recoded"])
@@ -72,4 +107,3 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
             f"  {preset}",
             f"about {clock_text(likely['seconds'])} here, and {size_text(likely['video_bytes'])} of H.264",
         )
-    yield "Verdict", report["verdict"]

@@ -4,13 +4,23 @@ import atexit
 import ctypes
 import gc
 import os
+import signal
 import sys
 from contextlib import suppress
 
 _TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3
 
 
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which is to clean up as Ctrl-C does."""
+
+
+def _terminate(*_: object) -> None:
+    raise Terminated
+
+
 def tune_process() -> None:
+    signal.signal(signal.SIGTERM, _terminate)
     # Frames run side by side on our own threads, and the libraries' pools would only compete with them.
     for variable in ("OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):
         os.environ.setdefault(variable, "1")

@@ -9,9 +9,10 @@ from typing import Annotated, Any, TextIO
 
 import typer
 
+from videodeblock.cli.process import Terminated
 from videodeblock.core.errors import UsageError, VideoDeblockError
 
-FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
+FAILED, WRONG_USAGE, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 
 Json = Annotated[str | None, typer.Option("--json", metavar="FILE|-", help="Write the result as JSON.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Let a report replace any file.")]
@@ -19,6 +20,7 @@ Start = Annotated[str | None, typer.Option(metavar="TIME", help="Begin here: sec
 Duration = Annotated[str | None, typer.Option(metavar="TIME", help="Stop after this long.")]
 Frames = Annotated[str | None, typer.Option(metavar="A:B", help="Only frames A up to, not including, B.")]
 Stream = Annotated[int | None, typer.Option(metavar="N", help="The video stream, as `inspect` numbers them.")]
+Title = Annotated[int | None, typer.Option(metavar="N", help="A DVD's title. Default: the longest.")]
 Threads = Annotated[int | None, typer.Option(metavar="N", help="How many cores to use. Default: all.")]
 
 EVIDENCE = {
@@ -78,6 +80,9 @@ def reporting() -> Iterator[None]:
     except MemoryError:
         say("error: out of memory; fewer --threads or --preset fast need less")
         raise typer.Exit(FAILED) from None
+    except Terminated:
+        say("terminated")
+        raise typer.Exit(TERMINATED) from None
     except KeyboardInterrupt:
         say("interrupted")
         raise typer.Exit(INTERRUPTED) from None

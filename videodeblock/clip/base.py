@@ -87,7 +87,7 @@ class Clip(ABC):
     def _repr_html_(self) -> str:
         from videodeblock.core.display import clip_html
 
-        return clip_html(self)
+        return clip_html(self)  # type: ignore[arg-type]  # it has a length and frames
 
     def __enter__(self) -> Self:
         return self

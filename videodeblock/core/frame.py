@@ -35,11 +35,13 @@ class Frame:
     colour: Colour = field(default_factory=Colour)
     damaged: bool = False
     source: object = field(default=None, repr=False)
-    """An opaque handle by which captions and flags reach the output."""
+    """An opaque handle by which field flags reach the output."""
     aspect: Fraction | None = None
     """The SAR, if the file states one."""
     rotation: int = 0
     """Degrees counter-clockwise by which it is turned for display."""
+    captions: bytes = field(default=b"", repr=False)
+    """Closed captions, as the triplets of ATSC A/53."""
 
     def __post_init__(self) -> None:
         layout = self.layout

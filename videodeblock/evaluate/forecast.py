@@ -9,9 +9,9 @@ from videodeblock.clip.iterated import IteratedClip
 from videodeblock.clip.options import Restoration
 from videodeblock.clip.restored import RestoredClip
 from videodeblock.core.frame import Frame
-from videodeblock.core.quantization import PlaneQuantization
 from videodeblock.media.output.codecs import choose_encoding
 from videodeblock.media.output.encoder import Encoder
+from videodeblock.media.output.quality import default_curve, level_on, tuning
 from videodeblock.methods.registry import PRESETS
 
 _CROP = 192, 256
@@ -31,7 +31,8 @@ def forecast(clip: FileClip, run: Sequence[Frame], threads: int) -> dict[str, di
             warm_up.frame(0)
         with RestoredClip(crops, restoration, threads) as cleaned:
             restored = [cleaned.result(number, None) for number in crops.numbers(0, None)]
-        encoding = choose_encoding("h264", video, clip.plan.step, None, {}, is_fast=restoration.is_fast)
+        encoding = choose_encoding("h264", video, tuning("h264", "fidelity", restoration.is_fast), {})
+        encoding = encoding.at_level(level_on(default_curve("h264") or (), clip.plan.step))
         started, encoder = time.thread_time(), Encoder(encoding, 1)
         sizes = [
             len(packet.data) for frame in [*(each.frame for each in restored), None] for packet in encoder.encode(frame)
@@ -60,11 +61,8 @@ def _crop(frame: Frame) -> Frame:
             quantization.planes, areas, layout.grids(_CROP[0] + margin[0], _CROP[1] + margin[1])
         ):
             blocks = tuple(slice(side.start // 8, side.start // 8 + count) for side, count in zip(area, grid))
-            planes.append(
-                PlaneQuantization(
-                    known.tables, *(each[blocks].copy() for each in (known.table_index, known.modes, known.levels))
-                )
-            )
+            by_block = {name: getattr(known, name)[blocks].copy() for name in ("table_index", "modes", "levels")}
+            planes.append(replace(known, **by_block))
         quantization = replace(quantization, planes=tuple(planes))
     return replace(
         frame,

@@ -9,14 +9,18 @@ import numpy as np
 from videodeblock.analysis.plan import NO_EVIDENCE, Plan, make_plan
 from videodeblock.clip.decoded import FileClip
 from videodeblock.clip.options import thread_count
+from videodeblock.core.errors import VideoDeblockError
 from videodeblock.core.frame import Frame, working_planes
 from videodeblock.core.quantization import CODED, INTRA
+from videodeblock.evaluate.advice import advice
 from videodeblock.evaluate.forecast import forecast
 from videodeblock.evaluate.metrics import blockiness
 from videodeblock.media.image.still import is_still
+from videodeblock.media.input.dvd import Title, is_disc, read_disc
 from videodeblock.media.input.source import PathLike, paths_of
 from videodeblock.media.input.spool import seekable
 from videodeblock.media.input.video_input import VideoInput
+from videodeblock.transcode.settle import crop_of_bars, key_frames
 from videodeblock.transcode.still import open_still
 
 _VERDICTS = (
@@ -24,23 +28,54 @@ _VERDICTS = (
     (7, "moderately quantized: cleaning will help, most in busy scenes"),
     (0, "finely quantized: cleaning will change little"),
 )
+_QUICKLY_READ, _FEW_FRAMES = 50 << 20, 1000  # then the bars are sought in all key frames, as `--crop auto` does
 
 
 def inspect(
-    source: PathLike, *, per_frame: bool = False, stream: int | None = None, threads: int | None = None
+    source: PathLike,
+    *,
+    per_frame: bool = False,
+    stream: int | None = None,
+    title: int | None = None,
+    threads: int | None = None,
 ) -> dict[str, Any]:
-    """Describes a video or a still, as a dict that is ready for JSON. Only `per_frame` reads the whole file."""
+    """Describes a video, a DVD or a still, as a dict ready for JSON. Only `per_frame` decodes the whole file."""
+    report: dict[str, Any] = {"input": str(source)}
     with seekable(paths_of(source)) as paths:
         if is_still(paths[0]):
             return _inspect_still(paths[0])
-        with FileClip(VideoInput(paths, stream)) as clip:
-            report = {"input": str(source), **_inspect_video(clip, thread_count(threads))}
+        if is_disc(paths[0]):
+            disc = read_disc(paths[0])
+            report |= {
+                "titles": list(map(_describe_title, disc.titles)),
+                "title": disc.title(title).number,
+                "notes": list(disc.notes),
+            }
+            try:
+                disc.title(title).extents()
+            except VideoDeblockError as error:  # the titles are known all the same
+                return report | {"verdict": f"it cannot be cleaned: {error}"}
+        with FileClip(VideoInput(paths, stream, title)) as clip:
+            report |= _inspect_video(clip, thread_count(threads))
+            report |= advice(report, clip.plan.step, {"--stream": stream, "--title": title})
             return report | {"frames": [_frame_row(frame) for frame in clip.frames()]} if per_frame else report
+
+
+def _describe_title(title: Title) -> dict[str, Any]:
+    return {
+        **{"number": title.number, "seconds": float(title.seconds), "chapters": list(map(float, title.chapters))},
+        "audio": [track.language or "und" for track in title.audio],
+        "subtitles": [track.language or "und" for track in title.subtitles],
+    }
 
 
 def _inspect_video(clip: FileClip, threads: int) -> dict[str, Any]:
     runs = clip.sample()
     probe, video, track = clip.probe, clip.video, clip.input.track
+    sampled = (
+        frame for run in runs for frame in run[::4] if (frame.width, frame.height) == (video.width, video.height)
+    )
+    is_short = clip.input.source.size < _QUICKLY_READ and probe.expected_frames < _FEW_FRAMES
     return {
         "container": track.container,
         "streams": clip.input.list_streams(),
@@ -50,6 +85,7 @@ def _inspect_video(clip: FileClip, threads: int) -> dict[str, Any]:
             **{"expected_frames": probe.expected_frames, "field_order": video.field_order},
             "cadence": "soft telecine" if probe.soft_telecine else clip.plan.cadence,
         },
+        "crop": list(crop_of_bars(key_frames(clip) if is_short else sampled, video, is_interlaced=False)),
         "gop": ["".join(frame.picture_type for frame in run) for run in runs],
         **_quantization(clip.plan, [clip.plan.describe(frame) for run in runs for frame in run]),
         "presets": forecast(clip, runs[len(runs) // 2], threads),

@@ -1,11 +1,13 @@
 """Moves pixels between PyAV's frames and ours."""
 
+import re
 from functools import cache
 
 import av
 import numpy as np
 
 from videodeblock.core.colour import Colour
+from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
 from videodeblock.core.layout import is_planar, layout_of
 
@@ -27,6 +29,16 @@ def planar_format(name: str) -> str:
         return f"gray{depth}"
     chroma = "444" if described.chroma_width() == 16 else "422" if described.chroma_height() == 16 else "420"
     return f"yuv{alpha}{chroma}p{depth}"
+
+
+def checked_format(name: str) -> str:
+    """A planar format as FFmpeg names it, from a user's spelling."""
+    name = re.sub(r"(?<=[py])(\d+)$", r"\1le", name.strip().lower())
+    layout_of(name)
+    try:
+        return av.VideoFormat(name).name
+    except ValueError:
+        raise UsageError(f"FFmpeg has no pixel format {name!r}") from None
 
 
 def plane_views(picture: av.VideoFrame) -> list[np.ndarray]:
@@ -53,7 +65,7 @@ def colour_of(picture: av.VideoFrame) -> Colour:
 
 
 def to_av(frame: Frame, *, reuse_source: bool = False) -> av.VideoFrame:
-    """The frame for PyAV. Only the decoder's own frame can carry its captions and field flags."""
+    """The frame for PyAV. Only the decoder's own frame has field flags."""
     picture = frame.source
     if (
         reuse_source

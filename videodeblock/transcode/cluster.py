@@ -2,9 +2,9 @@
 
 import io
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from videodeblock.analysis.plan import Plan
@@ -13,7 +13,8 @@ from videodeblock.clip.options import Restoration
 from videodeblock.core.errors import UsageError, VideoDeblockError
 from videodeblock.media.input.demuxer import LIBRARY_VERSION
 from videodeblock.media.input.packets import Excerpt
-from videodeblock.transcode.job import Advance, Job
+from videodeblock.transcode.counting import Reporter
+from videodeblock.transcode.job import Job, Order
 from videodeblock.transcode.resume.store import Chunk, ChunkStore
 from videodeblock.version import __version__
 
@@ -21,55 +22,46 @@ _CONNECT_SECONDS = 5
 _WAIT_FOR_WORKERS_SECONDS = 600
 
 
-@dataclass(frozen=True)
-class Order:
-    """All that a worker needs for one chunk."""
-
-    job: Job
-    numbers: range
-    excerpt: Excerpt
-    plan: Plan
-    identity: str
-
-
 def identity(restoration: Restoration) -> str:
     """Of the release, the weights and the encoders on the machine where it runs."""
     return f"{__version__} {restoration.weights_digest()} {LIBRARY_VERSION}"
 
 
-def run_order(order: Order) -> tuple[Chunk, bytes]:
-    if identity(order.job.restoration) != order.identity:
+def run_order(job: Job, order: Order, excerpt: Excerpt, plan: Plan, expected: str) -> tuple[Chunk, bytes]:
+    """On a worker."""
+    if identity(job.restoration) != expected:
         raise VideoDeblockError("a worker has another version of videodeblock or PyAV, or other weights")
-    with ExcerptClip(order.excerpt, order.job.source, order.plan) as clip:
-        return encode_alone(order.job, clip, order.numbers)
+    with ExcerptClip(excerpt, job.source, plan) as clip:
+        return encode_alone(job, clip, order)
 
 
-def encode_alone(job: Job, clip: DecodedClip, numbers: range) -> tuple[Chunk, bytes]:
+def encode_alone(job: Job, clip: DecodedClip, order: Order) -> tuple[Chunk, bytes]:
     file = io.BytesIO()
-    with closing(replace(job, stop=numbers.stop).finished(clip, 1)) as finished:
-        return job.encode(finished, numbers, file, 1, id), file.getvalue()
+    with closing(replace(job, stop=order.numbers.stop).finished(clip, 1)) as finished:
+        return job.encode(finished, order, file, 1, id), file.getvalue()
 
 
 def encode_on_cluster(
-    job: Job, clip: DecodedClip, chunks: Iterable[range], store: ChunkStore, address: str, advance: Advance
+    job: Job, clip: DecodedClip, orders: Iterable[Order], store: ChunkStore, address: str, reporter: Reporter
 ) -> None:
     expected = identity(job.restoration)
-    running: deque[tuple[range, Any]] = deque()
+    running: deque[tuple[Order, Any]] = deque()
 
     def collect() -> None:
-        numbers, future = running.popleft()
-        chunk, data = future.result() if future else encode_alone(job, clip, numbers)
+        order, future = running.popleft()
+        chunk, data = future.result() if future else encode_alone(job, clip, order)
         with store.open_next() as file:
             file.write(data)
             store.commit(file, chunk)
-        advance(len(numbers))
+        reporter.advance(len(order.numbers))
 
-    with _connect(address) as client:
+    with _connect(address, reporter.say) as client:
         _check_workers(client, job.restoration, expected)
-        for numbers in chunks:
-            excerpt = Excerpt.cut(clip.index, clip.packets, job.needs(numbers))
-            order = excerpt and Order(job, numbers, excerpt, clip.plan, expected)
-            running.append((numbers, order and client.submit(run_order, order, pure=False)))
+        for order in orders:
+            excerpt = Excerpt.cut(clip.index, clip.packets, job.needs(order.numbers))
+            running.append(
+                (order, excerpt and client.submit(run_order, job, order, excerpt, clip.plan, expected, pure=False))
+            )
             while running and (
                 not running[0][1] or running[0][1].done() or len(running) > 2 * sum(client.nthreads().values())
             ):
@@ -79,7 +71,7 @@ def encode_on_cluster(
 
 
 @contextmanager
-def _connect(address: str) -> Iterator[Any]:
+def _connect(address: str, say: Callable[[str], object]) -> Iterator[Any]:
     try:
         import dask
         import distributed
@@ -90,6 +82,8 @@ def _connect(address: str) -> Iterator[Any]:
     except (OSError, ValueError) as error:
         raise VideoDeblockError(f"cannot reach a Dask scheduler at {address}: {error}") from error
     try:
+        if not client.nthreads():
+            say(f"waiting up to {_WAIT_FOR_WORKERS_SECONDS // 60} minutes for a worker to join {address}")
         client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
         # Packets go through the scheduler on purpose: it can then send them again when a worker is lost.
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):

@@ -1,38 +1,54 @@
 """A job as a value: all that turns a range of a clip into packets, on any machine."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import BinaryIO
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
 from videodeblock.clip.analysed import ANALYSIS_REACH
 from videodeblock.clip.decoded import DecodedClip
-from videodeblock.clip.finished import FinishedClip, Finishing
+from videodeblock.clip.finished.clip import FinishedClip
+from videodeblock.clip.finished.options import Finishing
 from videodeblock.clip.options import Restoration
-from videodeblock.engine.restore import Restored
+from videodeblock.core.frame import Frame
 from videodeblock.media.output.codecs import Encoding, fit_format
-from videodeblock.media.output.encoder import Encoder
+from videodeblock.media.output.encoder import VideoPacket
+from videodeblock.media.output.quality import Curve, level_for
 from videodeblock.media.video_format import VideoFormat
-from videodeblock.transcode.options import Writing
+from videodeblock.transcode.counting import Advance, CountedFrames
+from videodeblock.transcode.rate_control import encode_by_scene, encode_evenly, encode_to_size
 from videodeblock.transcode.resume.store import Chunk, PacketWriter
-from videodeblock.transcode.summary import FrameCounts
 
-Advance = Callable[[int], object]  # is told of so many more input frames done
+
+class Order(NamedTuple):
+    """One chunk to be encoded."""
+
+    numbers: range
+    budget: int | None = None
+    """The bytes that its frames may take."""
+    size: tuple[int, int] | None = None
+    """Of the chunks before it. Without one, its first frame decides."""
 
 
 @dataclass(frozen=True)
 class Job:
     source: VideoFormat
+    step: float
+    """The source's typical one, for frames that have none."""
     first: int
     stop: int | None
     restoration: Restoration
     finishing: Finishing
-    writing: Writing
     encoding: Encoding
+    curve: Curve | None
+    """By which the quality follows the source's; None if the encoder's options fix it."""
 
-    def with_settings(self, finishing: Finishing, encoder_options: Mapping[str, str]) -> "Job":
+    def with_settings(self, finishing: Finishing, options: Mapping[str, str], curve: Curve | None) -> "Job":
         video = fit_format(self.encoding.codec, finishing.output_format(self.source))
-        return replace(self, finishing=finishing, encoding=replace(self.encoding, video=video, options=encoder_options))
+        return replace(
+            self, finishing=finishing, encoding=replace(self.encoding, video=video, options=options), curve=curve
+        )
 
     def finished(self, clip: DecodedClip, threads: int) -> FinishedClip:
         return FinishedClip(clip, self.restoration, self.finishing, threads, self.stop)
@@ -51,37 +67,30 @@ class Job:
     def encode(
         self,
         clip: FinishedClip,
-        numbers: range,
+        order: Order,
         file: BinaryIO,
         threads: int,
         advance: Advance,
-        size: tuple[int, int] | None = None,
+        folder: Path | None = None,
     ) -> Chunk:
-        """Writes one chunk's packets. Without a `size`, its first frame decides."""
-        counts, writer = [FrameCounts()], PacketWriter(file)
+        """Writes one chunk's packets. Frames that may be encoded again wait in `folder`."""
+        numbers, writer, levels = order.numbers, PacketWriter(file), dict[int, float]()
 
-        def watch(restored: Restored) -> None:
-            counts[0] += FrameCounts.of(restored, self.source)
+        def note_level(decoded: Frame) -> None:
+            levels[decoded.index] = level_for(self.encoding.codec, self.curve, decoded, self.step) if self.curve else 0
 
-        frames, done = clip.frames(numbers, watch), numbers.start
+        counted = CountedFrames(clip, numbers, self.source, advance, note_level)
+        frames = iter(counted)
         first = next(frames, None)
-        size = size or ((first.width, first.height) if first else (clip.video.width, clip.video.height))
+        size = order.size or ((first.width, first.height) if first else (clip.video.width, clip.video.height))
         if first is not None:
-            encoder = Encoder(self.encoding_for(size), threads)
-            for frame in chain([first], frames):
-                writer.write(encoder.encode(frame))
-                advance(frame.index + 1 - done)
-                done = frame.index + 1
-            writer.write(encoder.encode(None))
-        if done < numbers.stop:
-            advance(numbers.stop - done)
-        return Chunk(
-            numbers.start,
-            numbers.stop,
-            writer.start_time,
-            writer.end_time,
-            size,
-            writer.delay,
-            writer.checksum,
-            counts[0],
-        )
+            encoding, frames = self.encoding_for(size), chain([first], frames)
+            packets: Iterable[VideoPacket]
+            if order.budget is not None:
+                packets = encode_to_size(frames, encoding, threads, order.budget, levels[first.index], folder)
+            elif self.curve:
+                packets = encode_by_scene(frames, encoding, threads, lambda frame: levels[frame.index])
+            else:
+                packets = encode_evenly(frames, encoding, threads)
+            writer.write(packets)
+        return writer.chunk(numbers, size, counted.counts)

@@ -1,33 +1,74 @@
 """The summary's remarks on what a job converts, leaves out or finds."""
 
 from collections.abc import Iterator
+from contextlib import closing
+from fractions import Fraction
 
 from videodeblock.analysis.plan import NO_EVIDENCE, Plan
 from videodeblock.clip.decoded import FileClip
-from videodeblock.clip.finished import Finishing
-from videodeblock.media.output.codecs import KEEPS_CAPTIONS
+from videodeblock.clip.finished.options import Finishing
+from videodeblock.core.layout import layout_of
+from videodeblock.media.input.demuxer import Demuxer, as_fraction
+from videodeblock.media.input.video_input import VideoInput
+from videodeblock.media.output.captions import KEEPS_CAPTIONS
+from videodeblock.media.output.containers import BROADCAST
+from videodeblock.media.output.tracks.choice import TrackChoice
 from videodeblock.media.video_format import VideoFormat
-from videodeblock.transcode.summary import FrameCounts
+from videodeblock.transcode.counting import FrameCounts
 
 _FINE_STEP = 6.0
+_MPEG2_SHAPES = 4 / 3, 16 / 9, 2.21
+_LOST_CAPTIONS = "closed captions are left out: they need --codec h264, hevc or mpeg2"
 
 
-def format_notes(clip: FileClip, finishing: Finishing, fitted: VideoFormat, codec: str) -> Iterator[str]:
+def disc_notes(source: VideoInput) -> Iterator[str]:
+    yield from source.disc.notes if source.disc else ()
+    if source.title and source.title.angles > 1:
+        yield f"the title has {source.title.angles} angles, and only the first is read"
+
+
+def cut_notes(clip: FileClip, stop: int | None) -> Iterator[str]:
+    if (stop is None or not clip.has(stop)) and (sign := clip.index.table.cut_short):
+        yield f"the file is cut short: {sign}; each track is read as far as it goes"
+
+
+def y4m_notes(clip: FileClip, first: int, tracks: TrackChoice) -> Iterator[str]:
+    if clip.input.track.rotation:
+        yield "YUV4MPEG2 cannot state the rotation: --vf transpose turns the picture itself"
+    with closing(Demuxer(clip.input.source)) as demuxer:
+        streams = demuxer.container.streams
+        starts = [
+            each.start_time * as_fraction(each.time_base) for each in streams.audio if each.start_time is not None
+        ]
+        if len(streams) == 1 or (tracks.audio, tracks.subtitles) == ("none", "none"):
+            return
+    offset = clip.index.origin * clip.index.tick + clip.index.time(first) - starts[0] if starts else 0
+    lead = f", which starts {abs(float(offset)):.3f} s {'after' if offset > 0 else 'before'} the sound"
+    yield (f"YUV4MPEG2 holds only the video{lead * bool(offset)}: an .mkv file or --format matroska keeps the rest")
+
+
+def format_notes(
+    clip: FileClip, finishing: Finishing, fitted: VideoFormat, codec: str, container: str
+) -> Iterator[str]:
     """What the output's codec cannot keep."""
     video, side_data = finishing.output_format(clip.video), clip.probe.side_data
-    padded = (fitted.width, fitted.height) != (video.width, video.height)
-    converted = fitted.format != video.format.replace("yuvj", "yuv")
-    if padded:
+    if (fitted.width, fitted.height) != (video.width, video.height):
         yield (
             f"{video.width}×{video.height} is padded to {fitted.width}×{fitted.height}, as {codec} needs; "
             "--codec ffv1 keeps any size"
         )
-    if converted:
+    if fitted.format != video.format.replace("yuvj", "yuv"):
         yield f"{video.format} is converted to {fitted.format}, the nearest that {codec} holds"
+    if layout_of(clip.video.format).alpha and not layout_of(fitted.format).alpha:
+        yield "the alpha channel is left out: --codec ffv1 or prores keeps it"
     if video.colour.full_range and not fitted.colour.full_range:
         yield f"full range is converted to limited range, for {codec}"
-    if "A53_CC" in side_data and (codec not in KEEPS_CAPTIONS or padded or converted or finishing.side_by_side):
-        yield "closed captions are left out: they need --codec h264, hevc or mpeg2, at the source's size and format"
+    if "A53_CC" in side_data and codec not in KEEPS_CAPTIONS:
+        yield _LOST_CAPTIONS
+    shape = (video.aspect or 1) * Fraction(video.width, video.height)
+    is_legal = video.aspect in (None, 1) or any(abs(shape / legal - 1) < 0.01 for legal in _MPEG2_SHAPES)
+    if codec == "mpeg2" and container in BROADCAST and not is_legal:
+        yield f"MPEG-2 cannot state the aspect ratio {float(shape):.2f}, and takes the nearest; an .mkv file keeps it"
     if video.field_order and codec in ("hevc", "av1"):
         yield (
             f"{codec} codes the fields as woven frames, and only the container flags them; "
@@ -58,9 +99,23 @@ def evidence_notes(plan: Plan, changed: bool) -> Iterator[str]:
         yield "the source is finely quantized, so little was changed; --strength 2 smooths more"
 
 
-def run_notes(clip: FileClip, counts: FrameCounts) -> Iterator[str]:
-    video = clip.video
-    yield from evidence_notes(clip.plan, counts.changed > 0)
+def run_notes(clip: FileClip, finishing: Finishing, codec: str, counts: FrameCounts) -> Iterator[str]:
+    video, is_finished = (
+        clip.video,
+        finishing.output_format(clip.video) != clip.video or finishing.vf or finishing.transform,
+    )
+    if counts.changed or not is_finished:
+        yield from evidence_notes(clip.plan, counts.changed > 0)
+    if any(finishing.crop):
+        yield "{} lines were cut at the top, {} at the bottom, {} on the left and {} on the right".format(
+            *finishing.crop
+        )
+    if finishing.film_clock and counts.dropped + counts.added:
+        yield f"to keep film's constant rate in sync, {counts.dropped} frames were dropped and {counts.added} repeated"
+    elif finishing.deinterlace == "auto" and counts.dropped:
+        yield f"inverse telecine dropped {counts.dropped} of the {counts.frames} frames"
+    if counts.captioned and codec not in KEEPS_CAPTIONS and "A53_CC" not in clip.probe.side_data:
+        yield _LOST_CAPTIONS
     if counts.damaged:
         yield f"{counts.damaged} of the frames are damaged, and were kept as the decoder concealed them"
     if clip.index.table.complete and counts.frames == len(clip) and (rejected := clip.index.table.rejected_packets):

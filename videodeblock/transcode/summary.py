@@ -3,9 +3,6 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from videodeblock.engine.restore import Restored
-from videodeblock.media.video_format import VideoFormat
-
 
 @dataclass(frozen=True)
 class Progress:
@@ -51,27 +48,3 @@ class Summary:
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON."""
         return {**asdict(self), "fps": self.fps, "notes": list(self.notes)}
-
-
-@dataclass(frozen=True)
-class FrameCounts:
-    """They add up over frames and chunks."""
-
-    frames: int = 0
-    changed: int = 0
-    damaged: int = 0
-    rescaled: int = 0
-    fallback: float = 0.0
-    other_aspect: int = 0
-
-    @classmethod
-    def of(cls, restored: Restored, video: VideoFormat) -> "FrameCounts":
-        frame = restored.decoded
-        rescaled, reshaped = (
-            (frame.width, frame.height) != (video.width, video.height),
-            frame.aspect not in (None, video.aspect),
-        )
-        return cls(1, int(restored.changed), int(frame.damaged), int(rescaled), restored.fallback_share, int(reshaped))
-
-    def __add__(self, other: "FrameCounts") -> "FrameCounts":
-        return FrameCounts(*(ours + theirs for ours, theirs in zip(vars(self).values(), vars(other).values())))

@@ -1,11 +1,13 @@
-"""Brings frames to the one size and format that an output has."""
+"""Brings frames to the size and format that an output has."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import av
 import numpy as np
 
 from videodeblock.core.frame import Frame
+from videodeblock.core.layout import layout_of
 from videodeblock.media.pixels import FULL_RANGE, LIMITED_RANGE, planes_of, to_av
 from videodeblock.media.video_format import VideoFormat
 
@@ -22,6 +24,9 @@ def conform(frame: Frame, video: VideoFormat) -> Frame:
     ours = frame.width, frame.height, frame.format, frame.colour.full_range
     if ours == (video.width, video.height, video.format.replace("yuvj", "yuv"), video.colour.full_range):
         return frame
+    is_resampled = (frame.height, frame.layout.subsampling[0]) != (video.height, layout_of(video.format).subsampling[0])
+    if video.field_order and is_resampled and not frame.height % 4 and not video.height % 4:
+        return _conform_fields(frame, video)
     ranges = [FULL_RANGE if colour.full_range else LIMITED_RANGE for colour in (frame.colour, video.colour)]
     matrix = _SWSCALE_MATRICES.get(video.colour.matrix, "ITU601")
     converted: av.VideoFrame = to_av(frame).reformat(
@@ -29,6 +34,39 @@ def conform(frame: Frame, video: VideoFormat) -> Frame:
     )
     planes, pixel_format = planes_of(converted)
     return replace(frame, planes=planes, format=pixel_format, colour=video.colour)
+
+
+def _conform_fields(frame: Frame, video: VideoFormat) -> Frame:
+    field_format = replace(video, height=video.height // 2, field_order=None)
+    fields = [
+        conform(frame.with_planes([plane[parity::2] for plane in frame.planes]), field_format) for parity in (0, 1)
+    ]
+    woven = [np.stack(pair, axis=1).reshape(-1, pair[0].shape[1]) for pair in zip(*(each.planes for each in fields))]
+    return fields[0].with_planes(woven)
+
+
+def crop_frame(frame: Frame, crop: Sequence[int]) -> Frame:
+    """Top, bottom, left and right. Chroma is interpolated where a cut falls between its samples, or its fields'."""
+    if not any(crop):
+        return frame
+    layout, (top, bottom, left, right) = frame.layout, crop
+    height, width = frame.height - top - bottom, frame.width - left - right
+    planes = []
+    for plane, shape, factors in zip(
+        frame.planes, [*layout.shapes(height, width), (height, width)], [*layout.factors, (1, 1)]
+    ):
+        for axis, (start, unit) in enumerate(((top, 1 + (frame.interlaced and factors[0] > 1)), (left, 1))):
+            whole, part = divmod(start, factors[axis] * unit)
+            if not part:
+                plane = plane[(slice(None),) * axis + (slice(whole * unit, whole * unit + shape[axis]),)]
+                continue
+            near, far = (
+                plane.take(np.arange(shape[axis]) + (whole + step) * unit, axis, mode="clip") for step in (0, 1)
+            )
+            weight = part / (factors[axis] * unit)
+            plane = np.rint(near * (1 - weight) + far * weight).astype(plane.dtype)
+        planes.append(plane)
+    return frame.with_planes(planes)
 
 
 def pad_frame(frame: Frame, height: int, width: int) -> Frame:

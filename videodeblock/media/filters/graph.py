@@ -1,13 +1,16 @@
 """FFmpeg's filter graphs, built from their usual text."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import reduce
 
 import av
 from av.filter import Graph
 
 from videodeblock.core.errors import UsageError
+
+_Pad = tuple["av.filter.context.FilterContext", int]
 
 _LABELS = r"(?:\s*\[[^\]]*\])*"
 _FILTER = re.compile(
@@ -18,20 +21,35 @@ _FILTER = re.compile(
 class FilterGraph:
     """A graph with one video input and one output."""
 
-    def __init__(self, text: str, like: av.VideoFrame, time_base: Fraction = Fraction(1, 25)) -> None:
-        self._graph, self._time_base = Graph(), time_base
-        self._graph.threads = 1
-        described = {"video_size": f"{like.width}x{like.height}", "pix_fmt": like.format.name, "pixel_aspect": "1/1"}
-        described |= {"time_base": str(time_base), "frame_rate": str(1 / time_base)}
+    def __init__(
+        self,
+        text: str | Sequence[str],
+        like: av.VideoFrame,
+        time_base: Fraction = Fraction(1, 25),
+        rate: Fraction | None = None,
+        aspect: Fraction = Fraction(1),
+    ) -> None:
+        """Several texts are graphs that follow one another."""
+        texts = [text] if isinstance(text, str) else text
+        text = ",".join(filter(None, texts))
+        self._graph, self._time_base, self._text = Graph(), time_base, text
+        self._graph.threads, self._period = 1, round(1 / (rate * time_base)) if rate else 1
+        described = {
+            "video_size": f"{like.width}x{like.height}",
+            "pix_fmt": like.format.name,
+            "pixel_aspect": str(aspect),
+        }
+        described |= {"time_base": str(time_base), "frame_rate": str(rate or 1 / time_base)}
         described |= {"colorspace": str(int(like.colorspace)), "range": str(int(like.color_range))}
         try:
-            self._build(text, self._graph.add("buffer", **described))
+            last, pad = reduce(self._build, texts, (self._graph.add("buffer", **described), 0))
+            last.link_to(self._graph.add("buffersink"), pad, 0)
             self._graph.configure()
         except (av.FFmpegError, ValueError, LookupError) as error:
             raise UsageError(f"cannot build the filter graph {text!r}: {error}") from error
 
-    def _build(self, text: str, source: av.filter.context.FilterContext) -> None:
-        carried, labelled, wanted, at = [(source, 0)], {}, [], 0
+    def _build(self, source: _Pad, text: str) -> _Pad:
+        carried, labelled, wanted, at = [source], {}, [], 0
         while at < len(text):
             match = _FILTER.match(text, at)
             if match is None:
@@ -39,6 +57,8 @@ class FilterGraph:
             arguments = re.sub(
                 r"'([^']*)'|\\(.)", lambda quoted: quoted[1] or quoted[2] or "", match["arguments"] or ""
             )
+            if match["name"] not in av.filter.filters_available:
+                raise ValueError(f"the FFmpeg that comes with PyAV has no filter {match['name']!r}")
             node = self._graph.add(match["name"], arguments.strip() or None)
             inputs, outputs = (re.findall(r"\[([^\]]*)\]", match[side]) for side in ("inputs", "outputs"))
             if at == 0 and inputs:
@@ -52,19 +72,21 @@ class FilterGraph:
         for label, node, pad in wanted:
             earlier, its_pad = labelled.pop(label)
             earlier.link_to(node, its_pad, pad)
-        [(last, pad)] = [*carried, *labelled.values()]
-        last.link_to(self._graph.add("buffersink"), pad, 0)
+        [last] = [*carried, *labelled.values()]
+        return last
 
     def push(self, picture: av.VideoFrame | None, number: int = 0) -> Iterator[av.VideoFrame]:
         """Gives the graph its next frame, or None at the end, and yields what is ready."""
         if picture is not None:
-            picture.pts, picture.time_base, picture.duration = number, self._time_base, 1
+            picture.pts, picture.time_base, picture.duration = number, self._time_base, self._period
         self._graph.push(picture)
         while True:
             try:
                 filtered = self._graph.pull()
             except (av.BlockingIOError, av.EOFError):
                 return
+            except av.FFmpegError as error:
+                raise UsageError(f"the filter graph {self._text!r} fails: {error}") from error
             assert isinstance(filtered, av.VideoFrame)
             yield filtered
 

@@ -9,6 +9,7 @@ import av
 from videodeblock.core.frame import Frame
 from videodeblock.media.input.demuxer import as_fraction
 from videodeblock.media.input.evidence import Describe, evidence_reader
+from videodeblock.media.input.side_data import side_data_of
 from videodeblock.media.input.track import prepare_decoder
 from videodeblock.media.pixels import colour_of, planes_of
 
@@ -37,6 +38,7 @@ class Decoded(NamedTuple):
             damaged=self.is_damaged,
             source=picture,
             aspect=self.aspect,
+            captions=bytes(side_data_of(picture).get("A53_CC", b"")),
         )
         return self.describe(frame)
 

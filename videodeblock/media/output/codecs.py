@@ -7,11 +7,10 @@ from fractions import Fraction
 from typing import Any
 
 import av
-import numpy as np
 
 from videodeblock.core.errors import UsageError
 from videodeblock.core.layout import is_planar, layout_of
-from videodeblock.media.output.compress import fixed_quantizer
+from videodeblock.media.output.quality import level_options
 from videodeblock.media.pixels import FULL_RANGE, LIMITED_RANGE
 from videodeblock.media.video_format import VideoFormat
 
@@ -23,32 +22,26 @@ ENCODERS = {
     "ffv1": "ffv1",
     "mpeg2": "mpeg2video",
 }
-KEEPS_CAPTIONS = ("h264", "hevc", "mpeg2")
+RAW = "rawvideo"  # only for pipes
 
-_CRF_BY_STEP = {1: 1.5, 4: 7.5, 12: 11.5, 32: 17.3, 100: 24}  # for x264
-_CRF_LIMITS = {"h264": 51, "hevc": 51, "av1": 63}
 _PRIVATE_PARAMETERS = ("x264-params", "x265-params", "svtav1-params")
 _FIELD_ORDERS = {None: 1, "top": 2, "bottom": 3}
 _MPEG2_RATES = [*map(Fraction, (24, 25, 30, 50, 60)), *(Fraction(rate, 1001) for rate in (24000, 30000, 60000))]
 
 
-def check_choice(codec: str, crf: float | None) -> None:
+def check_codec(codec: str) -> None:
     if codec not in ENCODERS:
         raise UsageError(f"unknown codec {codec!r}: use {', '.join(ENCODERS)}")
-    if crf is not None and codec not in _CRF_LIMITS:
-        raise UsageError(f"a CRF does not apply to {codec}, only to {', '.join(_CRF_LIMITS)}")
-    if crf is not None and not 0 <= crf <= _CRF_LIMITS[codec]:
-        raise UsageError(f"the CRF of {codec} must be from 0 to {_CRF_LIMITS[codec]}, not {crf}")
 
 
-def default_crf(codec: str, step: float) -> float:
-    """Keeps the encoder's error well under the source's, whose typical quantizer step is `step`."""
-    crf = float(np.interp(math.log2(step), np.log2(list(_CRF_BY_STEP)), list(_CRF_BY_STEP.values())))
-    return round({"hevc": crf - 0.5, "av1": max(1.3 * crf - 6, 1)}.get(codec, crf), 1)
+def encoder_name(codec: str) -> str:
+    return RAW if codec == RAW else ENCODERS[codec]
 
 
 def fit_format(codec: str, video: VideoFormat) -> VideoFormat:
     """The nearest format and size that the codec takes."""
+    if codec == RAW:
+        return replace(video, format=video.format.replace("yuvj", "yuv"))
     offered = [each.name for each in av.Codec(ENCODERS[codec], "w").video_formats or () if is_planar(each.name)]
     offered = [name for name in offered if "yuvj" not in name and (codec == "ffv1" or not layout_of(name).rgb)]
     ours = layout_of(video.format)
@@ -104,10 +97,16 @@ class Encoding:
         rate = self.video.rate.limit_denominator(1001)
         return min(_MPEG2_RATES, key=lambda legal: abs(legal - rate)) if self.codec == "mpeg2" else rate
 
+    def at_level(self, level: float) -> "Encoding":
+        """With this CRF or quantizer."""
+        return replace(self, options={**level_options(self.codec, level), **self.options})
+
     def configure(self, context: Any, threads: int) -> None:
         video = self.video
         context.width, context.height, context.pix_fmt = video.width, video.height, video.format
         context.time_base, context.framerate, context.bit_rate = 1 / self.rate, self.rate, 0
+        if self.codec == "mpeg2":  # which derives its VBV buffer from this, also at a fixed quantizer
+            context.bit_rate = 45 * video.width * video.height
         context.thread_count, context.thread_type = threads, "AUTO"
         context.color_range = FULL_RANGE if video.colour.full_range else LIMITED_RANGE
         context.colorspace = video.colour.matrix
@@ -126,25 +125,11 @@ class Encoding:
 
 
 def choose_encoding(
-    codec: str,
-    video: VideoFormat,
-    step: float,
-    crf: float | None,
-    given: Mapping[str, str],
-    global_header: bool = True,
-    is_fast: bool = False,
+    codec: str, video: VideoFormat, own: Mapping[str, str], given: Mapping[str, str], global_header: bool = True
 ) -> Encoding:
-    """`given` are the user's options. With `is_fast`, x264 takes a fraction of the time, for an eighth more bytes."""
-    video, crf = fit_format(codec, video), default_crf(codec, step) if crf is None else crf
-    quality = {} if {"b", "qp"} & given.keys() else {"crf": str(round(crf) if codec == "av1" else crf)}
-    # Psycho-visual tuning would spend bits on putting back the kind of noise that was just removed.
-    own = {
-        "h264": {**quality, "preset": "superfast" if is_fast else "fast", "tune": "psnr"},
-        "hevc": {**quality, "tune": "psnr"},
-        "av1": {**quality, "preset": "7"},
-        "mpeg2": fixed_quantizer(min(max(round(step / 6), 1), 6)) if quality else {},
-    }.get(codec, {})
-    return Encoding(codec, video, merge_options(usual_options(codec, video) | own, given), global_header)
+    """`own` are our options for quality, and `given` the user's, which have the last word."""
+    video = fit_format(codec, video)
+    return Encoding(codec, video, merge_options(merge_options(usual_options(codec, video), own), given), global_header)
 
 
 def merge_options(own: Mapping[str, str], given: Mapping[str, str]) -> dict[str, str]:
@@ -159,7 +144,10 @@ def merge_options(own: Mapping[str, str], given: Mapping[str, str]) -> dict[str,
 def usual_options(codec: str, video: VideoFormat) -> dict[str, str]:
     """Those that have no part in the quality. Unfinished jobs of format 1 go on with them too."""
     if codec == "h264":
-        return {"x264-params": ":".join(["stitchable=1", *_hdr_parameters(codec, video, "mastering-display", "cll")])}
+        return {
+            "a53cc": "0",
+            "x264-params": ":".join(["stitchable=1", *_hdr_parameters(codec, video, "mastering-display", "cll")]),
+        }
     if codec == "hevc":
         parameters = [
             "log-level=none",
@@ -167,12 +155,14 @@ def usual_options(codec: str, video: VideoFormat) -> dict[str, str]:
             "open-gop=0",
             *_hdr_parameters(codec, video, "master-display", "max-cll"),
         ]
-        return {"a53cc": "1", "x265-params": ":".join(parameters)}
+        return {"a53cc": "0", "x265-params": ":".join(parameters)}
     if codec == "av1":
         parameters = _hdr_parameters(codec, video, "mastering-display", "content-light")
         return {"svtav1-params": ":".join(parameters)} if parameters else {}
     if codec == "mpeg2":
-        return {"g": "15", "bf": "2", "intra_vlc": "1"}
+        return {"g": "15", "bf": "2", "intra_vlc": "1", "a53cc": "0"}
+    if codec == RAW:
+        return {}
     if codec == "prores":
         return {"profile": "hq" if "422" in video.format else "4444"}
     return {"g": "1"} if min(video.width, video.height) < 64 else {"level": "3", "g": "1", "slices": "4"}

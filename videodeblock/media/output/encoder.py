@@ -2,26 +2,26 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
 import av
 
-from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
 from videodeblock.core.layout import layout_of
 from videodeblock.media.filters.conform import conform
 from videodeblock.media.filters.graph import FilterGraph
 from videodeblock.media.input.index.order import padded_packet
-from videodeblock.media.output.codecs import ENCODERS, Encoding
+from videodeblock.media.output.captions import with_captions
+from videodeblock.media.output.codecs import Encoding, encoder_name
 from videodeblock.media.pixels import planes_of, to_av
 
 TICK = Fraction(1, 120_000)  # divides milliseconds and the periods of all usual frame rates
 _DECODERS = {"av1": "libdav1d", "mpeg2": "mpeg2video"}
 
-# PyAV 19 warns of an unknown option, which `check_encoding` reports as an error.
+# PyAV 19 warns of an unknown option, which `check_options` reports as an error.
 warnings.filterwarnings("ignore", "The .* encoder did not use these options", module=__name__)
 
 
@@ -40,13 +40,13 @@ class Encoder:
 
     def __init__(self, encoding: Encoding, threads: int) -> None:
         os.environ.setdefault("SVT_LOG", "0")  # it would print its settings
-        self._video = encoding.video
-        self._context = av.CodecContext.create(ENCODERS[encoding.codec], "w")
+        self._video, self._codec = encoding.video, encoding.codec
+        self._context = av.CodecContext.create(encoder_name(encoding.codec), "w")
         encoding.configure(self._context, threads)
         self._context.open()
         self.header: bytes = self._context.extradata or b""
         self.unused_options = list(self._context.options)
-        self._times: dict[int, tuple[int, int]] = {}
+        self._times: dict[int, tuple[int, int, bytes]] = {}
         self._sent = self._received = 0
         self._field_setter: FilterGraph | None = None
 
@@ -56,12 +56,12 @@ class Encoder:
         if frame is not None:
             picture = self._flagged(to_av(conform(frame, self._video), reuse_source=True))
             picture.pts, picture.time_base, picture.duration = self._sent, self._context.time_base, 1
-            self._times[self._sent] = round(frame.time / TICK), round(frame.duration / TICK)
+            self._times[self._sent] = round(frame.time / TICK), round(frame.duration / TICK), frame.captions
             self._sent += 1
         for packet in self._context.encode(picture):  # type: ignore[attr-defined]
-            yield VideoPacket(
-                *self._times.pop(packet.pts), self._received - packet.pts, packet.is_keyframe, bytes(packet)
-            )
+            time, duration, captions = self._times.pop(packet.pts)
+            data = with_captions(self._codec, bytes(packet), captions)
+            yield VideoPacket(time, duration, self._received - packet.pts, packet.is_keyframe, data)
             self._received += 1
 
     def _flagged(self, picture: av.VideoFrame) -> av.VideoFrame:
@@ -74,18 +74,13 @@ class Encoder:
         return next(self._field_setter.push(picture, self._sent))
 
 
-def check_encoding(encoding: Encoding, given: Mapping[str, str]) -> None:
-    """Refuses bad options, of which the user gave these, before the work starts."""
-    video = encoding.video
-    try:
-        encoder = Encoder(encoding, 1)
-    except (av.FFmpegError, ValueError) as error:
-        options = f" with the options {dict(given)}" if given else ""
-        raise UsageError(
-            f"{encoding.codec} cannot encode {video.width}×{video.height} {video.format}{options}"
-        ) from error
-    if unknown := [key for key in encoder.unused_options if key in given]:
-        raise UsageError(f"the {encoding.codec} encoder has no option {unknown[0]!r}")
+def ended(codec: str, packets: Iterable[VideoPacket]) -> Iterator[VideoPacket]:
+    """The packets of a whole stream, with the end code that FFmpeg's MPEG-2 encoder leaves out."""
+    last = None
+    for packet in packets:
+        yield from [last] if last else ()
+        last = packet
+    yield from [last._replace(data=last.data + b"\0\0\1\xb7" * (codec == "mpeg2"))] if last else ()
 
 
 def decode_packets(encoding: Encoding, packets: Iterable[VideoPacket]) -> list[Frame]:

@@ -1,7 +1,9 @@
 """Guards an output: one job at a time, nothing overwritten by accident, and no file until it is whole."""
 
+import hashlib
 import os
 import shutil
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,6 +12,7 @@ from videodeblock.core.errors import UsageError, VideoDeblockError
 from videodeblock.media.input.source import explained
 
 WORK_SUFFIX = ".videodeblock-work"
+_LONGEST_NAME = 255  # bytes
 
 
 def check_output(output: Path, inputs: Sequence[Path], overwrite: bool) -> None:
@@ -22,15 +25,35 @@ def check_output(output: Path, inputs: Sequence[Path], overwrite: bool) -> None:
             raise VideoDeblockError(f"{output} exists; --overwrite replaces it")
 
 
+def work_folder(output: Path) -> Path:
+    name = os.fsencode(output.name)
+    if len(name) + len(WORK_SUFFIX) > _LONGEST_NAME:
+        return output.with_name(f"{output.name[:40]}-{hashlib.sha256(name).hexdigest()[:12]}{WORK_SUFFIX}")
+    return output.with_name(output.name + WORK_SUFFIX)
+
+
+def _publish(partial: Path, output: Path, overwrite: bool) -> None:
+    """A link, unlike a renaming, fails if the name has been taken."""
+    if not overwrite:
+        with suppress(OSError):  # also where there are no links
+            os.link(partial, output)
+            return
+        if os.path.lexists(output):
+            raise VideoDeblockError(
+                f"{output} appeared during the job, and is left alone; the same command with --overwrite replaces it"
+            )
+    partial.replace(output)
+
+
 @contextmanager
-def claim(output: Path, inputs: Sequence[Path], overwrite: bool) -> Iterator[Path]:
+def claim(output: Path, inputs: Sequence[Path], overwrite: bool, keep_date: bool = False) -> Iterator[Path]:
     """Yields the name under which to write, in a locked work folder, and on success moves that file into place.
 
     After a failure the folder stays only if it holds finished chunks.
     """
     from filelock import FileLock, Timeout  # slow to import, and pipes do not need it
 
-    folder = output.with_name(output.name + WORK_SUFFIX)
+    folder = work_folder(output)
     partial = folder / f"partial{output.suffix}"
     with explained(f"write {output}"):
         check_output(output, inputs, overwrite)
@@ -46,7 +69,9 @@ def claim(output: Path, inputs: Sequence[Path], overwrite: bool) -> Iterator[Pat
             yield partial
             with partial.open("r+b") as file:
                 os.fsync(file.fileno())
-            partial.replace(output)
+            if keep_date:
+                os.utime(partial, ns=(time.time_ns(), inputs[0].stat().st_mtime_ns))
+            _publish(partial, output, overwrite)
             finished = True
         finally:
             with suppress(OSError):

@@ -16,10 +16,20 @@ def is_folder(output: PathLike) -> bool:
     return os.fspath(output).endswith(("/", os.sep)) or Path(output).is_dir()
 
 
-def output_name(path: Path, title: int | None = None) -> str:
+def output_name(path: Path, title: int | None = None, suffix: str = ".mkv") -> str:
     """Such as `film.clean.mkv`, `photo.clean.png` or `FILM.title-02.clean.mkv`."""
     stem = read_disc(path).name if is_disc(path) else path.stem
-    return f"{stem}{'' if title is None else f'.title-{title:02}'}{CLEAN_MARK}{'.png' if is_still(path) else '.mkv'}"
+    return f"{stem}{'' if title is None else f'.title-{title:02}'}{CLEAN_MARK}{'.png' if is_still(path) else suffix}"
+
+
+def default_suffix(profile: str | None) -> str:
+    return ".mp4" if profile == "device" else ".mkv"
+
+
+def title_numbers(path: Path) -> list[int]:
+    if not is_disc(path):
+        raise UsageError(f"--title applies to a DVD, and {path} is none")
+    return [title.number for title in read_disc(path).titles]
 
 
 def home_of(path: Path) -> Path:
@@ -27,9 +37,9 @@ def home_of(path: Path) -> Path:
     return (read_disc(path).path if is_disc(path) else path).parent
 
 
-def output_for(path: Path, output: PathLike | None, title: int | None = None) -> Path:
+def output_for(path: Path, output: PathLike | None, title: int | None = None, suffix: str = ".mkv") -> Path:
     if output is not None and not is_folder(output):
         return Path(output)
     if path == PIPE:
         raise UsageError("piped input has no name, so the output needs one")
-    return (home_of(path) if output is None else Path(output)) / output_name(path, title)
+    return (home_of(path) if output is None else Path(output)) / output_name(path, title, suffix)

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from videodeblock.clip.decoded import FileClip
+from videodeblock.clip.finished.options import Finishing
 from videodeblock.clip.options import Restoration
 from videodeblock.core.frame import working_planes
 from videodeblock.media.filters.conform import conform
@@ -21,14 +22,23 @@ from videodeblock.media.output.codecs import merge_options, usual_options
 from videodeblock.media.output.compress import fixed_quantizer
 from videodeblock.media.output.encoder import decode_packets
 from videodeblock.transcode.job import Job
+from videodeblock.transcode.options import Writing
 from videodeblock.transcode.resume.store import Chunk, ChunkStore, write_record
+
+OPTIONS = {
+    *("stream", "first", "stop", "start", "end", "method", "fallback", "strength", "deinterlace", "side_by_side"),
+    *("codec", "crf", "encoder_option"),
+}
+"""A command with any other is not one of that release's."""
 
 _CRF_BY_STEP = {1: 1.5, 4: 7.5, 12: 11.5, 32: 17.3, 100: 24}
 _CHECKED_FRAMES = 6
 _GREATEST_ERROR = 16.0  # rms; cleaning and encoding change less, and a wrong header or frame more
 
 
-def adopt(folder: Path, clip: FileClip, job: Job, store: ChunkStore, warn: Callable[[str], object]) -> Job:
+def adopt(
+    folder: Path, clip: FileClip, job: Job, writing: Writing, store: ChunkStore, warn: Callable[[str], object]
+) -> Job:
     """Puts the chunks that seem to be this job's into the empty store, and returns the job to go on with."""
     landmarks: list[list[Any] | None] = []
 
@@ -41,7 +51,7 @@ def adopt(folder: Path, clip: FileClip, job: Job, store: ChunkStore, warn: Calla
     old = ChunkStore(folder, parse)
     if not old.chunks:
         return job
-    begun = job.with_settings(replace(job.finishing, phase=job.first), _encoder_options(job, clip.plan.step))
+    begun = job.with_settings(_finishing(job, clip), _encoder_options(job, writing), None)
     chunks = _renumbered(old.chunks, landmarks, clip, begun)
     if not chunks or not _shows_the_input(old, clip, begun):
         return job
@@ -100,9 +110,19 @@ def _shows_the_input(old: ChunkStore, clip: FileClip, job: Job) -> bool:
     )
 
 
-def _encoder_options(job: Job, step: float) -> dict[str, str]:
+def _finishing(job: Job, clip: FileClip) -> Finishing:
+    """That release gave soft-telecined frames their own times, and chose one way to deinterlace for the whole film."""
+    mode = job.finishing.deinterlace
+    if mode == "auto":
+        mode = {"interlaced": "single", "telecine": "film"}.get(clip.plan.cadence)
+    elif mode == "film" and clip.probe.soft_telecine:
+        mode = None
+    return replace(job.finishing, deinterlace=mode, phase=job.first, film_clock=False)
+
+
+def _encoder_options(job: Job, writing: Writing) -> dict[str, str]:
     """As the release of format 1 set them."""
-    encoding, writing = job.encoding, job.writing
+    encoding, step = job.encoding, job.step
     crf = float(np.interp(math.log2(step), np.log2(list(_CRF_BY_STEP)), list(_CRF_BY_STEP.values())))
     crf = round({"hevc": crf - 0.5, "av1": max(1.3 * crf - 6, 1)}.get(encoding.codec, crf), 1)
     crf = crf if writing.crf is None else writing.crf

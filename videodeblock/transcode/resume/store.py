@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from videodeblock.media.output.encoder import VideoPacket
-from videodeblock.transcode.summary import FrameCounts
+from videodeblock.transcode.counting import FrameCounts
 
 _PACKET = struct.Struct("<qqi?I")  # time, duration, delay, key, size
 
@@ -29,6 +29,8 @@ class Chunk:
     delay: int
     checksum: int
     counts: FrameCounts
+    payload: int = 0
+    """The bytes of its packets."""
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> "Chunk":
@@ -38,7 +40,7 @@ class Chunk:
 class PacketWriter:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
-        self.checksum = self.delay = 0
+        self.checksum = self.delay = self.payload = 0
         self.start_time: int | None = None
         self.end_time: int | None = None
 
@@ -46,9 +48,14 @@ class PacketWriter:
         for packet in packets:
             record = _PACKET.pack(*packet[:4], len(packet.data)) + packet.data
             self._file.write(record)
+            self.payload += len(packet.data)
             self.checksum, self.delay = zlib.crc32(record, self.checksum), max(self.delay, packet.delay)
             self.start_time = packet.time if self.start_time is None else min(self.start_time, packet.time)
             self.end_time = max(self.end_time or 0, packet.time + packet.duration)
+
+    def chunk(self, numbers: range, size: tuple[int, int], counts: FrameCounts) -> Chunk:
+        times = self.start_time, self.end_time
+        return Chunk(numbers.start, numbers.stop, *times, size, self.delay, self.checksum, counts, self.payload)
 
 
 class ChunkStore:

@@ -1,0 +1,1 @@
+"""What becomes of restored frames on their way out: deinterlacing, crop, filters, depth."""
