@@ -152,20 +152,13 @@ def test_a_file_that_is_cut_short_is_named(tmp_path, name):
 
 
 def test_each_track_of_a_cut_mp4_is_read_as_far_as_it_goes(tmp_path):
-    """Most of the sound lies behind all of the picture."""
+    """Most of the sound lay behind all of the picture, and is gone."""
     whole, path = write(tmp_path / "whole.mp4", pictures(75, SMALL), "mpeg4", sound="aac"), tmp_path / "cut.mp4"
-    with (
-        av.open(str(whole)) as source,
-        av.open(str(path), "w", container_options={"movflags": "+faststart", "max_interleave_delta": "1"}) as output,
-    ):
-        streams = [output.add_stream_from_template(each) for each in source.streams]
-        for packet in sorted(
-            (each for each in source.demux() if each.size), key=lambda each: each.stream_index and each.pts > 9000
-        ):
-            packet.stream = streams[packet.stream_index]
-            output.mux(packet)
-    os.truncate(path, path.stat().st_size - 6000)
-    assert len(read(path).frames) < 75
+    data = bytearray(whole.read_bytes())
+    table = data.rindex(b"stco") + 12
+    np.frombuffer(data, ">u4", int.from_bytes(data[table - 4 : table]), table)[5:] += len(data)
+    path.write_bytes(data)
+    assert len(read(path).frames) < 50
     after, summary = clean(path, tmp_path)
     assert after.pixels == read(whole).pixels and any("cut short" in note for note in summary.notes)
 

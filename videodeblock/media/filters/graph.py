@@ -72,7 +72,7 @@ class FilterGraph:
         for label, node, pad in wanted:
             earlier, its_pad = labelled.pop(label)
             earlier.link_to(node, its_pad, pad)
-        [last] = [*carried, *labelled.values()]
+        [last] = carried + list(labelled.values())
         return last
 
     def push(self, picture: av.VideoFrame | None, number: int = 0) -> Iterator[av.VideoFrame]:
