@@ -109,7 +109,7 @@ def test_the_default_quality_follows_each_scene(tmp_path):
         ({}, "0", "1:0.00"),
         ({"crf": 18}, "1", "1:1.00"),
         ({"encoder_option": {"b": "300k"}}, "1", "1:1.00"),
-        ({"size": "1x"}, "0", "3:0.70"),
+        ({"size": "1x"}, "0", "3:0.40"),
     ],
 )
 def test_a_users_own_rate_means_what_it_does_elsewhere(tmp_path, film, options, psy, aq):

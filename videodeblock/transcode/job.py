@@ -20,6 +20,9 @@ from videodeblock.transcode.counting import Advance, CountedFrames
 from videodeblock.transcode.rate_control import encode_by_scene, encode_evenly, encode_to_size
 from videodeblock.transcode.resume.store import Chunk, PacketWriter
 
+# The least share of its budget that a chunk takes. What is left goes to those after it, if this machine has any.
+_FILL, _LAST_FILL = 0.93, 0.985
+
 
 class Order(NamedTuple):
     """One chunk to be encoded."""
@@ -87,7 +90,10 @@ class Job:
             encoding, frames = self.encoding_for(size), chain([first], frames)
             packets: Iterable[VideoPacket]
             if order.budget is not None:
-                packets = encode_to_size(frames, encoding, threads, order.budget, levels[first.index], folder)
+                least = order.budget * (_LAST_FILL if numbers.stop == self.stop else _FILL)
+                packets = encode_to_size(
+                    frames, encoding, threads, range(int(least), order.budget + 1), levels[first.index], folder
+                )
             elif self.curve:
                 packets = encode_by_scene(frames, encoding, threads, lambda frame: levels[frame.index])
             else:

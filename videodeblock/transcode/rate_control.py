@@ -17,7 +17,6 @@ from videodeblock.media.output.quality import CRF_RANGES
 
 _SCENE_FRAMES = 12  # over which a scene's level is judged
 _NEW_SCENE = 2.0  # in CRF; each change costs a key frame
-_CLOSE_ENOUGH = 0.97
 _MOST_PASSES = 7
 _CRF_PER_HALVING = {"h264": 6.0, "hevc": 6.0, "av1": 12.0}
 
@@ -47,11 +46,13 @@ def encode_by_scene(
 
 
 def encode_to_size(
-    frames: Iterable[Frame], encoding: Encoding, threads: int, budget: int, level: float, folder: Path | None
+    frames: Iterable[Frame], encoding: Encoding, threads: int, budget: range, level: float, folder: Path | None
 ) -> list[VideoPacket]:
-    """The best encoding within so many bytes, or the smallest there is. The frames wait in a file in `folder`."""
+    """An encoding whose bytes are in this range, or else the nearest below it, or the smallest there is.
+
+    The frames wait in a file in `folder`."""
     least, most = max(CRF_RANGES[encoding.codec][0], 1), CRF_RANGES[encoding.codec][1]  # 0 is another profile
-    sizes: dict[float, int] = {}
+    sizes, limit = dict[float, int](), budget.stop - 1
     best: list[VideoPacket] = []
     with tempfile.TemporaryFile(dir=folder) as spool:
 
@@ -69,14 +70,13 @@ def encode_to_size(
             packets = list(encode_evenly(replayed() if sizes else spooled(), encoding.at_level(level), threads))
             size = sum(len(packet.data) for packet in packets)
             if all(
-                (size <= budget, -abs(size - budget)) > (other <= budget, -abs(other - budget))
-                for other in sizes.values()
+                (size <= limit, -abs(size - limit)) > (other <= limit, -abs(other - limit)) for other in sizes.values()
             ):
                 best = packets
-            sizes[level], fits = size, size <= budget or any(other <= budget for other in sizes.values())
-            if _CLOSE_ENOUGH * budget <= size <= budget or (fits and len(sizes) >= _MOST_PASSES):
+            sizes[level], fits = size, size <= limit or any(other <= limit for other in sizes.values())
+            if size in budget or (fits and len(sizes) >= _MOST_PASSES):
                 break
-            level = _next_level(sizes, (1 + _CLOSE_ENOUGH) / 2 * budget, encoding.codec)
+            level = _next_level(sizes, (budget.start + limit) / 2, encoding.codec)
     return best
 
 

@@ -14,8 +14,8 @@ CRF_RANGES = {"h264": (0, 51), "hevc": (0, 51), "av1": (1, 63)}  # SVT-AV1 takes
 Curve = Sequence[Sequence[float]]
 """Points of a source's quantizer step, and the CRF or quantizer that keeps the encoder's error well under it."""
 
-_X264_CURVE = (1, 1.0), (4, 5.5), (12, 11.5), (32, 17.3), (100, 24)
-_DENSE_LEVELS = (0.1, 0.5), (0, 4.5)  # shares of levels that are not 0, and what they take off the CRF
+_X264_CURVE = (1, 1.0), (4, 6.3), (12, 12.5), (32, 18.3), (100, 25)
+_DENSE_LEVELS = (0.08, 0.4), (0, 5.3)  # shares of levels that are not 0, and what they take off the CRF
 
 
 def check_crf(codec: str, crf: float | None) -> None:
@@ -35,7 +35,7 @@ def default_curve(codec: str) -> Curve | None:
 
 def size_curve(codec: str) -> Curve:
     """A first guess at the CRF that gives about the source's size."""
-    return [(step, crf + (14 if codec == "av1" else 7)) for step, crf in default_curve(codec) or ()]
+    return [(step, crf + (14 if codec == "av1" else 6)) for step, crf in default_curve(codec) or ()]
 
 
 def level_for(codec: str, curve: Curve, frame: Frame, usual_step: float) -> float:
@@ -78,8 +78,9 @@ def tuning(codec: str, aim: str, is_fast: bool) -> dict[str, str]:
     if aim == "own" or codec not in CRF_RANGES:
         return preset
     dark_areas = {
-        "h264": {"x264-params": "aq-mode=3:aq-strength=0.7"},
-        "hevc": {"x265-params": "aq-mode=3:aq-strength=0.7"},
+        "h264": {"x264-params": "aq-mode=3:aq-strength=0.4"},
+        "hevc": {"x265-params": "aq-mode=3:aq-strength=0.4"},
         "av1": {"svtav1-params": "enable-variance-boost=1"},
     }
-    return preset | ({} if codec == "av1" else {"tune": "psnr"}) | (dark_areas[codec] if aim == "size" else {})
+    even_frames = {"x264-params": "qcomp=0.75"} if codec == "h264" else {}  # or B frames may end worse than they came
+    return preset | ({} if codec == "av1" else {"tune": "psnr"}) | (dark_areas[codec] if aim == "size" else even_frames)
