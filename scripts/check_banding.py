@@ -23,6 +23,7 @@ JOBS = {
     "lossless": {"codec": "ffv1"},
     "--size 0.8x": {"size": "0.8x"},
     "the same without adaptive quantization": {"size": "0.8x", "encoder_option": {"x264-params": "aq-mode=0"}},
+    "--size 0.8x in 10 bits": {"size": "0.8x", "pix_fmt": "yuv420p10le"},
     "--crf 18": {"crf": 18},
     "the same with tune=psnr": {"crf": 18, "encoder_option": {"tune": "psnr"}},
 }
