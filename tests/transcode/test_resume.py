@@ -12,6 +12,9 @@ import pytest
 from media_files import CLIPS, COMMAND, ROOT, pictures, psnr, read, run, woven, write
 
 import videodeblock as vd
+from videodeblock.media.output.codecs import choose_encoding
+from videodeblock.media.output.quality import tuning
+from videodeblock.transcode.rate_control import encode_evenly
 
 OPTIONS = {"preset": "fast", "codec": "ffv1"}
 FLAGS = ["--preset", "fast", "--codec", "ffv1", "--chunk-frames", "10", "--threads", "1"]
@@ -149,6 +152,13 @@ def test_the_same_command_writes_the_same_packets_in_chunks_that_end_at_cuts(tmp
             outputs.append([(packet.pts, packet.is_keyframe, bytes(packet)) for packet in container.demux()])
     assert outputs[0] == outputs[1]
     assert [time // 40 for time, is_key, _ in outputs[0] if is_key] == [0, 300]
+
+
+def test_hevc_too_is_the_same_each_time(tmp_path):
+    with vd.open(write(tmp_path / "clip.vob", pictures(60, (96, 64)), sound="mp2")) as clip:
+        frames = list(clip[10:20])
+        encoding = choose_encoding("hevc", clip.video, tuning("hevc", "fidelity", False), {"crf": "16"})
+    assert len({tuple(encode_evenly(frames, encoding, 1)) for _ in range(12)}) == 1
 
 
 def test_two_jobs_cannot_write_one_output(tmp_path, clip):

@@ -74,13 +74,16 @@ def tuning(codec: str, aim: str, is_fast: bool) -> dict[str, str]:
     quantization costs fidelity too, but at a size near the source's it keeps dark gradients from banding.
     With `is_fast`, x264 takes a fraction of the time, for an eighth more bytes.
     """
-    preset = {"h264": {"preset": "superfast" if is_fast else "fast"}, "av1": {"preset": "7"}}.get(codec, {})
-    if aim == "own" or codec not in CRF_RANGES:
-        return preset
-    dark_areas = {
-        "h264": {"x264-params": "aq-mode=3:aq-strength=0.4"},
-        "hevc": {"x265-params": "aq-mode=3:aq-strength=0.4"},
-        "av1": {"svtav1-params": "enable-variance-boost=1"},
-    }
-    even_frames = {"x264-params": "qcomp=0.75"} if codec == "h264" else {}  # or B frames may end worse than they came
-    return preset | ({} if codec == "av1" else {"tune": "psnr"}) | (dark_areas[codec] if aim == "size" else even_frames)
+    dark_areas = "aq-mode=3:aq-strength=0.4"
+    if codec == "h264":
+        preset = {"preset": "superfast" if is_fast else "fast"}
+        # At the usual qcomp, B frames of a fine source may end worse than they came.
+        tuned = {"tune": "psnr", "x264-params": dark_areas if aim == "size" else "qcomp=0.75"}
+        return preset if aim == "own" else preset | tuned
+    if codec == "hevc":
+        repeatable = "weightp=0"  # with it on, x265 writes other packets from run to run
+        parameters = {"x265-params": f"{repeatable}:{dark_areas}" if aim == "size" else repeatable}
+        return parameters if aim == "own" else parameters | {"tune": "psnr"}
+    if codec == "av1":
+        return {"preset": "7"} | ({"svtav1-params": "enable-variance-boost=1"} if aim == "size" else {})
+    return {}
