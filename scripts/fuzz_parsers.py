@@ -1,12 +1,17 @@
-"""Feeds damaged packets to our parsers, with every array index checked. Any exception is a fault."""
+"""Feeds damaged packets and containers to our parsers, with every array index checked. Any exception is a fault."""
 
 import argparse
 import os
+import re
 import tempfile
 import time
+import traceback
+import zlib
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from contextlib import closing
+from dataclasses import replace
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,32 +29,36 @@ from videodeblock.bitstream.mpeg12.headers import HeaderReader
 from videodeblock.bitstream.mpeg12.parser import parse
 from videodeblock.core.layout import layout_of
 from videodeblock.core.quantization import Quantization
-from videodeblock.media.input.demuxer import LENIENT_TAGS
+from videodeblock.media.input.demuxer import MPEG_SYSTEMS, Demuxer
+from videodeblock.media.input.index.pictures import pictures_of
+from videodeblock.media.input.index.streams import ProgramSurvey, StreamMap
+from videodeblock.media.input.index.transport import TransportSurvey, read_renamed
+from videodeblock.media.input.source import Source
+from videodeblock.media.input.track import VideoTrack, choose_track
 
-CODECS = ("mpeg1video", "mpeg2video", "mpeg4", "h263", "h263p", "flv", "mjpeg")
 FORMATS = ("yuv420p", "yuv422p", "yuv444p")
 RUN = 3  # packets in a case, so that a B picture may meet a damaged reference
+HEAD_BYTES = 200_000
+MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 class Seed(NamedTuple):
-    codec: str
+    track: VideoTrack
     headers: bytes
     packets: list[bytes]
-    height: int
-    width: int
+    size: tuple[int, int]
+    head: bytes
+    """The file's first bytes."""
 
 
-def read_seeds(paths: list[Path]) -> list[Seed]:
-    seeds = []
-    for path in paths:
-        with av.open(f"file:{path}", **LENIENT_TAGS) as container:
-            video = container.streams.best("video")
-            codec = video.codec_context.name
-            if codec in CODECS and video.width:
-                packets = [bytes(packet) for packet in islice(container.demux(video), 30) if packet.size]
-                headers = video.codec_context.extradata or packets[0][:300]
-                seeds.append(Seed(codec, headers, packets, video.height, video.width))
-    return seeds
+def read_seed(path: Path) -> Seed:
+    with closing(Source.of_files([path])) as source:
+        with closing(Demuxer(source)) as demuxer:
+            track = choose_track(demuxer, None, source.name)
+        with closing(Demuxer(source)) as demuxer:
+            packets = [*islice((bytes(each) for each in demuxer.packets() if each.stream_index == track.number), 30)]
+        size = track.settings.get("height", 16), track.settings.get("width", 16)
+        return Seed(track, track.settings.get("extradata", packets[0][:300]), packets, size, source.read(0, HEAD_BYTES))
 
 
 def damage(data: bytes, other: bytes, rng: np.random.Generator) -> bytes:
@@ -70,29 +79,6 @@ def damage(data: bytes, other: bytes, rng: np.random.Generator) -> bytes:
     return bytes(changed[: rng.integers(len(changed) + 1)] if rng.random() < 0.2 else changed)
 
 
-def parsed(case: Seed) -> Iterator[Quantization | None]:
-    size = case.height, case.width
-    if case.codec in CODECS[:2]:
-        reader = HeaderReader(case.headers)
-        for pictures in map(reader.read, case.packets):
-            for name in {FORMATS[picture.syntax.chroma_format - 1] for picture in pictures}:
-                yield parse(pictures, layout_of(name), *size).quantization
-    elif case.codec == "mjpeg":
-        for header in (header for packet in case.packets for header in read_headers(packet)):
-            assert all(table.shape == (8, 8) and table.min() > 0 for table in header.tables or ())
-    else:
-        readers = {"mpeg4": mpeg4_headers.HeaderReader(case.headers).read, "flv": h263.read_sorenson}
-        for picture in filter(None, map(readers.get(case.codec, h263.H263Reader().read), case.packets)):
-            yield mpeg4_parser.parse(picture, *size)
-
-
-def exercise(case: Seed, folder: Path, counts: Counter[str]) -> None:
-    for quantization in parsed(case):
-        counts["read" if quantization else "refused"] += 1
-        for known in quantization.planes if quantization else ():
-            assert known.table_index.max() < len(known.tables) and known.typical_step > 0
-
-
 def make_case(seeds: list[Seed], rng: np.random.Generator) -> Seed:
     seed, other = (seeds[index] for index in rng.integers(len(seeds), size=2))
     first = rng.integers(len(seed.packets))
@@ -100,27 +86,92 @@ def make_case(seeds: list[Seed], rng: np.random.Generator) -> Seed:
     victim = rng.integers(len(packets))
     packets[victim] = damage(packets[victim], other.packets[rng.integers(len(other.packets))], rng)
     headers = damage(seed.headers, packets[0], rng) if rng.random() < 0.2 else seed.headers
-    height, width = rng.integers(1, 800, 2).tolist() if rng.random() < 0.3 else (seed.height, seed.width)
-    return Seed(seed.codec, headers, packets, height, width)
+    height, width = rng.integers(1, 800, 2).tolist() if rng.random() < 0.3 else seed.size
+    return seed._replace(headers=headers, packets=packets, size=(height, width))
+
+
+def parsed(case: Seed) -> Iterator[Quantization | None]:
+    codec = case.track.codec
+    if codec in ("mpeg1video", "mpeg2video"):
+        for pictures in map(HeaderReader(case.headers).read, case.packets):
+            for name in {FORMATS[picture.syntax.chroma_format - 1] for picture in pictures}:
+                yield parse(pictures, layout_of(name), *case.size).quantization
+    elif codec == "mjpeg":
+        for header in (header for packet in case.packets for header in read_headers(packet)):
+            assert all(table.shape == (8, 8) and table.min() > 0 for table in header.tables or ())
+    elif codec in ("mpeg4", "h263", "h263p", "flv"):
+        readers = {"mpeg4": mpeg4_headers.HeaderReader(case.headers).read, "flv": h263.read_sorenson}
+        for picture in filter(None, map(readers.get(codec, h263.H263Reader().read), case.packets)):
+            yield mpeg4_parser.parse(picture, *case.size)
+
+
+def exercise_levels(case: Seed, counts: Counter[str]) -> None:
+    for quantization in parsed(case):
+        counts["pictures read" if quantization else "pictures refused"] += 1
+        for known in quantization.planes if quantization else ():
+            assert known.table_index.max() < len(known.tables) and known.typical_step > 0
+
+
+def exercise_index(case: Seed, rng: np.random.Generator, folder: Path, counts: Counter[str]) -> None:
+    track = replace(case.track, settings=case.track.settings | {"extradata": case.headers})
+    pictures = pictures_of(track)
+    for data in filter(None, case.packets):
+        packet = av.Packet(data)
+        packet.is_keyframe, packet.pts, packet.dts = bool(rng.integers(2)), *rng.integers(-9000, 9000, 2).tolist()
+        pictures.read(packet, data)
+        counts["headers read"] += 1
+    if track.container not in MPEG_SYSTEMS:
+        return
+    data, streams = case.head + damage(with_wrong_tables(case.head, rng), case.head, rng), StreamMap()
+    data = data[len(case.head) * rng.integers(2) :]  # with or without a sound start
+    survey = ProgramSurvey(streams) if track.container == "mpeg" else TransportSurvey(streams, track.id)
+    cuts = sorted({0, len(data), *rng.integers(len(data) + 1, size=5).tolist()})
+    for start, end in pairwise(cuts):
+        survey.observe(start, data[start:end])
+    (folder / "stream").write_bytes(data + b"\0")
+    with closing(Source.of_files([folder / "stream"])) as source:
+        for start, end in pairwise(cuts):
+            assert len(read_renamed(source, streams, start, end - start)) == end - start
+    counts["containers surveyed"] += 1
+    counts["of them with renamed PIDs"] += bool(streams.renamings)
+
+
+def with_wrong_tables(stream: bytes, rng: np.random.Generator) -> bytes:
+    """Changes a transport stream's programme tables, and mends their CRCs, or the survey would ignore them."""
+    changed = bytearray(stream)
+    for match in re.finditer(rb"G[\x40-\x5f].[\x10-\x1f]\0(?=[\0\2]\xb0([\x0d-\xb4]))", stream, re.DOTALL):
+        start, end = match.end(), match.end() + match[1][0] - 1
+        if end < len(stream) and rng.random() < 0.5:
+            for at in rng.integers(start + 3, end, rng.integers(1, 4)):
+                changed[at] = rng.integers(256)
+            crc = zlib.crc32(changed[start:end].translate(MIRRORED)) ^ 0xFFFFFFFF
+            changed[end : end + 4] = crc.to_bytes(4, "little").translate(MIRRORED)
+    return bytes(changed)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("files", type=Path, nargs="+", help="MPEG-1/2/4, H.263, Sorenson and JPEG files to start from")
+    parser.add_argument("files", type=Path, nargs="+", help="videos to start from")
+    parser.add_argument("--only", choices=("levels", "index"), help="the parsers of the evidence, or of the index")
     parser.add_argument("--minutes", type=float, default=20)
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
-    seeds, deadline = read_seeds(given.files), time.monotonic() + 60 * given.minutes
+    seeds, deadline = list(map(read_seed, given.files)), time.monotonic() + 60 * given.minutes
     counts: Counter[str] = Counter()
     with tempfile.TemporaryDirectory() as folder:
         while time.monotonic() < deadline:
+            rng = np.random.default_rng([given.seed, counts["cases"]])
+            case = make_case(seeds, rng)
             try:
-                exercise(make_case(seeds, np.random.default_rng([given.seed, counts["cases"]])), Path(folder), counts)
+                if given.only != "index":
+                    exercise_levels(case, counts)
+                if given.only != "levels":
+                    exercise_index(case, rng, Path(folder), counts)
             except Exception as error:
+                traceback.print_exc()
                 raise SystemExit(f"case {counts['cases']} of seed {given.seed}: {error!r}") from error
             counts["cases"] += 1
-    print(f"{counts['cases']} cases from {len(seeds)} files, and no fault")
-    print(f"{counts['read']} pictures were read, and {counts['refused']} refused")
+    print("no fault in", ", ".join(f"{count} {name}" for name, count in sorted(counts.items())))
 
 
 if __name__ == "__main__":
