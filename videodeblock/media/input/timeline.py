@@ -1,17 +1,21 @@
 """Demuxes on one rising clock, across the jumps of broadcasts and joined files."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import starmap
 
 import av
 
 from videodeblock.media.input.demuxer import MPEG_SYSTEMS, Demuxer
 from videodeblock.media.input.track import VideoTrack
+from videodeblock.media.input.wild_stamps import WildStamps
 
 _SECOND = 90_000  # MPEG's clock
 _LONGEST_GAP = 10 * _SECOND  # a longer step forward is a jump, if the sound takes it too
 _LONGEST_STEP_BACK = _SECOND // 4
 _MOST_HELD = 400
+_MOST_REORDERED = 17  # frames
 
 
 @dataclass
@@ -30,18 +34,42 @@ class Timeline:
     """
 
     def __init__(self, demuxer: Demuxer, video: VideoTrack, offset: int = 0) -> None:
-        self._demuxer, self._video, self._period = demuxer, video.number, round(_SECOND / video.rate)
+        self._demuxer, self._video, self._period = demuxer, video.number, round(1 / video.rate / video.time_base)
         self._sound = {stream.index for stream in demuxer.container.streams.audio}
         self._witnesses = video.witnesses
         self.offsets = [offset]
         """What is added to the timestamps of each stretch so far."""
         self._tracks: dict[int, _Track] = {}
-        self._video_end = 0
+        self._video_ends = deque([0], _MOST_REORDERED)  # only the latest, so that a wild PTS is forgotten
         self._suspects: list[av.Packet] = []
+        self._others: list[av.Packet] = []
 
     def packets(self) -> Iterator[av.Packet]:
         packets = self._demuxer.packets()
-        return self._mend(packets) if self._demuxer.format in MPEG_SYSTEMS else packets
+        if self._demuxer.format in MPEG_SYSTEMS:
+            return self._mend(self._without_wild_dts(packets, _LONGEST_STEP_BACK))
+        # ASF's one timestamp rises in coding order. Elsewhere a wild PTS is found among the frames, in display order.
+        return self._without_wild_dts(packets, 3 * self._period) if self._demuxer.format == "asf" else packets
+
+    def _without_wild_dts(self, packets: Iterable[av.Packet], margin: int) -> Iterator[av.Packet]:
+        """Of the video, which would be taken for two jumps. A jump that the sound takes too is real."""
+        wild = WildStamps[av.Packet](self._period, margin)
+        sound: dict[int, int] = {}
+        for packet in packets:
+            is_video, time = packet.stream_index == self._video, _time(packet)
+            if time is not None and packet.stream_index in self._witnesses:
+                if _jumps(sound.get(packet.stream_index), time):
+                    wild.believe()
+                sound[packet.stream_index] = time
+            yield from starmap(self._corrected, wild.add(packet, time if is_video else None, is_video))
+        yield from starmap(self._corrected, wild.finish())
+
+    def _corrected(self, packet: av.Packet, correction: int) -> av.Packet:
+        if correction and packet.stream_index == self._video:
+            if packet.dts in (None, packet.pts):
+                return _shifted(packet, correction)
+            packet.dts = (packet.dts or 0) + correction
+        return packet
 
     def _mend(self, packets: Iterable[av.Packet]) -> Iterator[av.Packet]:
         for packet in packets:
@@ -52,8 +80,9 @@ class Timeline:
             elif number in self._sound:
                 yield from self._follow_sound(track, packet)
             else:
-                yield _shifted(packet, self.offsets[-1])
+                yield from self._follow_other(packet)
         yield from self._release_video()
+        yield from self._release_others()
         for track in self._tracks.values():
             yield from self._release(track)
 
@@ -74,14 +103,17 @@ class Timeline:
                 yield from self._release_video()
         else:
             yield self._pass_video(packet)
+            if self._others and (packet.pos or 0) > (self._others[0].pos or 0):
+                yield from self._release_others()
 
     def _release_video(self) -> Iterator[av.Packet]:
         if not self._suspects:
             return
         stamps = [packet.pts for packet in self._suspects if packet.pts is not None]
-        self.offsets.append(self._video_end - min(stamps or [self._suspects[0].dts or 0]))
+        self.offsets.append(max(self._video_ends) - min(stamps or [self._suspects[0].dts or 0]))
         suspects, self._suspects = self._suspects, []
         yield from map(self._pass_video, suspects)
+        yield from self._release_others(at_jump=True)
         for track in self._tracks.values():
             if track.held:
                 track.segment = len(self.offsets) - 1
@@ -90,9 +122,9 @@ class Timeline:
     def _pass_video(self, packet: av.Packet) -> av.Packet:
         _shifted(packet, self.offsets[-1])
         if packet.pts is not None:
-            self._video_end = max(self._video_end, packet.pts + self._period)
+            self._video_ends.append(packet.pts + self._period)
         elif packet.dts is not None:
-            self._video_end = max(self._video_end, packet.dts + 2 * self._period)
+            self._video_ends.append(packet.dts + 2 * self._period)
         return packet
 
     def _follow_sound(self, track: _Track, packet: av.Packet) -> Iterator[av.Packet]:
@@ -107,6 +139,22 @@ class Timeline:
                 yield from self._release(track)
         else:
             yield _shifted(packet, self.offsets[track.segment])
+
+    def _follow_other(self, packet: av.Packet) -> Iterator[av.Packet]:
+        """A subtitle can show a jump before the video does, whose packets wait in FFmpeg's parser."""
+        time, video = _time(packet), self._tracks.get(self._video)
+        clocks = [track.last for track in self._tracks.values() if track.last is not None and not track.held]
+        is_astray = time is not None and video is not None and all(_jumps(last, time) for last in clocks)
+        self._others.append(packet)
+        if not (is_astray or self._suspects or len(self._others) > 1) or len(self._others) > _MOST_HELD:
+            yield from self._release_others()
+
+    def _release_others(self, at_jump: bool = False) -> Iterator[av.Packet]:
+        """At a jump, each takes the old offset or the new, whichever puts it nearer to the video."""
+        held, self._others = self._others, []
+        for packet in held:
+            wanted = max(self._video_ends) - (_time(packet) or 0)
+            yield _shifted(packet, min((abs(offset - wanted), offset) for offset in self.offsets[-1 - at_jump :])[1])
 
     def _release(self, track: _Track) -> Iterator[av.Packet]:
         held, track.held = track.held, []

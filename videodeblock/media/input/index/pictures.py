@@ -151,6 +151,8 @@ class _Nal(Pictures):
         if packet.pts is None or not self._has_pts:
             return False
         is_reordered, self._latest = packet.pts < self._latest, max(self._latest, packet.pts)
+        if packet.is_keyframe:  # or one wild PTS would have all that follows decoded
+            self._latest = packet.pts
         if self._splits_fields and packet.dts is not None:
             is_field = 0 < (packet.duration or 0) < 0.75 * self._period
             if is_field or not 0 <= packet.pts - packet.dts <= self._MOST_REORDERED * self._period:

@@ -2,13 +2,15 @@
 
 import heapq
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from videodeblock.media.input.index.order import Coded
 from videodeblock.media.input.index.table import tick_of
 from videodeblock.media.input.track import VideoTrack
+from videodeblock.media.input.wild_stamps import WildStamps
 
 _NO_PTS = ("avi", "asf")
+_LEAST_STEP, _SHUFFLE_MEMORY = 3, 32  # frames
 
 
 class FrameTimes:
@@ -18,6 +20,10 @@ class FrameTimes:
         tick = tick_of(track)
         self._scale, self._period = round(track.time_base / tick), round(1 / track.rate / tick)
         self._lookahead = 17 if track.container in _NO_PTS else 3  # frames between a timestamp and its picture
+        self._has_pts = track.container not in _NO_PTS
+        self._wild = WildStamps[Coded](self._period, _LEAST_STEP * self._period)
+        self._previous: int | None = None
+        self._shuffled_for = 0
         self._waiting: deque[Coded] = deque()
         self._stamps: list[int] = []
         self._time: int | None = None
@@ -25,14 +31,28 @@ class FrameTimes:
 
     def add(self, coded: Coded) -> Iterator[int]:
         """Yields the times, in ticks, that are now certain."""
-        self._waiting.append(coded)
-        if coded.pts is not None:
-            heapq.heappush(self._stamps, coded.pts * self._scale)
-        if len(self._waiting) > self._lookahead:
-            yield self._deal()
+        stamp = None if coded.pts is None else coded.pts * self._scale
+        if stamp is not None:
+            if self._previous is not None and 0 < self._previous - stamp < _LEAST_STEP * self._period:
+                self._shuffled_for = _SHUFFLE_MEMORY
+            self._previous = stamp
+        # Where timestamps are shuffled, a pause looks like a step and its opposite.
+        self._shuffled_for -= 1
+        if self._shuffled_for > 0 or not self._has_pts:
+            self._wild.believe()
+        return self._take(self._wild.add(coded, stamp))
+
+    def _take(self, frames: Iterable[tuple[Coded, int]]) -> Iterator[int]:
+        for coded, correction in frames:
+            self._waiting.append(coded)
+            if coded.pts is not None:
+                heapq.heappush(self._stamps, coded.pts * self._scale + correction)
+            if len(self._waiting) > self._lookahead:
+                yield self._deal()
 
     def finish(self) -> Iterator[int]:
         """The remaining times, and the end of the last frame."""
+        yield from self._take(self._wild.finish())
         while self._waiting:
             yield self._deal()
         if self._time is not None:
