@@ -1,10 +1,12 @@
 """Measures gain, speed and memory beside FFmpeg's and VapourSynth's filters, and prints Markdown tables.
 
-Needs FFmpeg with libxvid, mpeg2enc, and for VapourSynth's filters vspipe. Run `speed` and `scaling` on an idle machine.
+Needs FFmpeg with libxvid, mpeg2enc, and for VapourSynth's filters vspipe.
+Run `speed`, `scaling` and `vapoursynth` on an idle machine.
 """
 
 import argparse
 import json
+import sys
 import tempfile
 from collections import defaultdict
 from pathlib import Path
@@ -139,6 +141,36 @@ def scaling(given: argparse.Namespace) -> dict[str, float]:
     return {}
 
 
+def vapoursynth(given: argparse.Namespace) -> dict[str, float]:
+    """`videodeblock.vs` under vspipe, beside a loop over `vd.restore`. Memory is at a quarter and at the end."""
+    stream, script, rows = str(film(given.clip, SD, 600, given.work).resolve()), given.work / "script.vpy", []
+    for method in (method for method in given.methods if method not in PEERS):
+        count = min(given.frames, 120) if method in SLOW else given.frames
+        options = f"method={method!r}, threads={given.threads}"
+        jobs = {
+            "source": (
+                f"vd.restore({stream!r}, {options}, frames=f':{{sys.argv[1]}}')",
+                f"source({stream!r}, {options})",
+            ),
+            "restore": (
+                f"vd.restore((replace(frame, quantization=None) for frame in vd.decode({stream!r})), {options},"
+                " frames=f':{sys.argv[1]}')",
+                f"restore(source({stream!r}, method='none'), {options})",
+            ),
+        }
+        for name, (frames, node) in jobs.items():
+            loop = f"import sys, videodeblock as vd\nfrom dataclasses import replace\nfor frame in {frames}: pass"
+            script.write_text(f"from videodeblock.vs import *\n{node}.set_output()", "utf-8")
+            measure(sys.executable, "-c", loop, 2)  # may compile
+            plain = measure(sys.executable, "-c", loop, count)
+            short, piped = (measure("vspipe", "--end", length - 1, script, "-") for length in (count // 4, count))
+            speeds = (f"{count / cost.seconds:.1f}" for cost in (plain, piped))
+            shares = (f"{plain.seconds / piped.seconds:.0%}", f"{plain.cpu_seconds / piped.cpu_seconds:.0%}")
+            rows.append([method, name, *speeds, *shares, f"{short.megabytes:.0f} → {piped.megabytes:.0f}"])
+    print_table(["Method", "Function", "vd.restore's fps", "vspipe's fps", "Speed", "By CPU time", "Peak MB"], rows)
+    return {}
+
+
 def plot(given: argparse.Namespace) -> dict[str, float]:
     """Gain against speed, from the latest runs of `gain` on the MPEG cases and of `speed`."""
     from matplotlib.figure import Figure
@@ -160,11 +192,11 @@ def plot(given: argparse.Namespace) -> dict[str, float]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (gain, speed, scaling, plot)}
+    parts = {part.__name__: part for part in (gain, speed, scaling, vapoursynth, plot)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--clips", type=Path, help="for gain: a folder of uncompressed 4:2:0 *.mkv")
-    parser.add_argument("--clip", type=Path, help="for speed and scaling: one such clip")
+    parser.add_argument("--clip", type=Path, help="for the timed parts: one such clip")
     parser.add_argument("--cases", default="mpeg", help="mpeg, other, or names with commas")
     parser.add_argument("--methods", nargs="+", default=[*PRESETS, *PEERS])
     parser.add_argument("--codec", help="measure after encoding with it")

@@ -1,19 +1,22 @@
-"""Other tools' filters, and the strength at which each does best on a stream."""
+"""Other tools' filters, and their strengths."""
 
+import io
 import json
 import math
 import subprocess
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
+import av
 import numpy as np
 
 import videodeblock as vd
-from measuring.cases import Case, Planes, frame_psnrs, read_planes
+from measuring.cases import Case, Planes, frame_psnrs
 
 _SCRIPT = Path(__file__).with_name("vapoursynth_peers.py")
-_QPS = (1, 2, 3, 4, 6, 8, 11, 15, 21)
+_QPS = range(1, 64)
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ PEERS = {
     for peer in (
         Peer("Degrain3", (100, 150, 220, 330, 500, 750, 1100, 1700, 2500, 3800), lambda step: 35 * step),
         Peer("V-BM3D", (1, 1.4, 2, 2.8, 4, 5.6, 8, 11, 16, 22, 32), lambda step: step / 3),
-        Peer("Deblock", range(16, 61, 3), lambda step: 6 * math.log2(step)),
+        Peer("Deblock", range(16, 61, 3), lambda step: 20 + 2 * math.log2(step)),
         Peer("spp=6", _QPS, lambda step: step / 4.5, "spp=6:qp={}"),
         Peer("spp=3", _QPS, lambda step: step / 4.5, "spp=3:qp={}"),
         Peer("fspp", _QPS, lambda step: step / 4.5, "fspp=5:qp={}"),
@@ -56,24 +59,27 @@ PEERS = {
 }
 
 
-def _second_frame(case: Case) -> vd.Frame:
-    return next(vd.decode(case.stream, frames="1:2"))
+@cache
+def _second_frame(stream: Path) -> vd.Frame:
+    return next(vd.decode(stream, frames="1:2"))
 
 
 def filtered(peer: Peer, strength: float, case: Case, threads: int | None) -> list[Planes]:
-    command = peer.command(strength, case.stream, len(case.originals), _second_frame(case).interlaced, threads)
-    output = case.stream.with_name("peer.y4m")
-    with output.open("wb") as file:
-        done = subprocess.run(command, stdout=file, stderr=subprocess.PIPE, text=True)
+    command = peer.command(strength, case.stream, len(case.originals), _second_frame(case.stream).interlaced, threads)
+    done = subprocess.run(command, capture_output=True)
     if done.returncode:
-        raise SystemExit(f"failed: {' '.join(command)}\n{done.stderr}")
-    return read_planes(output)
+        raise SystemExit(f"failed: {' '.join(command)}\n{done.stderr.decode()}")
+    with av.open(io.BytesIO(done.stdout)) as container:
+        return [
+            tuple(np.frombuffer(plane, np.uint8).reshape(plane.height, -1)[:, : plane.width] for plane in frame.planes)
+            for frame in container.decode(video=0)
+        ]
 
 
 def best_strength(peer: Peer, case: Case, threads: int | None) -> tuple[float, np.ndarray]:
     """The strength whose luma is nearer to the original than its two neighbours', and its frames' PSNRs.
 
-    The scores are kept beside the stream for the next run.
+    FFmpeg's filters keep their usual strength. The scores are kept beside the stream for the next run.
     """
     # On some systems Deblock and deblock would be one file.
     record = case.stream.with_name(f"{case.stream.name}.{'ffmpeg' if peer.graph else 'vs'}-{peer.name}.json")
@@ -85,10 +91,10 @@ def best_strength(peer: Peer, case: Case, threads: int | None) -> tuple[float, n
             record.write_text(json.dumps(scores))
         return float(np.mean(scores[str(strength)], axis=0)[0])
 
-    strength = peer.usual_strength(_second_frame(case).quantization.typical_step)
+    strength = peer.usual_strength(_second_frame(case.stream).quantization.typical_step)
     while True:
         at = peer.strengths.index(strength)
-        better = max([strength, *peer.strengths[max(at - 1, 0) : at + 2]], key=luma)
+        better = max([strength, *(() if peer.graph else peer.strengths[max(at - 1, 0) : at + 2])], key=luma)
         if better == strength:
             return strength, np.array(scores[str(strength)])
         strength = better
