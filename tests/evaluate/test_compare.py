@@ -5,6 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from disc_files import make_disc
 from media_files import CLIPS, grey_jpeg, jpeg, luma, pictures, read, run, write
 from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
@@ -118,3 +119,9 @@ def test_stills_with_a_mean_row_and_names_that_stay_text(tmp_path):
 def test_ffmpegs_own_deblockers_can_be_named():
     results = vd.compare(CAT, reference=ORIGINAL, methods=["spp:qp=6", "pp7"], frames="3:9").inputs[0].results
     assert results[1].mean["gain"] > 0.1 and results[2].mean["gain"] != 0
+
+
+def test_a_discs_title(tmp_path):
+    folder, image = make_disc(tmp_path)
+    assert vd.compare(image, title=1, methods=[]).inputs[0].ranges == [[0, 12]]
+    assert vd.compare(folder, title=1, methods=[], encode="flv:q=2").inputs[0].results[0].mean["psnr_y"] > 38

@@ -116,7 +116,6 @@ def test_the_page_works_offline(visit, report, width):
 
 
 @pytest.mark.parametrize(("rotation", "shape"), [(0, 16 / 9), (90, 9 / 16), (-90, 9 / 16)])
-@pytest.mark.xfail
 def test_video_has_its_true_shape(visit, tmp_path, rotation, shape):
     frames = pictures(2, (160, 128))
     source = write(
@@ -199,7 +198,6 @@ def test_zoom_is_sharp_and_follows_the_pointer_at_twice_the_density(visit, repor
     assert not np.array_equal(picture_on(page), shown) and page.inner_text("#pointer") == held
 
 
-@pytest.mark.xfail
 def test_a_jpeg_has_the_quantizer_overlay(visit, tmp_path):
     exif = Image.Exif()
     exif[0x112] = 6
@@ -286,3 +284,23 @@ def test_a_focused_control_keeps_its_own_keys(visit, report):
     page.click("#picture")
     page.keyboard.press("ArrowRight")
     assert page.inner_text("#frame").startswith("Frame 2")
+
+
+def test_a_sweep_has_its_chart(visit, tmp_path):
+    original = write(tmp_path / "original.mkv", pictures(2), "ffv1")
+    comparison = vd.compare(original, encode="mpeg2:q=4/8/16", methods=["wls"], html=tmp_path / "report.html")
+    page, [sweep] = visit(tmp_path / "report.html"), comparison.sweeps
+    assert page.is_visible("#rate") and page.locator("#rate-key span").all_inner_texts() == ["━ decoded", "━ wls"]
+    titles = page.locator("#rate circle").all_text_contents()
+    assert len(titles) == 6 and titles[3].startswith(f"wls: {sweep.psnr['wls'][0]:.2f} dB at {sweep.rates[0]:.0f}"[:-1])
+    assert cells(page, "bd-rates")[2] == ["wls", f"{comparison.bd_rate['wls']:+.1f}%"]
+
+
+def test_a_comparison_displays_itself_in_a_notebook(visit, tmp_path):
+    comparison = vd.compare(CAT, methods={NAME: "lowpass"}, frames="0:2")
+    (tmp_path / "notebook.html").write_text(f'<meta charset="utf-8">{comparison._repr_html_()}', "utf-8")
+    page = visit(tmp_path / "notebook.html")
+    assert page.locator("td").all_inner_texts().count(NAME) == 1 and page.locator("img").count() == 0
+    inner = page.frames[1]
+    inner.select_option("#left", NAME)
+    assert likeness(picture_on(inner), next(vd.decode(CAT)).to_ndarray()) > 0.98

@@ -15,16 +15,24 @@ def compare(
     inputs: Annotated[list[str], typer.Argument(metavar="IN...", help="Videos or stills.")],
     reference: Annotated[list[str] | None, text_option("ORIGINAL", "One for all inputs, or one for each.")] = None,
     method: Annotated[
-        list[str] | None, text_option("SPEC", "Repeatable. Default: the presets and the quick single-frame methods.")
+        list[str] | None,
+        text_option("[LABEL=]SPEC", "Repeatable. Default: the presets and the quick single-frame methods."),
     ] = None,
-    candidate: Annotated[list[str] | None, text_option("FILE", "Another tool's output; repeatable.")] = None,
+    candidate: Annotated[list[str] | None, text_option("[LABEL=]FILE", "Another tool's output; repeatable.")] = None,
     encode: Annotated[
         list[str] | None, text_option("SPEC", "Compress the input first, such as mpeg2:q=4/8/16; repeatable.")
+    ] = None,
+    yuv: Annotated[
+        str | None, text_option("FORMAT", "Of .yuv originals, such as 352x288:30:yuv420p. Default: from their names.")
+    ] = None,
+    anchor: Annotated[
+        str | None, text_option("LABEL", "The method that BD-rates are against. Default: decoded.")
     ] = None,
     start: shared.Start = None,
     duration: shared.Duration = None,
     frames: shared.Frames = None,
     stream: shared.Stream = None,
+    title: shared.Title = None,
     threads: shared.Threads = None,
     json: shared.Json = None,
     csv: Annotated[str | None, text_option("FILE", "Write the table as CSV.")] = None,
@@ -33,18 +41,24 @@ def compare(
 ) -> None:
     """Score methods on the same frames, and see them side by side."""
     with shared.reporting():
+        from videodeblock.evaluate.labels import labelled_files
+
+        others = [path for _, path in labelled_files(candidate or ())]
         reports = {"--json": json, "--csv": csv, "--html": html}
-        check_reports("compare", reports, [*inputs, *(reference or ()), *(candidate or ())], overwrite)
+        check_reports("compare", reports, [*inputs, *(reference or ()), *others], overwrite)
         comparison = videodeblock.compare(
             inputs,
             reference=reference,
             methods=method,
             candidates=candidate or (),
             encode=encode or (),
+            yuv=yuv,
+            anchor=anchor,
             start=start,
             duration=duration,
             frames=frames,
             stream=stream,
+            title=title,
             threads=threads,
             html=html,
             progress=lambda name, running: shared.say(f"{name}: {running}"),

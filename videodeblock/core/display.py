@@ -2,8 +2,8 @@
 
 import base64
 import io
-from collections.abc import Sequence
 from fractions import Fraction
+from typing import Protocol
 
 import numpy as np
 from PIL import Image
@@ -13,24 +13,24 @@ from videodeblock.core.frame import Frame
 _THUMBNAILS, _THUMBNAIL_SIDE = 4, 360
 
 
-def upright(pixels: np.ndarray, frame: Frame) -> np.ndarray:
-    """Turns an array that covers the frame as the frame is turned for display."""
-    return np.rot90(pixels, _quarter_turns(frame))
+class _Frames(Protocol):
+    def __len__(self) -> int: ...
+    def __getitem__(self, number: int, /) -> Frame: ...
 
 
-def upright_aspect(frame: Frame) -> Fraction:
+def upright(pixels: np.ndarray, rotation: int) -> np.ndarray:
+    return np.rot90(pixels, round(rotation / 90))
+
+
+def upright_aspect(aspect: Fraction | None, rotation: int) -> float:
     """Of a sample, once the frame is turned."""
-    aspect = frame.aspect or Fraction(1)
-    return 1 / aspect if _quarter_turns(frame) % 2 else aspect
-
-
-def _quarter_turns(frame: Frame) -> int:
-    return round(frame.rotation / 90)
+    return float(aspect or 1) ** (-1 if round(rotation / 90) % 2 else 1)
 
 
 def _displayed(frame: Frame) -> Image.Image:
-    """Upright, with square pixels. The short side of a sample is stretched, so that no detail is lost."""
-    image, aspect = Image.fromarray(upright(frame.to_ndarray("rgb24"), frame)), float(upright_aspect(frame))
+    """Upright, with square pixels. The long side of a sample is stretched, so that no detail is lost."""
+    image = Image.fromarray(upright(frame.to_ndarray("rgb24"), frame.rotation))
+    aspect = upright_aspect(frame.aspect, frame.rotation)
     return image.resize((round(image.width * max(aspect, 1)), round(image.height / min(aspect, 1))))
 
 
@@ -44,7 +44,7 @@ def frame_png(frame: Frame) -> bytes:
     return _png(_displayed(frame))
 
 
-def clip_html(frames: Sequence[Frame]) -> str:
+def clip_html(frames: _Frames) -> str:
     """The clip's size and length, and a few frames from its start to its end."""
     if not len(frames):
         return "<p>A clip with no frames</p>"

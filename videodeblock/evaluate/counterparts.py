@@ -8,15 +8,14 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from videodeblock.clip.decoded import FileClip
 from videodeblock.core.errors import VideoDeblockError
 from videodeblock.core.frame import Frame, working_planes
-from videodeblock.core.layout import layout_of
+from videodeblock.evaluate.cases import Track
 from videodeblock.evaluate.metrics import mean_square_error
 from videodeblock.evaluate.subjects import StillSubject, VideoSubject, displayed_frame
+from videodeblock.evaluate.yuv import is_yuv, read_yuv
 from videodeblock.media.filters.conform import conform
 from videodeblock.media.input.source import check_file
-from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.video_format import VideoFormat
 from videodeblock.transcode.still import open_still
 
@@ -27,10 +26,16 @@ _CLEARLY_BETTER = 0.7
 _UNRELATED = 0.6  # of the picture's variance
 
 
-def open_counterpart(path: Path, subject: VideoSubject | StillSubject, role: str) -> Counterpart:
-    check_file(path)
+def open_counterpart(
+    path: Path,
+    subject: VideoSubject | StillSubject,
+    role: str,
+    track: Track,
+    yuv: VideoFormat | None = None,
+) -> Counterpart:
+    """A `.yuv` file has the subject's format, unless `yuv` gives another."""
     if isinstance(subject, VideoSubject):
-        return _video_counterpart(path, subject, f"the {role} {path}")
+        return _video_counterpart(path, subject, f"the {role} {path}", track, yuv)
     ours, theirs = displayed_frame(subject.still), displayed_frame(open_still(path))
     _check_size(f"the {role} {path}", theirs, ours.width, ours.height)
     name = "gray" if ours.format == "gray" else "rgb24"
@@ -39,15 +44,18 @@ def open_counterpart(path: Path, subject: VideoSubject | StillSubject, role: str
     return lambda: iter([theirs])
 
 
-def _video_counterpart(path: Path, subject: VideoSubject, label: str) -> Counterpart:
+def _video_counterpart(
+    path: Path, subject: VideoSubject, label: str, track: Track, yuv: VideoFormat | None
+) -> Counterpart:
     clip, indices = subject.clip, subject.indices
     video = clip.video
 
     def raw() -> Iterator[Frame]:
-        if path.suffix.lower() == ".yuv":
-            yield from _read_yuv(path, video, label)
+        if is_yuv(path):
+            check_file(path)
+            yield from read_yuv(path, yuv or video)
         else:
-            with FileClip(VideoInput((path,))) as theirs:
+            with track.open(path) as theirs:
                 yield from map(theirs.stated, theirs.numbers(0, None))
 
     first = next(raw(), None)
@@ -72,21 +80,6 @@ def _video_counterpart(path: Path, subject: VideoSubject, label: str) -> Counter
     )
     _check_alignment(label, opening, list(islice(frames(relabel), len(opening))))
     return lambda: frames(relabel)
-
-
-def _read_yuv(path: Path, video: VideoFormat, label: str) -> Iterator[Frame]:
-    layout = layout_of(video.format)
-    shapes, dtype = (layout.shapes(video.height, video.width), np.dtype(np.uint8 if layout.depth == 8 else "<u2"))
-    count, rest = divmod(path.stat().st_size, dtype.itemsize * sum(rows * columns for rows, columns in shapes))
-    if rest:
-        raise VideoDeblockError(
-            f"{label} is not a whole number of frames of the input's size and format, "
-            f"{video.width}×{video.height} {video.format}"
-        )
-    with path.open("rb") as file:
-        for index in range(count):
-            planes = tuple(np.fromfile(file, dtype, rows * columns).reshape(rows, columns) for rows, columns in shapes)
-            yield Frame(planes, video.format, index, colour=video.colour)
 
 
 def _check_size(label: str, frame: Frame, width: int, height: int) -> None:

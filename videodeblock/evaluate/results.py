@@ -169,7 +169,7 @@ class Comparison:
         return header[first:], [row[first:] for row in cells]
 
     def _repr_html_(self) -> str:
-        from videodeblock.evaluate.report import notebook_html  # which imports this module
+        from videodeblock.evaluate.page.report import notebook_html  # which imports this module
 
         return notebook_html(self, self._galleries)
 

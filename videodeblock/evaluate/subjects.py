@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 
+import cv2
 import numpy as np
+from PIL import Image
 
 from videodeblock.clip.decoded import FileClip
 from videodeblock.clip.options import Restoration
@@ -32,6 +34,26 @@ class Outcome:
     within_bounds: float | None = None
     seconds: float | None = None
     trust: np.ndarray | None = None
+    still: Still | None = None
+    """If the frames are a still's, as it is displayed."""
+
+    def steps(self) -> np.ndarray | None:
+        """The luma quantizer step at each pixel."""
+        frame = self.still.frames[0] if self.still else self.decoded
+        if not frame.quantization:
+            return None
+        steps = per_pixel(frame.quantization.planes[0].block_steps, frame)
+        if not self.still:
+            return steps
+        as_picture = Frame.from_ndarray(np.rint(100 * steps).clip(0, 65535).astype(np.uint16), "gray16le")
+        return replace(self.still, frames=(as_picture,), mode="frame", alpha=None).pixels() / 100
+
+
+def per_pixel(blocks: np.ndarray, frame: Frame) -> np.ndarray:
+    """Spreads a value for each luma block over the frame."""
+    top, left = frame.quantization.margin if frame.quantization else (0, 0)
+    pixels = blocks.astype(np.float32).repeat(8, 0).repeat(8, 1)[top:, left:][: frame.height, : frame.width]
+    return cv2.resize(pixels, (frame.width, frame.height), interpolation=cv2.INTER_NEAREST)  # if the size changed
 
 
 class VideoSubject:
@@ -57,12 +79,25 @@ class VideoSubject:
     def indices(self) -> list[int]:
         return [number for first, stop in self.ranges for number in self.clip.numbers(first, stop)]
 
+    @property
+    def codec(self) -> str:
+        return self.clip.index.track.codec
+
+    def rates(self) -> tuple[float, float | None]:
+        """Bits a pixel, and bits a second."""
+        index, numbers = self.clip.index, self.indices
+        packets = {packet for number in numbers for packet in index.packets_of(number, 1)}
+        bits = 8 * sum(index.table.sizes[packet] for packet in packets)
+        seconds = sum(index.time(number + 1) - index.time(number) for number in numbers)
+        return bits / (len(numbers) * self.clip.width * self.clip.height), float(bits / seconds) if seconds else None
+
 
 class StillSubject:
     def __init__(self, path: Path, span: Span | None) -> None:
         if span not in (None, Span()):
             raise UsageError("a range of frames does not apply to a still")
-        self.still = open_still(path)
+        self.still, self._bits = open_still(path), 8 * path.stat().st_size
+        self.codec = Image.registered_extensions().get(path.suffix.lower(), "still").lower()
         self.evidence = restore_still(self.still, Restoration("none"))[1].evidence
 
     def run(self, restoration: Restoration) -> Iterator[Outcome]:
@@ -75,7 +110,11 @@ class StillSubject:
             displayed_frame(self.still),
             inside,
             None if restoration.build() is None else seconds,
+            still=restored,
         )
+
+    def rates(self) -> tuple[float, float | None]:
+        return self._bits / (self.still.size[0] * self.still.size[1]), None
 
 
 def displayed_frame(still: Still) -> Frame:

@@ -60,10 +60,6 @@ def method_names() -> list[str]:
     return [*_BUILT_IN, *_plugins()]
 
 
-def is_built_in(name: str) -> bool:
-    return name in _BUILT_IN or name in PRESETS
-
-
 def _plugins() -> dict[str, Callable[..., Any]]:
     return load_plugins("videodeblock.methods", [*_BUILT_IN, *PRESETS])
 

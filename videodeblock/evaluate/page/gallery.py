@@ -3,6 +3,7 @@
 import base64
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from fractions import Fraction
 from itertools import count, islice
 from typing import Any
 
@@ -12,9 +13,10 @@ import numpy as np
 from videodeblock.core.display import upright, upright_aspect
 from videodeblock.core.frame import Frame
 from videodeblock.engine.combinators import fallback_weights
-from videodeblock.evaluate.subjects import Outcome
+from videodeblock.evaluate.subjects import Outcome, per_pixel
 
 PAGE_BYTES = 24e6  # of pictures as base64; the rest of 30 MB is for the figures
+NOTEBOOK_SHARE = 1 / 6
 MOST_FRAMES = 30
 _FEWEST_BYTES_PER_PIXEL = 0.4
 _WEBP_OVER_PNG = 0.4  # at the least
@@ -41,6 +43,8 @@ class Gallery:
         self._budget, self._results = share * PAGE_BYTES, results
         self._layers: dict[tuple[str, int], _Layer] = {}
         self._result, self._count = -1, 1
+        self._aspect: Fraction | None = None
+        self._rotation = 0
         self._made: dict[str, Any] | None = None
 
     def watch(self, outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
@@ -60,29 +64,36 @@ class Gallery:
     def add_reference(self, frames: Iterable[Frame]) -> None:
         self._result += 1
         for number, frame in enumerate(islice(frames, self._count)):
+            self._aspect, self._rotation = self._aspect or frame.aspect, self._rotation or frame.rotation
             self._keep("picture", number, frame.to_ndarray("bgr24"))
 
     def _start(self, frame: Frame) -> None:
-        self._first = frame
-        self._size = upright(frame.planes[0], frame).shape
+        self._coded_size, self._aspect, self._rotation = frame.planes[0].shape, frame.aspect, frame.rotation
         fitting = self._budget / _FEWEST_BYTES_PER_PIXEL / self._results / frame.planes[0].size
         self._count = int(np.clip(fitting, 1, MOST_FRAMES))
 
     def _overlays(self, outcome: Outcome) -> Iterator[tuple[str, np.ndarray]]:
-        if self._result == 0 and outcome.decoded.quantization:
-            yield "quantizer", per_pixel(outcome.decoded.quantization.planes[0].block_steps, outcome.decoded)
+        if self._result == 0 and (steps := outcome.steps()) is not None:
+            yield "quantizer", steps
         if outcome.trust is not None:
             yield "confidence", per_pixel(outcome.trust.clip(0, 1), outcome.decoded)
             yield "fallback", per_pixel(fallback_weights(outcome.trust), outcome.decoded)
 
     def _keep(self, kind: str, number: int, pixels: np.ndarray) -> None:
         layer = self._layers.setdefault((kind, self._result), _Layer(kind, self._result))
-        layer.frames[number] = cv2.imencode(".png", upright(pixels, self._first))[1]
+        layer.frames[number] = cv2.imencode(".png", pixels)[1]
+
+    def settle(self) -> None:
+        """Once all results are in. Lets go of pictures that are far more than the page will hold."""
+        if sum(len(png) for layer in self._layers.values() for png in layer.frames.values()) > 4 * self._budget:
+            self.to_dict()
 
     def to_dict(self) -> dict[str, Any]:
         """`areas` are the ways to see the frame. Each has its `corner` in the frame, and a `reduction`."""
         if self._made is None:
-            self._made = {"aspect": float(upright_aspect(self._first)), "size": self._size[::-1], "areas": self._fit()}
+            self._size = upright(np.broadcast_to(0, self._coded_size), self._rotation).shape
+            aspect = upright_aspect(self._aspect, self._rotation)
+            self._made = {"aspect": aspect, "size": self._size[::-1], "areas": self._fit()}
             self._layers.clear()
         return self._made
 
@@ -117,7 +128,7 @@ class Gallery:
             least = _WEBP_OVER_PNG * sum(len(layer.frames.get(number, ())) for layer in layers) / factor**2
             if budget and (spent + least > budget or max(self._size) > factor * _LONGEST_SIDE):
                 break
-            urls = [_data_url(layer, number, cut) for layer in layers]
+            urls = [_data_url(layer, number, self._rotation, cut) for layer in layers]
             spent += sum(len(url or "") for url in urls)
             if budget and spent > budget:
                 break
@@ -126,16 +137,9 @@ class Gallery:
         return [{"kind": layer.kind, "result": layer.result, "frames": urls} for layer, urls in described] or None
 
 
-def per_pixel(blocks: np.ndarray, frame: Frame) -> np.ndarray:
-    """Spreads a value for each luma block over the frame."""
-    top, left = frame.quantization.margin if frame.quantization else (0, 0)
-    pixels = blocks.astype(np.float32).repeat(8, 0).repeat(8, 1)[top:, left:][: frame.height, : frame.width]
-    return cv2.resize(pixels, (frame.width, frame.height), interpolation=cv2.INTER_NEAREST)  # if the size changed
-
-
-def _data_url(layer: _Layer, number: int, cut: Cut) -> str | None:
+def _data_url(layer: _Layer, number: int, rotation: int, cut: Cut) -> str | None:
     if number not in layer.frames:
         return None
-    pixels = cut(np.asarray(cv2.imdecode(layer.frames[number], cv2.IMREAD_COLOR)), layer)
+    pixels = cut(upright(np.asarray(cv2.imdecode(layer.frames[number], cv2.IMREAD_COLOR)), rotation), layer)
     encoded = cv2.imencode(".webp", pixels, [cv2.IMWRITE_WEBP_QUALITY, 101])[1]
     return f"data:image/webp;base64,{base64.b64encode(encoded.data).decode()}"

@@ -1,4 +1,4 @@
-"""The comparison as one self-contained page."""
+"""Puts the figures, the pictures and the scripts together."""
 
 import html
 import json
@@ -9,7 +9,7 @@ from typing import Any
 from videodeblock.evaluate.page.gallery import MOST_FRAMES, Gallery
 from videodeblock.evaluate.results import METRICS, Comparison, InputResults
 
-_FOLDER = Path(__file__).with_name("page")
+_FOLDER = Path(__file__).parent
 _SCRIPTS = ("text.js", "charts.js", "viewer.js", "controls.js")
 _MOST_CHARTED = 20_000  # points, over all methods
 
