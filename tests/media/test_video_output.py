@@ -55,7 +55,8 @@ def test_the_containers_aspect_wins_over_the_bitstreams(tmp_path):
         video.metadata["title"] = "Main" + wide.name_filler
 
     path = write(tmp_path / "clip.mkv", codec="mpeg4", sample_aspect_ratio=Fraction(1), prepare=leave_room)
-    wide.apply(path)
+    with path.open("r+b") as file:
+        wide.apply(file)
     after, _ = cleaned(path)
     assert (after.aspect, after.streams[0]["tags"]["title"]) == (Fraction(4, 3), "Main")
 

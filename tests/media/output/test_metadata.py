@@ -37,7 +37,8 @@ def amended(path, video=None, languages=None, editions=b""):
             if packet.size:
                 packet.stream = streams[packet.stream_index]
                 output.mux(packet)
-    amendment.apply(path)
+    with path.open("r+b") as file:
+        amendment.apply(file)
     return path
 
 

@@ -24,6 +24,7 @@ from videodeblock.media.input.track import choose_track
 _PROBED_BYTES = 6 << 20  # more than FFmpeg reads on opening
 _RUN_IN = Fraction(60)  # seconds before a cut, in which a subtitle that still shows may have begun
 _CLEAR_OF_JUMPS = 100  # packets
+_EMPTY_SUBTITLE = bytes.fromhex("000001ba 4400040004010189c3f8 000001bd 0004 810000")  # a pack that lacks only its id
 
 
 class VideoInput:
@@ -64,6 +65,13 @@ class VideoInput:
         spans = [(0, _PROBED_BYTES), *(span for spans in late for span in spans)] if late else []
         return Demuxer(self.source, self.packets.read, b"".join(self.packets.read(*span) for span in spans))
 
+    def early_demuxer(self) -> Demuxer:
+        """Needs no index, and so knows only the streams of the file's start, and the subtitles that a disc lists."""
+        announced = (
+            b"".join(_EMPTY_SUBTITLE + bytes([track.id]) for track in self.title.subtitles) if self.title else b""
+        )
+        return Demuxer(self.source, self.packets.read, announced and self.packets.read(0, _PROBED_BYTES) + announced)
+
     def timed_packets(self, demuxer: Demuxer, start: int = 0) -> Iterator[av.Packet]:
         """The packets of all streams on the index's clock, from well before frame `start`."""
         index, offset = self.index, 0
@@ -74,12 +82,6 @@ class VideoInput:
             passed = bisect_right(index.table.jumps, packet, key=lambda jump: jump[0])
             offset = index.table.jumps[passed - 1][1] if passed else 0
         return Timeline(demuxer, self.track, offset).packets()
-
-    def seek_to_stream(self, demuxer: Demuxer, number: int) -> None:
-        """Moves a new demuxer on to where a stream that starts late does."""
-        identifier = demuxer.container.streams[number].id
-        if identifier not in self._known and (spans := self.index.table.streams.samples.get(identifier)):
-            demuxer.seek_byte(spans[-1][0])
 
     def list_streams(self) -> list[dict[str, object]]:
         """Those of the file's start."""

@@ -7,14 +7,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
+from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, cast
 
 import av
 from av.container import OutputContainer
 from av.stream import Stream
 
-from videodeblock.media.input.demuxer import as_fraction, codec_name
+from videodeblock.media.input.demuxer import Demuxer, as_fraction, codec_name
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output.codecs import ENCODERS, Encoding
 from videodeblock.media.output.containers import MATROSKA, QUICKTIME
@@ -22,6 +24,8 @@ from videodeblock.media.output.encoder import TICK, VideoPacket
 from videodeblock.media.output.metadata import matroska
 from videodeblock.media.output.metadata.chapters import Chapter, cut_chapters
 from videodeblock.media.output.metadata.plan import Metadata, plan_metadata
+from videodeblock.media.output.pipe import Pipe, set_nut_aspect
+from videodeblock.media.output.read_back import Expected, read_back
 from videodeblock.media.output.tracks.carriers import Carrier
 from videodeblock.media.output.tracks.choice import TrackChoice
 from videodeblock.media.output.tracks.labels import Labels
@@ -30,6 +34,7 @@ from videodeblock.media.output.tracks.subpictures import Canvas
 from videodeblock.media.output.tracks.timing import Cut, track_packets
 from videodeblock.media.video_format import VideoFormat
 
+_PIPE_SURVEY = 250  # frames whose sound is looked at before a pipe starts
 _WRITTEN_ANEW = ("timecode", "stereo_mode", "alpha_mode")  # tags of the video that muxers act on
 # The most bytes for a video track: in all, for a frame, for a key frame, for a second, and as a share of its payload.
 _VIDEO_OVERHEAD = {
@@ -51,6 +56,10 @@ class MuxPlan:
     attachments: list[int]
     metadata: Metadata
     notes: list[str]
+    is_pipe: bool
+
+    def demuxer(self) -> Demuxer:
+        return _open(self.source, self.cut.stop, self.is_pipe)
 
     def zero(self, cut: Cut) -> Fraction:
         """The time on the source's clock that the output starts at: the cut's, or the first picture's or sound's."""
@@ -82,48 +91,112 @@ def plan_mux(
     stop: int | None,
     video: VideoFormat,
     crop: tuple[int, int, int, int] = (0, 0, 0, 0),
+    is_pipe: bool = False,
 ) -> MuxPlan:
     """For the frames from `first` to `stop`. `video` is the output's, and `crop` is top, bottom, left and right."""
     cut, size = Cut.of_frames(source, first, stop), source.track.settings
     canvas = Canvas(size.get("width", video.width), size.get("height", video.height), *crop)
-    with closing(source.demuxer(stop)) as demuxer:
+    surveyed = Cut.of_frames(source, first, min(stop or first + _PIPE_SURVEY, first + _PIPE_SURVEY)) if is_pipe else cut
+    with closing(_open(source, stop, is_pipe)) as demuxer:
         languages = matroska.read_languages(source.source.read) if demuxer.format.startswith("matroska") else {}
         planner = TrackPlanner(source, demuxer, container, canvas)
-        tracks, attachments = planner.plan_tracks(choice, cut, languages), planner.plan_attachments()
+        tracks, attachments = planner.plan_tracks(choice, surveyed, languages), planner.plan_attachments()
         metadata, notes = plan_metadata(source, demuxer.container, container, video, cut, bool(attachments))
-    return MuxPlan(source, container, cut, tracks, attachments, metadata, planner.notes + notes)
+    return MuxPlan(source, container, cut, tracks, attachments, metadata, planner.notes + notes, is_pipe)
 
 
-def mux(path: Path, plan: MuxPlan, encoding: Encoding, packets: Iterable[VideoPacket], delay: int, cut: Cut) -> None:
-    """`delay` is the greatest of the packets' own. `cut` is the plan's, but for frames that deinterlacing drops."""
-    source, metadata, zero = plan.source, plan.metadata, plan.zero(cut)
-    amendment = _amendment(plan, encoding.video, zero)
-    with closing(source.demuxer(cut.stop)) as demuxer, _create(path, plan) as output:
-        streams = demuxer.container.streams
-        video = _add_video(output, streams[source.track.number], encoding)
-        if metadata.timecode:
-            video.metadata["timecode"] = metadata.timecode
-        if amendment.name_filler:
-            video.metadata["title"] = video.metadata.get("title", "") + amendment.name_filler
-        carriers = {track.stream: track.add_to(output, streams[track.stream]) for track in plan.tracks}
-        covers = _add_attachments(output, source, plan.attachments)
-        output.metadata.update(metadata.tags)
-        filler = [Chapter(zero, zero + 1, {"title": amendment.chapter_filler})]
-        output.set_chapters(list(cut_chapters(filler if amendment.editions else metadata.chapters, zero, cut.end)))
-        output.start_encoding()
-        output.mux(covers)
-        pictures = _video_packets(packets, video, delay, round((cut.origin - zero) / TICK))
-        shifts = {number: round(zero / as_fraction(streams[number].time_base)) for number in carriers}
-        others = _carried(track_packets(source, demuxer, carriers, cut), carriers, shifts)
+def _open(source: VideoInput, stop: int | None, is_pipe: bool) -> Demuxer:
+    return source.early_demuxer() if is_pipe else source.demuxer(stop)
+
+
+def mux(
+    target: Path | BinaryIO,
+    plan: MuxPlan,
+    encoding: Encoding,
+    packets: Iterable[VideoPacket],
+    delay: int,
+    cut: Cut,
+    frames: int | None = None,
+) -> list[str]:
+    """Writes a pipe, or a file that is then read back. Returns notes on what the plan could not foresee.
+
+    `delay` is the greatest of the packets' own. `cut` is the plan's, but for frames that deinterlacing drops.
+    `frames` is how many there must be, if the index tells.
+    """
+    amendment, numbers = _amendment(plan, encoding.video, plan.zero(cut)), count()
+    counted = (packet for packet, _ in zip(packets, numbers))
+    file = target if isinstance(target, Path) else Pipe(target)
+    with closing(plan.demuxer()) as demuxer, _create(file, plan) as output:
+        video, carriers = _write_header(output, plan, demuxer, encoding, amendment, cut)
+        if isinstance(file, Pipe):
+            is_nut, aspect = plan.container == "nut", encoding.video.aspect
+            file.release(partial(set_nut_aspect, aspect=aspect) if is_nut and aspect else amendment.apply)
+        pictures = _video_packets(counted, video, delay, round((cut.origin - plan.zero(cut)) / TICK))
+        others = _other_packets(plan, demuxer, carriers, cut)
         for packet in heapq.merge(pictures, others, key=lambda packet: (packet.dts or 0) * float(packet.time_base)):
             output.mux(packet)
-    amendment.apply(path)
+        notes = [*_losses(plan, carriers), *(_late_tracks(plan, demuxer) if plan.is_pipe else ())]
+    if isinstance(target, Path):
+        with target.open("r+b") as written:
+            amendment.apply(written)
+        if frames := frames or next(numbers):
+            notes += read_back(target, _expected(plan, frames))
+    return notes
 
 
-def _create(path: Path, plan: MuxPlan) -> OutputContainer:
+def _create(file: Path | Pipe, plan: MuxPlan) -> OutputContainer:
     options = {"write_crc32": "0"} if plan.container in MATROSKA else {}
     options |= {"movflags": f"+faststart{plan.metadata.movflags}"} if plan.container in QUICKTIME else {}
-    return av.open(f"file:{path}", "w", plan.container, container_options=options)
+    if isinstance(file, Path):
+        return av.open(f"file:{file}", "w", plan.container, container_options=options)
+    # While a track is silent the muxer holds frames back, and raw ones are large.
+    options |= {"flush_packets": "1", "max_interleave_delta": "200000", "write_index": "0"}
+    return av.open(cast(BinaryIO, file), "w", plan.container, container_options=options)
+
+
+def _write_header(
+    output: OutputContainer,
+    plan: MuxPlan,
+    demuxer: Demuxer,
+    encoding: Encoding,
+    amendment: matroska.Amendment,
+    cut: Cut,
+) -> tuple[Stream, dict[int, Carrier]]:
+    streams, metadata, zero = demuxer.container.streams, plan.metadata, plan.zero(cut)
+    video = _add_video(output, streams[plan.source.track.number], encoding)
+    if metadata.timecode:
+        video.metadata["timecode"] = metadata.timecode
+    if amendment.name_filler:
+        video.metadata["title"] = video.metadata.get("title", "") + amendment.name_filler
+    carriers = {track.stream: track.add_to(output, streams[track.stream]) for track in plan.tracks}
+    covers = _add_attachments(output, plan.source, plan.attachments)
+    output.metadata.update(metadata.tags)
+    filler = [Chapter(zero, zero + 1, {"title": amendment.chapter_filler})]
+    output.set_chapters(list(cut_chapters(filler if amendment.editions else metadata.chapters, zero, cut.end)))
+    output.start_encoding()
+    output.mux(covers)
+    return video, carriers
+
+
+def _losses(plan: MuxPlan, carriers: Mapping[int, Carrier]) -> Iterator[str]:
+    for track in plan.tracks:
+        if (lost := carriers[track.stream].lost) > track.named_losses:
+            yield f"stream {track.stream} ({track.kind}) has lost {lost} packets that are damaged or of another format"
+
+
+def _late_tracks(plan: MuxPlan, early: Demuxer) -> Iterator[str]:
+    known, title = {stream.id for stream in early.container.streams}, plan.source.title
+    with closing(plan.source.demuxer(plan.cut.stop)) as demuxer:
+        for stream in demuxer.container.streams:
+            if stream.id not in known and stream.type in (("audio",) if title else ("audio", "subtitle")):
+                label = f"stream {stream.index} ({stream.type}, {codec_name(stream)})"
+                yield f"{label} is left out: it starts too late for a pipe; write a file to keep it"
+
+
+def _expected(plan: MuxPlan, frames: int) -> Expected:
+    index, cut = plan.source.index, plan.cut
+    start, last = index.time(cut.first), index.time((cut.stop or len(index)) - 1)
+    return Expected(frames, float(cut.origin + start), float(last - start), plan.tracks)
 
 
 def _amendment(plan: MuxPlan, video: VideoFormat, zero: Fraction) -> matroska.Amendment:
@@ -136,10 +209,10 @@ def _amendment(plan: MuxPlan, video: VideoFormat, zero: Fraction) -> matroska.Am
     )
 
 
-def _carried(
-    packets: Iterable[av.Packet], carriers: Mapping[int, Carrier], shifts: Mapping[int, int]
-) -> Iterator[av.Packet]:
-    for packet in packets:
+def _other_packets(plan: MuxPlan, demuxer: Demuxer, carriers: Mapping[int, Carrier], cut: Cut) -> Iterator[av.Packet]:
+    streams = demuxer.container.streams
+    shifts = {number: round(plan.zero(cut) / as_fraction(streams[number].time_base)) for number in carriers}
+    for packet in track_packets(plan.source, demuxer, carriers, cut):
         packet.pts = packet.dts = (packet.pts or 0) - shifts[packet.stream_index]
         yield from carriers[packet.stream_index].carry(packet)
     for carrier in carriers.values():

@@ -9,6 +9,7 @@ import numpy as np
 from av.container import InputContainer
 
 from videodeblock.media.input.demuxer import as_fraction
+from videodeblock.media.input.dvd import Title
 from videodeblock.media.input.video_input import VideoInput
 
 _MILLISECOND = Fraction(1, 1000)
@@ -23,7 +24,7 @@ class Chapter(NamedTuple):
 
 def read_chapters(source: VideoInput, opened: InputContainer) -> list[Chapter]:
     if source.title:
-        times = _disc_times(source, source.title.chapter_offsets())
+        times = _disc_times(source, source.title)
         spans = enumerate(pairwise(times), 1)
         return [Chapter(*span, {"title": f"Chapter {number}"}) for number, span in spans if span[0] < span[1]]
     return [
@@ -32,13 +33,18 @@ def read_chapters(source: VideoInput, opened: InputContainer) -> list[Chapter]:
     ]
 
 
-def _disc_times(source: VideoInput, offsets: Iterable[int]) -> list[Fraction]:
-    """Of the first frame shown of those from each byte on, and of the end, as far as the index reaches."""
+def _disc_times(source: VideoInput, title: Title) -> list[Fraction]:
+    """Of each chapter's first frame, and of the end. Past the index, as the disc states them."""
     index, table = source.index, source.index.table
     # Running maxima can be searched, though frames are reordered and some packets have no position.
     positions, packets = (np.maximum.accumulate(np.array(column)) for column in (table.positions, table.packets))
-    frames = np.searchsorted(packets, np.searchsorted(positions, list(offsets))).clip(max=table.stop)
-    return [index.origin * index.tick + index.time(frame) for frame in [*frames.tolist(), table.stop]]
+    frames = [*np.searchsorted(packets, np.searchsorted(positions, title.chapter_offsets())).tolist(), table.stop]
+    stretch = round(title.rate) / title.rate
+    times = [
+        index.time(min(frame, table.stop)) if frame < table.stop or table.complete else Fraction(stated) * stretch
+        for frame, stated in zip(frames, (*title.chapters, title.seconds))
+    ]
+    return [index.origin * index.tick + time for time in times]
 
 
 def cut_chapters(chapters: Iterable[Chapter], zero: Fraction, end: Fraction | None) -> Iterator[Any]:

@@ -1,6 +1,6 @@
 """The parts of a Matroska header that PyAV cannot reach: display size, crop, projection, regions and editions.
 
-The muxer is given fillers, in the video's name and in a chapter's title. Once the file is closed their bytes
+The muxer is given fillers, in the video's name and in a chapter's title. Once the header is final their bytes
 are traded for the missing elements, which leaves all offsets as they are.
 """
 
@@ -8,7 +8,7 @@ import io
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from pathlib import Path
+from typing import BinaryIO
 
 import av
 from av.stream import Stream
@@ -128,18 +128,16 @@ class Amendment:
     def chapter_filler(self) -> str:
         return "~" * len(self.editions)
 
-    def apply(self, path: Path) -> None:
-        with path.open("r+b") as file:
+    def apply(self, file: BinaryIO) -> None:
+        def read(at: int, size: int) -> bytes:
+            file.seek(at)
+            return file.read(size)
 
-            def read(at: int, size: int) -> bytes:
-                file.seek(at)
-                return file.read(size)
-
-            for name, is_wanted in ((ebml.TRACKS, self.name_filler), (ebml.CHAPTERS, self.editions)):
-                if is_wanted:
-                    start, old = ebml.section(read, name)
-                    file.seek(start)
-                    file.write(ebml.padded(self._tracks(old) if name == ebml.TRACKS else self.editions, len(old)))
+        for name, is_wanted in ((ebml.TRACKS, self.name_filler), (ebml.CHAPTERS, self.editions)):
+            if is_wanted:
+                start, old = ebml.section(read, name)
+                file.seek(start)
+                file.write(ebml.padded(self._tracks(old) if name == ebml.TRACKS else self.editions, len(old)))
 
     def _tracks(self, old: bytes) -> bytes:
         entries = [body for name, body in ebml.children(old) if name == _ENTRY]

@@ -36,8 +36,9 @@ def plan_metadata(
     timecode, chapters = read_timecode(source, opened, cut.first, video.rate), read_chapters(source, opened)
     if lost:
         notes.append(f"these tags are left out: {', '.join(lost)}; {_KEEP_IT} them")
-    if container in BROADCAST:
-        there = {"the chapters": len(chapters) > 1, "the timecode": timecode, "the rotation": video.display_matrix}
+    if container in (*BROADCAST, "nut"):
+        there: dict[str, object] = {"the rotation": video.display_matrix}
+        there |= {"the chapters": len(chapters) > 1, "the timecode": timecode} if container in BROADCAST else {}
         if names := [name for name, value in there.items() if value]:
             notes.append(f"this kind of file has no place for {' or '.join(names)}: write an .mkv or .mp4 file")
 

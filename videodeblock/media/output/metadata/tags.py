@@ -49,7 +49,7 @@ def fit_tags(tags: dict[str, str], container: str, has_cover: bool) -> tuple[str
 
     MP4 has either iTunes' fixed list of tags, with a cover, or QuickTime's free keys, which phones use.
     """
-    if container in MATROSKA or not tags:
+    if container in (*MATROSKA, "nut") or not tags:
         return "", []
     if container not in QUICKTIME:
         return "", sorted(tags)

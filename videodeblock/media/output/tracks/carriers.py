@@ -13,6 +13,8 @@ from videodeblock.media.output.tracks.survey import frame_header
 
 class Carrier(Protocol):
     stream: Stream
+    lost: int
+    """How many packets it could not carry."""
 
     def carry(self, packet: av.Packet | None) -> Iterator[av.Packet]:
         """For a packet that is timed for the output, or None at the end."""
@@ -25,9 +27,13 @@ class StreamCopy:
         self._codec, self._header = codec_name(source), header
         self._least_step = max(round(1 / (1000 * float(source.time_base or 1))), 1) if source.type == "audio" else 0
         self._latest: int | None = None
+        self.lost = 0
 
     def carry(self, packet: av.Packet | None) -> Iterator[av.Packet]:
-        if packet is None or (self._header and frame_header(self._codec, packet) != self._header):
+        if packet is None:
+            return
+        if self._header and frame_header(self._codec, packet) != self._header:
+            self.lost += 1
             return
         if self._latest is not None and (packet.pts or 0) <= self._latest:  # muxers refuse time that runs back
             packet.pts = self._latest + self._least_step

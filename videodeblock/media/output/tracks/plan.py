@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
+from typing import NamedTuple
 
 import av
 from av.container import OutputContainer
@@ -13,7 +14,7 @@ from av.stream import Disposition, Stream
 from videodeblock.core.errors import UsageError
 from videodeblock.media.input.demuxer import LENIENT_TAGS, Demuxer, as_fraction, codec_name
 from videodeblock.media.input.video_input import VideoInput, has_parameters
-from videodeblock.media.output.containers import MATROSKA, QUICKTIME
+from videodeblock.media.output.containers import BROADCAST, MATROSKA, QUICKTIME
 from videodeblock.media.output.tracks.carriers import Carrier, StreamCopy
 from videodeblock.media.output.tracks.choice import SOUND_ENCODERS, TrackChoice
 from videodeblock.media.output.tracks.labels import Labels, parse_language
@@ -31,6 +32,12 @@ _KINDS = ("audio", "subtitle")
 MakeCarrier = Callable[[OutputContainer, Stream], Carrier]
 
 
+class _Way(NamedTuple):
+    make_carrier: MakeCarrier
+    remarks: list[str]
+    is_copy: bool = False
+
+
 @dataclass(frozen=True)
 class TrackPlan:
     stream: int
@@ -41,6 +48,10 @@ class TrackPlan:
     start: Fraction | None
     end: Fraction | None
     """On the source's clock. None if it has no packet in the range."""
+    copied: int = 0
+    """How many packets are to arrive as they are."""
+    named_losses: int = 0
+    """How many may be lost without a further note."""
 
     def add_to(self, output: OutputContainer, source: Stream) -> Carrier:
         carrier = self.make_carrier(output, source)
@@ -125,35 +136,35 @@ class TrackPlanner:
             self._leave_out(stream, "it is announced, but holds no sound")
             return None
         ways = self._ways_of_sound(stream, survey, codec) if stream.type == "audio" else self._ways_of_subtitles(stream)
-        for make_carrier, remarks in ways:
+        for make_carrier, remarks, is_copy in ways:
             plan = TrackPlan(stream.index, stream.type, labels, make_carrier, survey.time("start"), survey.time("end"))
             if tried := self._try_spellings(plan, stream, survey):
                 for remark in remarks:
                     self._note(stream, remark)
-                return replace(tried, start=self._start(stream, survey, make_carrier))
+                copied, named = (survey.packets - survey.damaged, survey.damaged) if is_copy else (0, 0)
+                named += 2 * (stream.type == "audio")  # a recording may well start and end within a packet
+                return replace(tried, start=self._start(stream, survey, is_copy), copied=copied, named_losses=named)
         if codec and stream.type == "audio":
             raise UsageError(f"stream {stream.index} cannot be written as {codec} to this kind of file")
         advice = "Matroska cannot hold it; extract it with FFmpeg"
         self._leave_out(stream, advice if self._container == "matroska" else "write an .mkv file to keep it")
         return None
 
-    def _start(self, stream: Stream, survey: Survey, make_carrier: MakeCarrier) -> Fraction | None:
+    def _start(self, stream: Stream, survey: Survey, is_copy: bool) -> Fraction | None:
         """The encoder's priming lies before it, unless it is copied from behind an edit list to a file with none."""
         start, stated = survey.time("start"), (stream.start_time or 0) * as_fraction(stream.time_base)
         if self._demuxer.format.startswith("mov") and self._container not in QUICKTIME:
-            return survey.time("priming") if getattr(make_carrier, "func", None) is StreamCopy else start
+            return survey.time("priming") if is_copy else start
         return stated if start is not None and start < stated < start + _LONGEST_PRIMING else start
 
-    def _ways_of_sound(
-        self, stream: Stream, survey: Survey, codec: str | None
-    ) -> Iterator[tuple[MakeCarrier, list[str]]]:
-        """Each with its remarks, the best first."""
+    def _ways_of_sound(self, stream: Stream, survey: Survey, codec: str | None) -> Iterator[_Way]:
+        """The best first."""
         own = codec_name(stream)
         change = None if self._container == "mpegts" and not own.startswith("pcm") else survey.change
         if codec in (None, own) and not change:
             is_parsed = self._container in (QUICKTIME if own != "aac" else (*QUICKTIME, *MATROSKA))
             remarks = [f"has {survey.damaged} damaged packets, which are left out"] * (is_parsed and survey.damaged > 0)
-            yield partial(StreamCopy, header=survey.usual_header if is_parsed else None), remarks
+            yield _Way(partial(StreamCopy, header=survey.usual_header if is_parsed else None), remarks, True)
         for encoder in [SOUND_ENCODERS[codec]] if codec else _FALLBACKS.get(self._container, _LOSSLESS):
             target, remarks = fit_sound(encoder, survey.formats), []
             name = encoder.removeprefix("lib")
@@ -164,25 +175,23 @@ class TrackPlanner:
                 remarks.append(f"is converted to {name}, {loss}")
             if target.channels < max(survey.formats).channels:
                 remarks.append(f"is mixed down to {target.layout}, the most that {name} holds")
-            yield partial(SoundConverter, encoder=encoder, target=target), remarks
+            yield _Way(partial(SoundConverter, encoder=encoder, target=target), remarks)
 
-    def _ways_of_subtitles(self, stream: Stream) -> Iterator[tuple[MakeCarrier, list[str]]]:
+    def _ways_of_subtitles(self, stream: Stream) -> Iterator[_Way]:
         own, title = codec_name(stream), self._source.title
         if own == "dvd_subtitle":
             remark = (
                 "has no language or true colours, which are in the DVD's IFO files: give the disc's folder or image"
             )
             is_bare = self._demuxer.format == "mpeg" and not title
-            yield (
-                partial(SubpictureCopy, canvas=self._canvas, palette=title.palette if title else ()),
-                [remark] * is_bare,
-            )
+            copy = partial(SubpictureCopy, canvas=self._canvas, palette=title.palette if title else ())
+            yield _Way(copy, [remark] * is_bare, True)
         else:
             remark = "is drawn for the picture as it was before the crop, so some players will squeeze it"
-            yield StreamCopy, [remark] * (self._canvas.is_cropped and own not in TEXT_CODECS)
+            yield _Way(StreamCopy, [remark] * (self._canvas.is_cropped and own not in TEXT_CODECS), True)
         if own in TEXT_CODECS and (encoder := TEXT_ENCODERS.get(self._container)):
             loss = ", without its fonts and positions" if own in ("ass", "ssa", "mov_text") else ""
-            yield partial(TextConverter, encoder=encoder), [f"is converted to {encoder}{loss}"]
+            yield _Way(partial(TextConverter, encoder=encoder), [f"is converted to {encoder}{loss}"])
 
     def _try_spellings(self, plan: TrackPlan, stream: Stream, survey: Survey) -> TrackPlan | None:
         """The plan with a code for its language that the container keeps, or None if it does not keep the track."""
@@ -215,7 +224,7 @@ def _try(plan: TrackPlan, stream: Stream, survey: Survey, container: str) -> str
                     output.mux(carried)
                     written += 1
         if not written:
-            is_held = container in (*MATROSKA, *QUICKTIME) or expected in ("dvb_subtitle", "dvd_subtitle")
+            is_held = container not in BROADCAST or expected in ("dvb_subtitle", "dvd_subtitle")
             return plan.labels.tags.get("language", "") if is_held else None
         buffer.seek(0)
         with av.open(buffer, "r", format={"vob": "mpeg"}.get(container, container), **LENIENT_TAGS) as back:

@@ -48,13 +48,17 @@ class SoundConverter:
         self._resampler: av.AudioResampler | None = None
         self._kind: object = None
         self._position: int | None = None
-        self._has_gap = False
+        self._gap_end: Fraction | None = None
+        self.lost = 0
 
     def carry(self, packet: av.Packet | None) -> Iterator[av.Packet]:
         try:
             frames = self._decoder.decode(packet)
         except av.FFmpegError:
-            frames, self._has_gap = [], True
+            frames = []
+            if packet is not None:
+                self._gap_end = ((packet.pts or 0) + (packet.duration or 0)) * as_fraction(packet.time_base)
+                self.lost += 1
         for number, frame in enumerate(frames):
             if packet is not None:
                 frame.rate = dv_rate(packet) or frame.rate
@@ -71,6 +75,9 @@ class SoundConverter:
             yield from self._resample(frame)
         if packet is None:
             yield from self._resample(None)
+            if self._gap_end is not None:
+                self._position = self._position or 0
+                yield from self._silence(self._lateness(self._gap_end))
             yield from self.stream.encode(None)
 
     def _lateness(self, time: Fraction) -> int:
@@ -78,10 +85,11 @@ class SoundConverter:
         due = round(time * self._rate)
         if self._position is None or due - self._position > _LONGEST_SILENCE * self._rate:
             self._position = due
-        lateness, is_sure, self._has_gap = due - self._position, self._has_gap, False
+        lateness, is_sure, self._gap_end = due - self._position, self._gap_end is not None, None
         return lateness if abs(lateness) > self._slack or (is_sure and lateness > 0) else 0
 
     def _resample(self, frame: av.AudioFrame | None) -> Iterator[av.Packet]:
+        """None drains the resampler."""
         for converted in self._resampler.resample(frame) if self._resampler else ():
             yield from self._encode(converted)
 

@@ -1,7 +1,6 @@
 """Converts text subtitles to the kind that a container holds."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ from av.subtitles.subtitle import SubtitleSet
 from videodeblock.media.input.demuxer import as_fraction
 
 TEXT_CODECS = ("subrip", "ass", "ssa", "webvtt", "mov_text", "text")
-TEXT_ENCODERS = {"matroska": "subrip", "webm": "webvtt", "mp4": "mov_text", "mov": "mov_text"}
+TEXT_ENCODERS = {"matroska": "subrip", "webm": "webvtt", "mp4": "mov_text", "mov": "mov_text", "nut": "text"}
 
 _MILLISECOND = Fraction(1, 1000)
 _USUAL_LENGTH = 4000  # of a cue that states none
@@ -47,7 +46,7 @@ class TextConverter:
         self._encoder.subtitle_header = _PLAIN_STYLE
         self._one_at_a_time = encoder == "mov_text"
         self._showing: list[_Cue] = []
-        self._time = 0
+        self._time = self.lost = 0
 
     def carry(self, packet: av.Packet | None) -> Iterator[av.Packet]:
         if packet is None:
@@ -63,9 +62,10 @@ class TextConverter:
                 yield self._encode(*cue)
 
     def _decode(self, packet: av.Packet) -> bytes:
-        events = []
-        with suppress(av.FFmpegError):
+        try:
             events = [event.ass.split(b",", _TEXT_FIELD)[-1] for event in self._decoder.decode(packet)]
+        except av.FFmpegError:  # such as text that is not UTF-8
+            events, self.lost = [], self.lost + 1
         return rb"\N".join(event for event in events if event.strip() and rb"\p1" not in event)  # no drawings
 
     def _show_until(self, time: int) -> Iterator[av.Packet]:

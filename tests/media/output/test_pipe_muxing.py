@@ -1,0 +1,68 @@
+"""Matroska and NUT to a file that cannot seek."""
+
+from contextlib import closing
+from fractions import Fraction
+
+import pytest
+from disc_files import SIZE, make_disc
+from media_files import add_sound, pictures, read, write
+from track_files import SMALL
+
+from videodeblock.media.input.video_input import VideoInput
+from videodeblock.media.output import codecs
+from videodeblock.media.output.encoder import TICK, VideoPacket
+from videodeblock.media.output.muxer import mux, plan_mux
+from videodeblock.media.output.tracks.choice import TrackChoice
+from videodeblock.media.video_format import VideoFormat
+
+
+class Unseekable:
+    def __init__(self, file):
+        self.write = file.write
+
+
+@pytest.fixture(autouse=True)
+def raw_codec(monkeypatch):
+    monkeypatch.setitem(codecs.ENCODERS, "rawvideo", "rawvideo")
+
+
+def piped(path, container, size, on_frame=lambda source, number, file: None):
+    """Frame n is filled with n. Returns what is read of it, and the notes."""
+    video = VideoFormat(*size, "yuv420p", Fraction(25), Fraction(640, 451))
+    with closing(VideoInput((path,))) as source, (output := path.with_name("piped")).open("wb", buffering=0) as file:
+        plan = plan_mux(source, container, TrackChoice(), 0, None, video, is_pipe=True)
+
+        def packets():
+            number = 0
+            while source.index.has(number):
+                on_frame(source, number, file)
+                data = bytes([number % 256]) * (size[0] * size[1] * 3 // 2)
+                yield VideoPacket(round(source.index.time(number) / TICK), 4800, 0, True, data)
+                number += 1
+
+        notes = plan.notes + mux(Unseekable(file), plan, codecs.Encoding("rawvideo", video, {}), packets(), 0, plan.cut)
+    return read(output), notes
+
+
+@pytest.mark.parametrize("container", ["matroska", "nut"])
+def test_a_disc_arrives_with_its_aspect_tracks_and_chapters(tmp_path, container):
+    after, notes = piped(make_disc(tmp_path)[1], container, SIZE)
+    assert [luma[0, 0] for luma in after.lumas] == list(range(36)) and not notes
+    assert float(after.aspect) == pytest.approx(640 / 451, rel=1e-4) and len(after.chapters) == 3
+    assert [each["tags"].get("language") for each in after.streams[1:]] == ["eng", "fre", "ger"]
+    assert after.packets[3][0][0] == pytest.approx(after.times[15], abs=0.002)
+
+
+def test_it_starts_before_the_index_is_finished_and_names_a_late_track(tmp_path):
+    def check(source, number, file):
+        if number == 50:
+            assert not source.index.table.complete and file.tell() > 30 * 4608
+
+    path = write(
+        tmp_path / "in.vob",
+        pictures(1000, SMALL),
+        sound="mp2",
+        prepare=lambda output, _: add_sound(output, "ac3", 1, 38)[1],
+    )
+    after, (note,) = piped(path, "nut", SMALL, check)
+    assert len(after.frames) == 1000 and after.packets[1][-1][0] > 39.9 and "(audio, ac3) is left out" in note

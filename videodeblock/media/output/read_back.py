@@ -1,0 +1,90 @@
+"""Reads a finished file's packets, and holds them against what the source has."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from math import inf
+from pathlib import Path
+from typing import NamedTuple
+
+from videodeblock.core.errors import VideoDeblockError
+from videodeblock.media.input.demuxer import Demuxer
+from videodeblock.media.input.source import Source
+from videodeblock.media.output.tracks.plan import TrackPlan
+
+# In seconds.
+_SOUND_SLACK = 0.5  # encoders pad their last frame, and containers guess its length
+_MISSING = 2.0
+_PICTURE_SLACK = 0.13  # deinterlacing may drop a frame at either end
+
+_PARSER_SLACK = 0.02  # a demuxer may join or split damaged frames
+
+
+class Expected(NamedTuple):
+    frames: int
+    start: float
+    """Of the picture, on the source's clock."""
+    last_frame: float
+    """Seconds from there to the last frame's start. Containers keep its length badly."""
+    tracks: Sequence[TrackPlan]
+
+
+@dataclass
+class _Found:
+    kind: str
+    packets: int = 0
+    first: float = inf
+    last: float = -inf
+    end: float = -inf
+
+
+def read_back(path: Path, expected: Expected) -> list[str]:
+    """Raises if something is missing, and returns notes on lesser differences."""
+    try:
+        video, *others = _read(path, expected.tracks)
+    except VideoDeblockError:
+        raise VideoDeblockError("the output cannot be read back, so it is not kept") from None
+    differences = [*_video_differences(video, expected)]
+    for track, found in zip(expected.tracks, others):
+        differences += _track_differences(track, found, video.first - expected.start)
+    if missing := [text for is_missing, text in differences if is_missing]:
+        raise VideoDeblockError(f"the output is not whole, so it is not kept: {'; '.join(missing)}")
+    return [f"in the output, {text}" for _, text in differences]
+
+
+def _read(path: Path, tracks: Sequence[TrackPlan]) -> list[_Found]:
+    """The video and each track. Of a program stream, which lists no tracks, only the video."""
+    with closing(Source.of_files([path])) as source, closing(Demuxer(source)) as demuxer:
+        streams = demuxer.container.streams
+        found, units = [_Found(each.type) for each in streams], [float(each.time_base or 0) for each in streams]
+        for packet in demuxer.packets():
+            own, unit = found[packet.stream_index], units[packet.stream_index]
+            own.packets += 1
+            if packet.pts is not None:
+                time = packet.pts * unit
+                own.first, own.last = min(own.first, time), max(own.last, time)
+                own.end = max(own.end, time + (packet.duration or 0) * unit)
+        if demuxer.format == "mpeg":  # nor does it time every frame
+            return [_Found("video", sum(each.packets for each in found if each.kind == "video"))]
+    return [*found, *(_Found("none") for _ in range(1 + len(tracks) - len(found)))]
+
+
+def _video_differences(found: _Found, expected: Expected) -> Iterator[tuple[bool, str]]:
+    """Each with whether something is missing."""
+    if found.packets != expected.frames:
+        yield found.packets < expected.frames, f"there are {found.packets} frames, not {expected.frames}"
+    length = found.last - found.first
+    slack = max(_PICTURE_SLACK, 2 * expected.last_frame / expected.frames)
+    if found.first < inf and abs(length - expected.last_frame) > slack:
+        yield False, f"the last frame comes after {length:.2f} s, not {expected.last_frame:.2f} s"
+
+
+def _track_differences(track: TrackPlan, found: _Found, shift: float) -> Iterator[tuple[bool, str]]:
+    """`shift` leads from the source's clock to the output's."""
+    name = f"stream {track.stream} ({track.kind})"
+    if found.kind != track.kind or (track.kind == "audio" and track.end is not None and not found.packets):
+        yield True, f"{name} is missing"
+    elif found.packets < (1 - _PARSER_SLACK) * track.copied - 2 * (track.kind == "audio"):
+        yield True, f"{name} has {found.packets} packets, not {track.copied}"
+    elif track.kind == "audio" and track.end is not None and abs(late := found.end - shift - track.end) > _SOUND_SLACK:
+        yield late < -_MISSING, f"{name} ends {abs(late):.2f} s {'late' if late > 0 else 'early'}"
