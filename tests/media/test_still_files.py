@@ -163,7 +163,7 @@ def test_a_still_is_known_under_any_name(tmp_path, kind, name):
 
 
 def test_a_video_is_known_under_a_stills_name(tmp_path):
-    (tmp_path / "film.jpg").write_bytes((CLIPS / "cat.mkv").read_bytes())
+    (tmp_path / "film.jpg").write_bytes((CLIPS / "cat.mpg").read_bytes())
     (tmp_path / "camera").write_bytes(3 * jpeg(tmp_path / "one.mjpeg", PHOTO).read_bytes())
     assert not any(is_still(tmp_path / name) for name in ("film.jpg", "camera", "one.mjpeg"))
     (tmp_path / "page.jpg").write_text("<html>Not found</html>")

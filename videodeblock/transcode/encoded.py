@@ -122,4 +122,5 @@ class EncodedOutput:
         start, end = (cut.origin + (time or 0) * TICK for time in (chunks[0].start_time, chunks[-1].end_time))
         cut = replace(cut, start=None if cut.start is None else start, end=None if cut.end is None else end)
         packets, delay = ended(self.codec, store.packets()), max(chunk.delay for chunk in chunks)
-        mux(partial, plan, job.encoding_for(chunks[0].size), packets, delay, cut)
+        frames = None if job.finishing.deinterlace or job.finishing.film_clock else len(self._numbers)
+        self._reporter.warn_all(mux(partial, plan, job.encoding_for(chunks[0].size), packets, delay, cut, frames))

@@ -3,12 +3,17 @@
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
 from videodeblock.clip.decoded import FileClip
 from videodeblock.clip.finished.clip import FinishedClip
 from videodeblock.core.frame import Frame
+from videodeblock.media.output.codecs import RAW, choose_encoding
+from videodeblock.media.output.encoder import Encoder
+from videodeblock.media.output.muxer import mux, plan_mux
+from videodeblock.media.output.pipe import Pipe
 from videodeblock.media.output.y4m import Y4mWriter, fit_y4m
 from videodeblock.transcode.counting import CountedFrames, FrameCounts, Reporter
 from videodeblock.transcode.notes import cut_notes, format_notes, y4m_notes
@@ -34,7 +39,7 @@ class RawOutput:
         with closing(
             FinishedClip(self._clip, request.restoration, self.finishing, request.running.threads, self._stop)
         ) as finished:
-            written = self._write_y4m(file, finished)
+            written = (self._write_y4m if self._format == "y4m" else self._write_container)(file, finished)
         file.flush()
         self._reporter.warn_all(cut_notes(self._clip, self._stop))
         return self._counts, written
@@ -59,3 +64,19 @@ class RawOutput:
                 f"the frame rate varies, and YUV4MPEG2's is constant: {uneven} frames have lost their own duration"
             )
         return writer.written if writer else 0
+
+    def _write_container(self, file: BinaryIO, finished: FinishedClip) -> int:
+        clip, reporter, (top, bottom, left, right) = self._clip, self._reporter, self.finishing.crop
+        tracks, crop = self._request.writing.tracks, (top, bottom, left, right)
+        plan = plan_mux(clip.input, self._format, tracks, self._first, self._stop, finished.video, crop, is_pipe=True)
+        reporter.warn_all(plan.notes)
+        frames = self._frames(finished)
+        if (first := next(frames, None)) is None:
+            return 0
+        encoding = choose_encoding(RAW, replace(finished.video, width=first.width, height=first.height), {}, {})
+        reporter.warn_all(format_notes(clip, self.finishing, encoding.video, self.codec, self._format))
+        encoder, pipe = Encoder(encoding, 1), Pipe(file)
+        packets = (packet for frame in chain([first], frames, [None]) for packet in encoder.encode(frame))
+        cut = plan.cut if plan.cut.start is None else replace(plan.cut, start=plan.cut.origin + first.time)
+        reporter.warn_all(mux(pipe, plan, encoding, packets, 0, cut))
+        return pipe.written

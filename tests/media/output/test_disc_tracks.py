@@ -33,11 +33,12 @@ def test_a_cut_keeps_its_chapters(tmp_path):
 
 def test_cells_whose_clocks_start_anew_and_tracks_that_the_title_does_not_use(tmp_path):
     stream = program_stream(pictures(24, SIZE), subtitle_frame=15)
-    own = playable(stream, stream, audio=[(0, "it", 3)], subtitles=[("ja", 9)])
+    own = playable(stream, stream, audio=[(0, "it", 3)], subtitles=[("ja", 9)], wide=True)
     path = write_folder(tmp_path / "disc", disc_files([own]))
     output, notes = clean(path, ".mkv")
     after = read(output)
     assert chapter_frames(after) == [0, 12, 24, 36] and "the title does not use it" in notes
+    assert float(after.aspect) * 352 / 288 == pytest.approx(16 / 9)
     assert after.streams[1]["flags"] & Disposition.comment and after.streams[2]["flags"] & Disposition.forced
     assert [time for time, _ in after.packets[2]] == pytest.approx(after.times[[15, 39]], abs=0.002)
     with planned(path, ".mkv", audio="ita", subtitles="none") as plan:

@@ -5,25 +5,16 @@ from fractions import Fraction
 
 import pytest
 from disc_files import SIZE, make_disc
-from media_files import add_sound, pictures, read, write
+from media_files import add_sound, pictures, read, run, write
 from track_files import SMALL
 
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output import codecs
 from videodeblock.media.output.encoder import TICK, VideoPacket
 from videodeblock.media.output.muxer import mux, plan_mux
+from videodeblock.media.output.pipe import Pipe
 from videodeblock.media.output.tracks.choice import TrackChoice
 from videodeblock.media.video_format import VideoFormat
-
-
-class Unseekable:
-    def __init__(self, file):
-        self.write = file.write
-
-
-@pytest.fixture(autouse=True)
-def raw_codec(monkeypatch):
-    monkeypatch.setitem(codecs.ENCODERS, "rawvideo", "rawvideo")
 
 
 def piped(path, container, size, on_frame=lambda source, number, file: None):
@@ -40,7 +31,7 @@ def piped(path, container, size, on_frame=lambda source, number, file: None):
                 yield VideoPacket(round(source.index.time(number) / TICK), 4800, 0, True, data)
                 number += 1
 
-        notes = plan.notes + mux(Unseekable(file), plan, codecs.Encoding("rawvideo", video, {}), packets(), 0, plan.cut)
+        notes = plan.notes + mux(Pipe(file), plan, codecs.Encoding("rawvideo", video, {}), packets(), 0, plan.cut)
     return read(output), notes
 
 
@@ -66,3 +57,18 @@ def test_it_starts_before_the_index_is_finished_and_names_a_late_track(tmp_path)
     )
     after, (note,) = piped(path, "nut", SMALL, check)
     assert len(after.frames) == 1000 and after.packets[1][-1][0] > 39.9 and "(audio, ac3) is left out" in note
+
+
+@pytest.mark.parametrize(
+    ("container", "options"), [("matroska", []), ("nut", ["--start", "0.4", "--pix-fmt", "yuv420p10le"])]
+)
+def test_a_piped_broadcast_keeps_its_sounds_offset(tmp_path, container, options):
+    path = write(tmp_path / "in.ts", pictures(25, SMALL), times=range(50, 75), sound="mp2", sound_start=1.7)
+    done = run("clean", path, "-o", "-", "--format", container, "--method", "none", "--threads", 1, *options)
+    assert done.returncode == 0, done.stderr
+    (tmp_path / "piped").write_bytes(done.stdout)
+    before, after = read(path), read(tmp_path / "piped")
+    first = 10 if options else 0
+    assert len(after.frames) == 25 - first and after.frames[0].format.name == (options or ["yuv420p"])[-1]
+    (ours, data), (theirs, same) = after.packets[1][-1], before.packets[1][-1]
+    assert data == same and ours - after.times[0] == pytest.approx(theirs - before.times[first], abs=0.002)

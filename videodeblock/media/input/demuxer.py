@@ -45,7 +45,7 @@ class _File:
     """`preamble`, then the source, as the file that PyAV wants."""
 
     def __init__(self, source: Source, read: Read, preamble: bytes) -> None:
-        self.name, self._size, self._position = Path(source.name).name, len(preamble) + source.size, 0
+        self.name, self._size, self._position = _hint(Path(source.name)), len(preamble) + source.size, 0
         self.error: BaseException | None = None
         reads = self._reads(read, preamble)
         next(reads)
@@ -154,6 +154,11 @@ class Demuxer:
         tables = [stream.index_entries for stream in self.container.streams] if self.format.startswith("mov") else []
         cut = [table for table in tables if len(table) and table[-1].pos + table[-1].size > self._size]
         return sum(entry.pos + entry.size > self._size for table in cut for entry in table)
+
+
+def _hint(path: Path) -> str:
+    """FFmpeg goes by the name where the contents leave doubt, and would take a video under a still's name for one."""
+    return "" if path.suffix[1:].lower() in av.ContainerFormat("image2").extensions | {"webp", "jfif"} else path.name
 
 
 @cache

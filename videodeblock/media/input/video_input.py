@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -45,6 +46,8 @@ class VideoInput:
                 self.stream_count = len(demuxer.container.streams)
                 self._known = {each.id for each in demuxer.container.streams if has_parameters(each)}
                 self.source, self.track = source, choose_track(demuxer, stream, source.name)
+            if self.title and (size := self.track.settings).get("width"):  # players obey the tables, not the stream
+                self.track = replace(self.track, container_aspect=self.title.aspect * size["height"] / size["width"])
             self.index = stack.enter_context(closing(FileIndex(source, self.track)))
             self.packets = stack.enter_context(closing(FilePackets(source, self.index)))
             self.close = stack.pop_all().close

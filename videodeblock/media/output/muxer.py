@@ -18,7 +18,7 @@ from av.stream import Stream
 
 from videodeblock.media.input.demuxer import Demuxer, as_fraction, codec_name
 from videodeblock.media.input.video_input import VideoInput
-from videodeblock.media.output.codecs import ENCODERS, Encoding
+from videodeblock.media.output.codecs import Encoding, encoder_name
 from videodeblock.media.output.containers import MATROSKA, QUICKTIME
 from videodeblock.media.output.encoder import TICK, VideoPacket
 from videodeblock.media.output.metadata import matroska
@@ -40,7 +40,7 @@ _WRITTEN_ANEW = ("timecode", "stereo_mode", "alpha_mode")  # tags of the video t
 _VIDEO_OVERHEAD = {
     **dict.fromkeys(MATROSKA, (100, 21, 48, 16, 0.0)),
     **dict.fromkeys(QUICKTIME, (900, 38, 12, 0, 0.0)),
-    "mpegts": (1000, 220, 400, 4200, 4 / 184),
+    "mpegts": (1000, 128, 400, 4200, 4 / 184),
     "vob": (4096, 0, 0, 0, 0.02),
 }
 
@@ -76,6 +76,8 @@ class MuxPlan:
     def bytes_for_video(self, payload: int, frames: int, key_frames: int) -> int:
         """The most that the container adds to those for so many bytes of frames."""
         fixed, per_frame, per_key_frame, per_second, share = _VIDEO_OVERHEAD[self.container]
+        if self.container == "mpegts":  # each frame is padded to whole packets, by 92 ± 53 bytes
+            fixed += round(6 * 53 * math.sqrt(frames))
         index, stop = self.source.index, self.cut.stop or len(self.source.index)
         seconds = float(index.time(stop) - index.time(self.cut.first))
         return math.ceil(
@@ -110,7 +112,7 @@ def _open(source: VideoInput, stop: int | None, is_pipe: bool) -> Demuxer:
 
 
 def mux(
-    target: Path | BinaryIO,
+    target: Path | Pipe,
     plan: MuxPlan,
     encoding: Encoding,
     packets: Iterable[VideoPacket],
@@ -125,12 +127,11 @@ def mux(
     """
     amendment, numbers = _amendment(plan, encoding.video, plan.zero(cut)), count()
     counted = (packet for packet, _ in zip(packets, numbers))
-    file = target if isinstance(target, Path) else Pipe(target)
-    with closing(plan.demuxer()) as demuxer, _create(file, plan) as output:
+    with closing(plan.demuxer()) as demuxer, _create(target, plan) as output:
         video, carriers = _write_header(output, plan, demuxer, encoding, amendment, cut)
-        if isinstance(file, Pipe):
+        if isinstance(target, Pipe):
             is_nut, aspect = plan.container == "nut", encoding.video.aspect
-            file.release(partial(set_nut_aspect, aspect=aspect) if is_nut and aspect else amendment.apply)
+            target.release(partial(set_nut_aspect, aspect=aspect) if is_nut and aspect else amendment.apply)
         pictures = _video_packets(counted, video, delay, round((cut.origin - plan.zero(cut)) / TICK))
         others = _other_packets(plan, demuxer, carriers, cut)
         for packet in heapq.merge(pictures, others, key=lambda packet: (packet.dts or 0) * float(packet.time_base)):
@@ -221,7 +222,7 @@ def _other_packets(plan: MuxPlan, demuxer: Demuxer, carriers: Mapping[int, Carri
 
 def _add_video(output: OutputContainer, source: Stream, encoding: Encoding) -> Stream:
     """The stream's encoder gets no frames. It is there to write the header that the chunks' encoders share."""
-    video: Any = output.add_stream(ENCODERS[encoding.codec], encoding.rate)
+    video: Any = output.add_stream(encoder_name(encoding.codec), encoding.rate)
     encoding.configure(video.codec_context, threads=1)
     video.time_base = TICK
     if encoding.codec == "hevc" and output.format.name in QUICKTIME:

@@ -16,15 +16,20 @@ class Pipe:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self._header: io.BytesIO | None = io.BytesIO()
+        self.written = 0
 
     def write(self, data: bytes) -> int:
-        return (self._header or self._file).write(data)
+        if self._header is not None:
+            return self._header.write(data)
+        self._file.write(data)
+        self.written += len(data)
+        return len(data)
 
     def release(self, amend: Callable[[io.BytesIO], object]) -> None:
         assert self._header is not None
         header, self._header = self._header, None
         amend(header)
-        self._file.write(header.getvalue())
+        self.write(header.getvalue())
 
 
 def set_nut_aspect(header: io.BytesIO, aspect: Fraction) -> None:
