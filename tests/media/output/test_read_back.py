@@ -7,7 +7,7 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from media_files import add_sound, pictures, read, text_packet, write
 from track_files import SMALL, clean
@@ -74,14 +74,14 @@ def decodable(path):
                 decoded = packet.decode()
             except av.FFmpegError:
                 continue
-            (frames if packet.stream.type == "video" else sounds.setdefault(packet.stream_index, [])).extend(decoded)
+            (frames if packet.stream.type == "video" else sounds.setdefault(packet.stream.index, [])).extend(decoded)
     lengths = [
         (own[0].time - (frames[0].time or 0), sum(each.samples / each.rate for each in own)) for own in sounds.values()
     ]
     return len(frames), sorted(lengths, key=lambda length: round(length[0] / 0.3))
 
 
-@settings(max_examples=20)
+@settings(max_examples=20, phases=[Phase.generate])
 @given(jobs())
 def test_whatever_is_in_the_input_is_in_the_output_or_in_a_note(job):
     def tracks(output, _):

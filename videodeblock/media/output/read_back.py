@@ -17,7 +17,7 @@ _SOUND_SLACK = 0.5  # encoders pad their last frame, and containers guess its le
 _MISSING = 2.0
 _PICTURE_SLACK = 0.13  # deinterlacing may drop a frame at either end
 
-_PARSER_SLACK = 0.02  # a demuxer may join or split damaged frames
+_LEAST_SHARE = 0.98  # a demuxer may join or split damaged frames
 
 
 class Expected(NamedTuple):
@@ -33,6 +33,7 @@ class Expected(NamedTuple):
 class _Found:
     kind: str
     packets: int = 0
+    size: int = 0
     first: float = inf
     last: float = -inf
     end: float = -inf
@@ -59,7 +60,7 @@ def _read(path: Path, tracks: Sequence[TrackPlan]) -> list[_Found]:
         found, units = [_Found(each.type) for each in streams], [float(each.time_base or 0) for each in streams]
         for packet in demuxer.packets():
             own, unit = found[packet.stream_index], units[packet.stream_index]
-            own.packets += 1
+            own.packets, own.size = own.packets + 1, own.size + packet.size
             if packet.pts is not None:
                 time = packet.pts * unit
                 own.first, own.last = min(own.first, time), max(own.last, time)
@@ -81,10 +82,12 @@ def _video_differences(found: _Found, expected: Expected) -> Iterator[tuple[bool
 
 def _track_differences(track: TrackPlan, found: _Found, shift: float) -> Iterator[tuple[bool, str]]:
     """`shift` leads from the source's clock to the output's."""
-    name = f"stream {track.stream} ({track.kind})"
+    name, (packets, size) = f"stream {track.stream} ({track.kind})", track.copied
+    # Muxers regroup some codecs' packets, and strip others' headers, so only both together show a loss.
+    is_short = found.packets < _LEAST_SHARE * packets - 2 * (track.kind == "audio") and found.size < _LEAST_SHARE * size
     if found.kind != track.kind or (track.kind == "audio" and track.end is not None and not found.packets):
         yield True, f"{name} is missing"
-    elif found.packets < (1 - _PARSER_SLACK) * track.copied - 2 * (track.kind == "audio"):
-        yield True, f"{name} has {found.packets} packets, not {track.copied}"
+    elif is_short:
+        yield True, f"{name} has {found.packets} packets, not {packets}"
     elif track.kind == "audio" and track.end is not None and abs(late := found.end - shift - track.end) > _SOUND_SLACK:
         yield late < -_MISSING, f"{name} ends {abs(late):.2f} s {'late' if late > 0 else 'early'}"

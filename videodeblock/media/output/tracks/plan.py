@@ -48,8 +48,8 @@ class TrackPlan:
     start: Fraction | None
     end: Fraction | None
     """On the source's clock. None if it has no packet in the range."""
-    copied: int = 0
-    """How many packets are to arrive as they are."""
+    copied: tuple[int, int] = (0, 0)
+    """How many packets are to arrive as they are, and about how many bytes."""
     named_losses: int = 0
     """How many may be lost without a further note."""
 
@@ -141,7 +141,8 @@ class TrackPlanner:
             if tried := self._try_spellings(plan, stream, survey):
                 for remark in remarks:
                     self._note(stream, remark)
-                copied, named = (survey.packets - survey.damaged, survey.damaged) if is_copy else (0, 0)
+                copied = (survey.packets - survey.damaged, survey.bytes) if is_copy else (0, 0)
+                named = survey.damaged * is_copy
                 named += 2 * (stream.type == "audio")  # a recording may well start and end within a packet
                 return replace(tried, start=self._start(stream, survey, is_copy), copied=copied, named_losses=named)
         if codec and stream.type == "audio":

@@ -36,7 +36,7 @@ class Survey:
         self._end_headers: list[Hashable] = []
         self._opening: list[tuple[bytes, int, int | None]] = []
         self._stamps: dict[str, int] = {}
-        self.packets = 0
+        self.packets = self.bytes = 0
 
     def add(self, packet: av.Packet) -> None:
         stamp = packet.pts or 0
@@ -58,6 +58,7 @@ class Survey:
                 with suppress(av.FFmpegError):
                     self._formats.update(map(_format_of, self._decoder.decode(packet)))
         self.packets += 1
+        self.bytes += packet.size
 
     def time(self, name: str) -> Fraction | None:
         """Of its `start` or `end`, or of the `priming` before its start. None if it has no packet."""
