@@ -11,7 +11,8 @@ from videodeblock.core.errors import UsageError, VideoDeblockError
 from videodeblock.media.output.codecs import choose_encoding
 from videodeblock.media.output.containers import BROADCAST, container_for
 from videodeblock.media.output.encoder import TICK, ended
-from videodeblock.media.output.muxer import MuxPlan, mux, plan_mux
+from videodeblock.media.output.mux_plan import MuxPlan, plan_mux
+from videodeblock.media.output.muxer import mux, other_bytes
 from videodeblock.media.output.option_check import check_options
 from videodeblock.media.output.quality import default_curve, level_options, sets_rate, size_curve, tuning
 from videodeblock.transcode.cluster import encode_on_cluster
@@ -87,8 +88,8 @@ class EncodedOutput:
         if job.finishing.film_clock:
             frames = math.ceil((index.time(numbers.stop) - index.time(numbers.start)) * job.encoding.video.rate) + 1
         keys = 1 + frames // min(self._request.running.chunk_frames or frames, _FRAMES_TO_A_KEY)
-        other_bytes = plan.other_bytes(job.encoding, folder)
-        return video_budget(limit, other_bytes, lambda payload: plan.bytes_for_video(payload, frames, keys), frames)
+        others = other_bytes(plan, job.encoding, folder)
+        return video_budget(limit, others, lambda payload: plan.bytes_for_video(payload, frames, keys), frames)
 
     def _encode(self, job: Job, store: ChunkStore, video_bytes: int | None) -> None:
         clip, running, reporter = self._clip, self._request.running, self._reporter

@@ -12,7 +12,8 @@ from videodeblock.clip.finished.clip import FinishedClip
 from videodeblock.core.frame import Frame
 from videodeblock.media.output.codecs import RAW, choose_encoding
 from videodeblock.media.output.encoder import Encoder
-from videodeblock.media.output.muxer import mux, plan_mux
+from videodeblock.media.output.mux_plan import plan_mux
+from videodeblock.media.output.muxer import mux
 from videodeblock.media.output.pipe import Pipe
 from videodeblock.media.output.y4m import Y4mWriter, fit_y4m
 from videodeblock.transcode.counting import CountedFrames, FrameCounts, Reporter

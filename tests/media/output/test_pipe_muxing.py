@@ -11,7 +11,8 @@ from track_files import SMALL
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output import codecs
 from videodeblock.media.output.encoder import TICK, VideoPacket
-from videodeblock.media.output.muxer import mux, plan_mux
+from videodeblock.media.output.mux_plan import plan_mux
+from videodeblock.media.output.muxer import mux
 from videodeblock.media.output.pipe import Pipe
 from videodeblock.media.output.tracks.choice import TrackChoice
 from videodeblock.media.video_format import VideoFormat

@@ -14,7 +14,7 @@ from media_files import pictures, text_packet, write
 from track_files import SMALL, clean, planned, tone, without_video
 
 import videodeblock as vd
-from videodeblock.media.output.muxer import mux
+from videodeblock.media.output.muxer import mux, other_bytes
 from videodeblock.media.output.tracks import subpictures
 from videodeblock.media.output.tracks.choice import TrackChoice
 from videodeblock.media.output.tracks.labels import Labels
@@ -93,10 +93,10 @@ def test_the_size_of_all_but_the_frames_is_bounded_beforehand(tmp_path, monkeypa
     def watched(path, plan, encoding, packets, *more):
         packets = list(packets)
         payload, keys = sum(len(each.data) for each in packets), sum(each.key for each in packets)
-        seen["bound"] = payload + plan.other_bytes(encoding, tmp_path) + plan.bytes_for_video(payload, 50, keys)
+        seen["bound"] = payload + other_bytes(plan, encoding, tmp_path) + plan.bytes_for_video(payload, 50, keys)
         return mux(path, plan, encoding, packets, *more)
 
-    monkeypatch.setattr("videodeblock.transcode.video.mux", watched)
+    monkeypatch.setattr("videodeblock.transcode.encoded.mux", watched)
     size = Path(clean(path, suffix)[0]).stat().st_size
     assert 0 <= seen["bound"] - size < (15000 if suffix in (".ts", ".mpg") else 2000)
 

@@ -10,7 +10,8 @@ import videodeblock as vd
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output.codecs import Encoding
 from videodeblock.media.output.containers import CONTAINERS
-from videodeblock.media.output.muxer import mux, plan_mux
+from videodeblock.media.output.mux_plan import plan_mux
+from videodeblock.media.output.muxer import mux
 from videodeblock.media.output.tracks.choice import TrackChoice
 from videodeblock.media.video_format import VideoFormat
 

@@ -1,11 +1,10 @@
 """Joins the encoded video with the source's other tracks, chapters and tags."""
 
 import heapq
-import math
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from itertools import count
@@ -23,92 +22,15 @@ from videodeblock.media.output.containers import MATROSKA, QUICKTIME
 from videodeblock.media.output.encoder import TICK, VideoPacket
 from videodeblock.media.output.metadata import matroska
 from videodeblock.media.output.metadata.chapters import Chapter, cut_chapters
-from videodeblock.media.output.metadata.plan import Metadata, plan_metadata
+from videodeblock.media.output.mux_plan import MuxPlan
 from videodeblock.media.output.pipe import Pipe, set_nut_aspect
 from videodeblock.media.output.read_back import Expected, read_back
 from videodeblock.media.output.tracks.carriers import Carrier
-from videodeblock.media.output.tracks.choice import TrackChoice
 from videodeblock.media.output.tracks.labels import Labels
-from videodeblock.media.output.tracks.plan import TrackPlan, TrackPlanner
-from videodeblock.media.output.tracks.subpictures import Canvas
 from videodeblock.media.output.tracks.timing import Cut, track_packets
 from videodeblock.media.video_format import VideoFormat
 
-_PIPE_SURVEY = 250  # frames whose sound is looked at before a pipe starts
 _WRITTEN_ANEW = ("timecode", "stereo_mode", "alpha_mode")  # tags of the video that muxers act on
-# The most bytes for a video track: in all, for a frame, for a key frame, for a second, and as a share of its payload.
-_VIDEO_OVERHEAD = {
-    **dict.fromkeys(MATROSKA, (100, 21, 48, 16, 0.0)),
-    **dict.fromkeys(QUICKTIME, (900, 38, 12, 0, 0.0)),
-    "mpegts": (1000, 128, 400, 4200, 4 / 184),
-    "vob": (4096, 0, 0, 0, 0.02),
-}
-
-
-@dataclass(frozen=True)
-class MuxPlan:
-    """All that the output has beside the video's packets."""
-
-    source: VideoInput
-    container: str
-    cut: Cut
-    tracks: list[TrackPlan]
-    attachments: list[int]
-    metadata: Metadata
-    notes: list[str]
-    is_pipe: bool
-
-    def demuxer(self) -> Demuxer:
-        return _open(self.source, self.cut.stop, self.is_pipe)
-
-    def zero(self, cut: Cut) -> Fraction:
-        """The time on the source's clock that the output starts at: the cut's, or the first picture's or sound's."""
-        starts = [track.start for track in self.tracks if track.kind == "audio" and track.start is not None]
-        return min([cut.origin, *starts]) if cut.start is None else cut.start
-
-    def other_bytes(self, encoding: Encoding, folder: Path) -> int:
-        """The size of the output with no frame in it, found by writing that to a temporary file in `folder`."""
-        with tempfile.TemporaryDirectory(dir=folder) as temporary:
-            path = Path(temporary) / "tracks"
-            mux(path, self, encoding, (), 0, self.cut)
-            return path.stat().st_size
-
-    def bytes_for_video(self, payload: int, frames: int, key_frames: int) -> int:
-        """The most that the container adds to those for so many bytes of frames."""
-        fixed, per_frame, per_key_frame, per_second, share = _VIDEO_OVERHEAD[self.container]
-        if self.container == "mpegts":  # each frame is padded to whole packets, by 92 ± 53 bytes
-            fixed += round(6 * 53 * math.sqrt(frames))
-        index, stop = self.source.index, self.cut.stop or len(self.source.index)
-        seconds = float(index.time(stop) - index.time(self.cut.first))
-        return math.ceil(
-            fixed + per_frame * frames + per_key_frame * key_frames + per_second * seconds + share * payload
-        )
-
-
-def plan_mux(
-    source: VideoInput,
-    container: str,
-    choice: TrackChoice,
-    first: int,
-    stop: int | None,
-    video: VideoFormat,
-    crop: tuple[int, int, int, int] = (0, 0, 0, 0),
-    is_pipe: bool = False,
-) -> MuxPlan:
-    """For the frames from `first` to `stop`. `video` is the output's, and `crop` is top, bottom, left and right."""
-    cut, size = Cut.of_frames(source, first, stop), source.track.settings
-    canvas = Canvas(size.get("width", video.width), size.get("height", video.height), *crop)
-    surveyed = Cut.of_frames(source, first, min(stop or first + _PIPE_SURVEY, first + _PIPE_SURVEY)) if is_pipe else cut
-    with closing(_open(source, stop, is_pipe)) as demuxer:
-        languages = matroska.read_languages(source.source.read) if demuxer.format.startswith("matroska") else {}
-        planner = TrackPlanner(source, demuxer, container, canvas)
-        tracks, attachments = planner.plan_tracks(choice, surveyed, languages), planner.plan_attachments()
-        metadata, notes = plan_metadata(source, demuxer.container, container, video, cut, bool(attachments))
-    return MuxPlan(source, container, cut, tracks, attachments, metadata, planner.notes + notes, is_pipe)
-
-
-def _open(source: VideoInput, stop: int | None, is_pipe: bool) -> Demuxer:
-    return source.early_demuxer() if is_pipe else source.demuxer(stop)
 
 
 def mux(
@@ -143,6 +65,14 @@ def mux(
         if frames := frames or next(numbers):
             notes += read_back(target, _expected(plan, frames))
     return notes
+
+
+def other_bytes(plan: MuxPlan, encoding: Encoding, folder: Path) -> int:
+    """The size of the output with no frame in it, found by writing that to a temporary file in `folder`."""
+    with tempfile.TemporaryDirectory(dir=folder) as temporary:
+        path = Path(temporary) / "tracks"
+        mux(path, plan, encoding, (), 0, plan.cut)
+        return path.stat().st_size
 
 
 def _create(file: Path | Pipe, plan: MuxPlan) -> OutputContainer:
