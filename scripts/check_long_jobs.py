@@ -31,7 +31,7 @@ def clean(stream: Path, output: Path, *options: object) -> list[str]:
 
 
 def chunks_of(output: Path) -> int:
-    return len(list(output.parent.glob(f"{output.name}.*/chunk-*.json")))
+    return len(list(output.parent.glob(f"{output.name}.*/job-*/chunk-*.json")))
 
 
 def require(holds: bool, claim: str) -> None:
