@@ -59,7 +59,9 @@ def main() -> None:
         original, source = files.values()
         ffmpeg = ["ffmpeg", "-v", "error", "-i"]
         subprocess.run([*ffmpeg, clip, "-filter_complex", SCENE, "-c:v", "ffv1", original], check=True)
-        subprocess.run([*ffmpeg, original, "-c:v", "mpeg2video", "-q:v", "3", "-g", "15", "-bf", "2", source], check=True)
+        subprocess.run(
+            [*ffmpeg, original, "-c:v", "mpeg2video", "-q:v", "3", "-g", "15", "-bf", "2", source], check=True
+        )
         for number, (name, options) in enumerate(JOBS.items()):
             files[name] = Path(vd.clean(source, Path(folder, f"{number}.mkv"), **options).output)
         for name, path in files.items():

@@ -60,7 +60,7 @@ def restore_array(array: np.ndarray, qtable: np.ndarray | None, restoration: Res
 def clean_still(path: Path, request: Request) -> Summary:
     started = time.monotonic()
     still = open_still(path)
-    with claim(request.writing.output, [path], request.writing.overwrite) as partial:
+    with claim(request.writing.output, [path], request.writing.overwrite, request.writing.keep_date) as partial:
         restored, plan = restore_still(still, request.restoration)
         changed = any(
             not np.array_equal(*planes)

@@ -14,8 +14,8 @@ CRF_RANGES = {"h264": (0, 51), "hevc": (0, 51), "av1": (1, 63)}  # SVT-AV1 takes
 Curve = Sequence[Sequence[float]]
 """Points of a source's quantizer step, and the CRF or quantizer that keeps the encoder's error well under it."""
 
-_X264_CURVE = (1, 1.0), (4, 6.3), (12, 12.5), (32, 18.3), (100, 25)
-_DENSE_LEVELS = (0.08, 0.4), (0, 5.3)  # shares of levels that are not 0, and what they take off the CRF
+_X264_CURVE = (1, 1.0), (4, 6.8), (12, 13), (32, 18.8), (100, 25.5)
+_DENSE_LEVELS = (0.08, 0.4), (0, 5.8)  # shares of levels that are not 0, and what they take off the CRF
 
 
 def check_crf(codec: str, crf: float | None) -> None:
@@ -78,7 +78,12 @@ def tuning(codec: str, aim: str, is_fast: bool) -> dict[str, str]:
     if codec == "h264":
         preset = {"preset": "superfast" if is_fast else "fast"}
         # At the usual qcomp, B frames of a fine source may end worse than they came.
-        tuned = {"tune": "psnr", "x264-params": dark_areas if aim == "size" else "qcomp=0.75"}
+        tuned = {
+            "tune": "psnr",
+            "x264-params": dark_areas
+            if aim == "size"
+            else "qcomp=0.8:chroma-qp-offset=1" + ":trellis=2" * (not is_fast),
+        }
         return preset if aim == "own" else preset | tuned
     if codec == "hevc":
         repeatable = "weightp=0"  # with it on, x265 writes other packets from run to run
