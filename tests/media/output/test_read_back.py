@@ -21,7 +21,7 @@ from videodeblock.media.output import muxer
     [
         ("_video_packets", lambda number: number != 7, "there are 99 frames, not 100"),
         ("_other_packets", lambda number: False, r"stream 1 \(audio\) is missing"),
-        ("_other_packets", lambda number: not 20 < number < 40, r"stream 1 \(audio\) has 106 packets, not 125"),
+        ("_other_packets", lambda number: not 20 < number < 40, r"stream 1 \(audio\) has 10[67] packets, not 12[56]"),
     ],
 )
 def test_an_output_that_lacks_something_is_not_kept_and_its_chunks_are(tmp_path, monkeypatch, name, kept, message):

@@ -81,7 +81,8 @@ def _create(file: Path | Pipe, plan: MuxPlan) -> OutputContainer:
     if isinstance(file, Path):
         return av.open(f"file:{file}", "w", plan.container, container_options=options)
     # While a track is silent the muxer holds frames back, and raw ones are large.
-    options |= {"flush_packets": "1", "max_interleave_delta": "200000", "write_index": "0"}
+    options |= {"flush_packets": "1", "max_interleave_delta": "200000"}
+    options |= {"write_index": "0"} if plan.container == "nut" else {}
     return av.open(cast(BinaryIO, file), "w", plan.container, container_options=options)
 
 

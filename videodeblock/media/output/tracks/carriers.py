@@ -25,6 +25,10 @@ class StreamCopy:
         """Packets that lack `header` are left out."""
         self.stream = output.add_stream_from_template(source, opaque=True)
         self._codec, self._header = codec_name(source), header
+        # PyAV 19 takes all that an edit list cuts out for priming, which players would then skip a second time.
+        is_edited = source.container.format.name.startswith("mov") and self._codec != "opus"
+        if is_edited and hasattr(self.stream.codec_context, "initial_padding"):
+            self.stream.codec_context.initial_padding = 0
         self._least_step = max(round(1 / (1000 * float(source.time_base or 1))), 1) if source.type == "audio" else 0
         self._latest: int | None = None
         self.lost = 0
