@@ -5,22 +5,31 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from training.encoders import decode, encode, to_420
+from measuring.copies import scaled
+from training.encoders import Planes, decode, encode, to_420
 from training.scenes import Material, make_scene
 
 from videodeblock.analysis.estimate import KIND, LAYERS
+from videodeblock.analysis.scaling import Axis, descale
 from videodeblock.analysis.statistics import coefficient_statistics
+from videodeblock.core.frame import Frame
 from videodeblock.core.stored import save_arrays
 
-KINDS = ("clean", "clean", "mpeg2video", "mpeg2video", "mpeg4", "mjpeg", "libx264", "libx265", "libvpx-vp9")
+OLD = ("mpeg2video", "mpeg2video", "mpeg2video", "mpeg4", "flv", "mjpeg")
+KINDS = ("clean", "clean", *OLD, "libx264", "libx265", "libvpx-vp9")
 STEP_PER_ERROR = 4.0  # loop filters hide much of a step, so those codecs are rated by their rms error
+LENGTH = 8
 
 
 def examples(material: Material, rng: np.random.Generator) -> list[tuple[np.ndarray, float, bool]]:
     """Statistics, the step and whether the frame is intra, for the frames of one scene."""
-    originals = [to_420(picture) for picture in make_scene(material, rng, 7)]
+    originals = [to_420(picture) for picture in make_scene(material, rng, LENGTH)]
     kind, frames, step, intra = str(rng.choice(KINDS)), originals, 1.0, [False] * len(originals)
-    if kind.startswith("lib"):
+    if kind in OLD:
+        coded = coded_coarsely(originals, kind, rng)
+        step = np.median([frame.quantization.typical_step for frame in coded if frame.quantization])
+        frames, intra = [frame.planes for frame in coded], [frame.picture_type == "I" for frame in coded]
+    elif kind != "clean":
         options = {
             "crf": rng.integers(14, 42),
             "preset": "veryfast",
@@ -29,33 +38,46 @@ def examples(material: Material, rng: np.random.Generator) -> list[tuple[np.ndar
         if kind == "libvpx-vp9":
             options = {"crf": rng.integers(15, 58), "b": 0, "cpu-used": 5}
         frames = [frame.planes for frame in decode(encode(originals, kind, options))]
-        step = STEP_PER_ERROR * np.sqrt(
-            np.mean([(ours[0] - true[0].astype(float)) ** 2 for ours, true in zip(frames, originals)])
-        )
-    elif kind != "clean":
-        quantizer = round(np.exp(rng.uniform(np.log(2), np.log(30))))
-        options = (
-            {} if kind == "mjpeg" else {"g": rng.choice([4, 15]), "bf": rng.choice([0, 2]), "trellis": rng.integers(2)}
-        )
-        if kind != "mjpeg" and rng.random() < 0.3:
-            options |= {
-                "qmin": max(quantizer // 2, 2),
-                "qmax": min(2 * quantizer, 31),
-                "lmin": 60 * quantizer,
-                "lmax": 240 * quantizer,
-                "scplx_mask": 0.3,
-            }
-        coded = decode(encode(originals, kind, options, quantizer))
-        step = np.median([frame.quantization.typical_step for frame in coded if frame.quantization])
-        frames, intra = [frame.planes for frame in coded], [frame.picture_type == "I" for frame in coded]
-        if rng.random() < 0.7:
-            frames = [
-                frame.planes
-                for frame in decode(encode(frames, "libx264", {"crf": rng.uniform(10, 23), "preset": "veryfast"}))
-            ]
-    return [
-        (coefficient_statistics(planes[0], (0, 0)), np.log(max(step, 1)), flag) for planes, flag in zip(frames, intra)
+    lumas, chance = [planes[0] for planes in frames], rng.random()
+    if kind in OLD and chance < 0.4:
+        lumas = coded_again(frames, rng)
+    elif chance > (0.6 if kind in OLD else 0.8):
+        lumas = enlarged_and_descaled(frames, rng)
+    if kind not in OLD:
+        errors = [(luma - planes[0].astype(float)) ** 2 for luma, planes in zip(lumas, originals)]
+        step = STEP_PER_ERROR * np.sqrt(np.mean(errors))
+    return [(coefficient_statistics(luma, (0, 0)), np.log(max(step, 1)), flag) for luma, flag in zip(lumas, intra)]
+
+
+def coded_coarsely(originals: list[Planes], codec: str, rng: np.random.Generator) -> list[Frame]:
+    quantizer = round(np.exp(rng.uniform(np.log(1.2), np.log(31))))
+    options: dict[str, object] = {} if codec == "mjpeg" else {"g": rng.choice([4, 15, 15])}
+    if codec.startswith("mpeg"):
+        options |= {"bf": rng.choice([0, 2]), "trellis": rng.integers(2)}
+        if rng.random() < 0.3:
+            options |= {"qmin": max(quantizer // 2, 1), "qmax": min(2 * quantizer, 31), "scplx_mask": 0.3}
+            options |= {"lmin": 60 * quantizer, "lmax": 240 * quantizer}
+    return decode(encode(originals, codec, options, quantizer))
+
+
+def coded_again(frames: list[Planes], rng: np.random.Generator) -> list[np.ndarray]:
+    if rng.random() < 0.2:
+        stream = encode(frames, str(rng.choice(["mpeg2video", "mpeg4"])), {}, int(rng.integers(2, 4)))
+    else:
+        stream = encode(frames, "libx264", {"crf": rng.uniform(10, 25), "preset": "veryfast"})
+    return [frame.planes[0] for frame in decode(stream)]
+
+
+def enlarged_and_descaled(frames: list[Planes], rng: np.random.Generator) -> list[np.ndarray]:
+    small, scale, scaler = frames[0][0].shape, rng.uniform(1.15, 3), str(rng.choice(["BICUBIC", "BILINEAR", "LANCZOS"]))
+    height, width = (round(side * scale / 2) * 2 for side in small)
+    # The grid is never found exactly.
+    axes = [
+        Axis(0, side, rng.normal(0, 0.07 * scale), side / count, count) for side, count in zip((height, width), small)
     ]
+    lumas = coded_again([scaled(planes, (width, height), scaler) for planes in frames], rng)
+    kernel = scaler.lower() if rng.random() < 0.6 else "bicubic"
+    return [descale(luma, *axes, kernel).round() for luma in lumas]
 
 
 def main() -> None:
@@ -63,8 +85,8 @@ def main() -> None:
     parser.add_argument("--clips", type=Path, required=True)
     parser.add_argument("--stills", type=Path, required=True)
     parser.add_argument("--output", type=Path, required=True)
-    parser.add_argument("--scenes", type=int, default=1500)
-    parser.add_argument("--steps", type=int, default=8000)
+    parser.add_argument("--scenes", type=int, default=3000)
+    parser.add_argument("--steps", type=int, default=16000)
     given = parser.parse_args()
     torch.manual_seed(0)
     torch.set_num_threads(1)

@@ -37,6 +37,8 @@ def clean(
     method: MethodChoice = None,
     fallback: MethodChoice = None,
     strength: float = 1.0,
+    quantizer: str | float = "auto",
+    native_size: str | tuple[int, int] = "auto",
     stream: int | None = None,
     title: int | str | None = None,
     join: bool = False,
@@ -104,7 +106,7 @@ def clean(
     finish = Finish.choose(profile, deinterlace, crop, vf, aspect, pix_fmt)
     request = Request(
         Reading(paths, stream, number, Span.choose(start, duration, frames)),
-        Restoration.choose(preset, method, fallback, strength),
+        Restoration.choose(preset, method, fallback, strength, quantizer, native_size),
         replace(finish, side_by_side=side_by_side, transform=transform),
         writing.with_size(size, profile),
         Running(thread_count(threads), chunk_frames, scheduler, progress, warn),
@@ -134,6 +136,8 @@ def restore(
     method: MethodChoice = None,
     fallback: MethodChoice = None,
     strength: float = 1.0,
+    quantizer: str | float = "auto",
+    native_size: str | tuple[int, int] = "auto",
     stream: int | None = None,
     title: int | None = None,
     start: Time | None = None,
@@ -144,12 +148,13 @@ def restore(
     """Yields the restored frames of a file, a clip, or any iterable of consecutive frames.
 
     A range of a file has the same pixels as it has in the whole. An iterable's frames are numbered
-    from 0; if they lack quantization, it is estimated from the first 16.
+    from 0; if they lack quantization, it is estimated scene by scene.
     """
     from videodeblock.clip.iterated import IteratedClip
     from videodeblock.clip.options import Restoration, thread_count
 
-    restoration, span = Restoration.choose(preset, method, fallback, strength), Span.choose(start, duration, frames)
+    restoration = Restoration.choose(preset, method, fallback, strength, quantizer, native_size)
+    span = Span.choose(start, duration, frames)
     workers, is_file = thread_count(threads), isinstance(source, str | os.PathLike)
     if ((stream, title) != (None, None) and not is_file) or (
         span.is_timed and not is_file and not isinstance(source, Clip)

@@ -6,7 +6,6 @@ statistics of DCT coefficients, which scripts/train_estimator.py fits.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,13 +28,6 @@ _EXTRA_ZEROS = 0.035  # the share by which a grid must be sparser than its surro
 _LIKELY = 3.5  # of one direction
 
 
-@dataclass(frozen=True)
-class Estimate:
-    step: float
-    margin: tuple[int, int]
-    grid_found: bool
-
-
 class Verdict(NamedTuple):
     """On one frame."""
 
@@ -53,16 +45,24 @@ def judge_frame(luma: np.ndarray, margin: tuple[int, int]) -> Verdict:
     return Verdict(*map(float, values))
 
 
-def estimate_compression(
+def pooled_step(verdicts: Sequence[Verdict]) -> float:
+    """Each frame counts by how sure its verdict is."""
+    log_steps, log_variances, _ = np.transpose(verdicts)
+    return float(np.exp(np.average(log_steps.clip(-3, 5.3), weights=np.exp(-log_variances.clip(-4, 4)))))
+
+
+def find_margin(
     frames: Sequence[Sequence[np.ndarray]], subsampling: tuple[int, int], fields: int = 1
-) -> Estimate:
-    """From the planes of frames of one size, on the 8-bit scale."""
+) -> tuple[int, int] | None:
+    """From the planes of frames of one size, on the 8-bit scale. None if they show no block grid."""
     lumas = [planes[0] for planes in frames]
     profiles = [edge_profiles(luma, fields) for luma in lumas]
     scores = [score for _, score in _phases(profiles, fields)]
     has_edges = math.hypot(*scores) > _CERTAIN and min(scores) > _LIKELY / 2
     found = _sparsest_margin(lumas, profiles, fields) if has_edges else None
-    margin = list(found or (0, 0))
+    if found is None:
+        return None
+    margin = list(found)
     if any(margin) and len(frames[0]) > 1:
         # Chroma blocks are twice as large, so they tell which of two luma grids the macroblocks have.
         chroma = _phases([edge_profiles(plane, fields) for planes in frames for plane in planes[1:]], fields)
@@ -73,9 +73,7 @@ def estimate_compression(
                 and -phase % 8 - margin[axis] // 2 in (4, 4 + margin[axis] % 2)
             ):
                 margin[axis] += 8
-    verdicts = np.array([judge_frame(planes[0], (margin[0], margin[1])) for planes in frames])
-    step = np.exp(np.average(verdicts[:, 0], weights=np.exp(-verdicts[:, 1].clip(-4, 4))))
-    return Estimate(float(np.clip(step, 1, 200)), (margin[0], margin[1]), found is not None)
+    return margin[0], margin[1]
 
 
 def _phases(profiles: Sequence[Profiles], fields: int) -> list[tuple[int, float]]:

@@ -1,26 +1,33 @@
-"""The plan: what a sample of the whole file fixes before any frame is restored."""
+"""The plan: what a sample of the whole film fixes before any frame is restored."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from videodeblock.analysis.cadence import find_cadence
-from videodeblock.analysis.estimate import estimate_compression, judge_frame
+from videodeblock.analysis.damage import CLEAN_STEP, find_damage, may_be_recoded, native_damage, stated_step
+from videodeblock.analysis.enlargement import Enlargement
+from videodeblock.analysis.estimate import judge_frame
+from videodeblock.analysis.native import find_enlargement
+from videodeblock.analysis.overrides import AUTO, ESTIMATE, STREAM, NativeSize, Quantizer
 from videodeblock.bitstream.uniform import uniform_quantization
+from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame, working_planes
 
 NO_EVIDENCE = "none"
 
-_RECODED = 2.0  # the damage must look this much coarser than the stream's own steps
-_COARSE_ENOUGH = 30.0  # a stream with such steps is taken at its word
-_LEAST_STEP = 4.5  # an estimate under this is clean material
-_ESTIMATED_FRAMES = 32
+_MOST_FRAMES = 32
 _ESTIMATED_PIXELS = 8e6
+_SEARCHED_PIXELS = 35e6
+_HIDES_ENLARGEMENT = {False: 11.0, True: 40.0}  # steps that leave too little of an older grid, by `loop_filtered`
 
 
 @dataclass(frozen=True)
 class Plan:
+    """Tells of the film as a whole. Each scene may yet be found to differ."""
+
     evidence: str
     """`exact`, `quantizer`, `estimated` or `none`."""
     step: float
@@ -30,9 +37,46 @@ class Plan:
     """The stream's own quantizers are finer than the damage that it shows."""
     cadence: str = "progressive"
     """Or `interlaced`, or `telecine`."""
+    lossless: bool = False
+    """Only a visible block grid counts as damage."""
+    grid_found: bool = False
+    """An estimate found a block grid, at `margin`."""
+    enlargement: Enlargement | None = None
+    native_size: tuple[int, int] | None = None
+    """The width and height at which an enlarged copy was first coded. `step` is then the step at that size."""
+    displaced: "Plan | None" = None
+    """What would hold but for the enlargement, or else but for the recoding."""
+
+    @property
+    def fields(self) -> int:
+        return 1 + (self.cadence != "progressive")
+
+    @property
+    def at_full_size(self) -> "Plan":
+        return self.displaced if self.native_size and self.displaced else self
+
+    @property
+    def stated(self) -> "Plan | None":
+        """The stream's own account, if it gives one."""
+        if self.displaced:
+            return self.displaced.stated
+        return None if self.evidence in ("estimated", NO_EVIDENCE) else self
+
+    def under(self, quantizer: Quantizer, native_size: NativeSize) -> "Plan":
+        """With the user's overrides."""
+        if quantizer == STREAM:
+            if self.stated is None:
+                raise UsageError("this input states no quantizers: use the quantizer auto, estimate, or a step")
+            return self.stated
+        plan = self if native_size in (AUTO, self.native_size) else self.at_full_size
+        if isinstance(native_size, tuple) and native_size != plan.native_size:
+            plan = replace(plan, evidence="estimated", margin=(0, 0), native_size=native_size, displaced=plan)
+        if quantizer == AUTO:
+            return plan
+        return replace(plan, evidence="estimated", step=plan.step if quantizer == ESTIMATE else float(quantizer))
 
     def describe(self, frame: Frame) -> Frame:
-        """Gives a frame the quantization that the plan calls for."""
+        """Gives a frame the quantization that holds for the film as a whole."""
         if self.evidence == NO_EVIDENCE:
             return replace(frame, quantization=None)
         if self.evidence != "estimated":
@@ -44,29 +88,36 @@ class Plan:
 def make_plan(runs: Sequence[Sequence[Frame]], lossless: bool) -> Plan:
     """From runs of consecutive frames. Unless a codec is lossy, only a visible block grid counts as damage."""
     frames = [frame for run in runs for frame in run]
+    commonest = Counter(frame_shape(frame) for frame in frames).most_common(1)[0][0]
+    alike = [frame for frame in frames if frame_shape(frame) == commonest]
+    plan = Plan(NO_EVIDENCE, 1.0 if lossless else CLEAN_STEP, cadence=find_cadence(runs), lossless=lossless)
     known = [frame.quantization for frame in frames if frame.quantization]
-    cadence = find_cadence(runs)
-    own = (
-        Plan(known[0].kind, float(np.median([each.typical_step for each in known])), known[0].margin, cadence=cadence)
-        if known
-        else None
-    )
-    if own and own.step > _COARSE_ENOUGH:
-        return own
+    if known:
+        kind = Counter(each.kind for each in known).most_common(1)[0][0]
+        plan = replace(plan, evidence=kind, step=stated_step(frames), margin=known[0].margin)
+    is_hidden = plan.stated is not None and plan.step > _HIDES_ENLARGEMENT[known[0].loop_filtered]
+    is_searched = plan.fields == 1 and len(frames) > 1 and not is_hidden
 
-    alike = [
-        frame
-        for frame in frames
-        if (frame.format, frame.planes[0].shape) == (frames[-1].format, frames[-1].planes[0].shape)
-    ]
-    count = int(np.clip(_ESTIMATED_PIXELS // alike[0].planes[0].size, 6, _ESTIMATED_FRAMES))
-    chosen = [alike[index] for index in np.unique(np.linspace(0, len(alike) - 1, count).astype(int))]
-    estimate = estimate_compression(
-        [working_planes(frame) for frame in chosen], alike[0].layout.subsampling, 1 + (cadence != "progressive")
-    )
-    estimated = Plan("estimated", estimate.step, estimate.margin, recoded=own is not None, cadence=cadence)
-    if own:
-        return estimated if estimate.grid_found and estimate.step > max(_RECODED * own.step, 2 * _LEAST_STEP) else own
-    if estimate.step > _LEAST_STEP and (estimate.grid_found or not lossless):
-        return estimated
-    return Plan(NO_EVIDENCE, 1.0 if lossless else _LEAST_STEP, cadence=cadence)
+    if not known or any(may_be_recoded(run[at : at + 6], plan.fields) for run in runs for at in (0, 6, 12)):
+        damage = find_damage(_spread(alike, _ESTIMATED_PIXELS), plan.fields)
+        if damage.calls_for_estimate(lossless):
+            own = plan if known else None
+            plan = replace(plan, evidence="estimated", step=damage.step, margin=damage.margin, displaced=own)
+            plan = replace(plan, recoded=own is not None, grid_found=damage.grid_found)
+
+    if is_searched and (enlargement := find_enlargement(searched := _spread(alike, _SEARCHED_PIXELS))):
+        damage = native_damage(searched, enlargement)
+        if damage.shows_enlargement:
+            found = replace(plan, evidence="estimated", step=damage.step, margin=(0, 0), recoded=False, grid_found=True)
+            return replace(found, enlargement=enlargement, native_size=enlargement.native_size, displaced=plan)
+    return plan
+
+
+def frame_shape(frame: Frame) -> tuple[str, int, int]:
+    """What frames must share to be analysed together."""
+    return frame.format, frame.height, frame.width
+
+
+def _spread(frames: Sequence[Frame], pixels: float) -> list[Frame]:
+    count = int(np.clip(pixels // frames[0].planes[0].size, 6, _MOST_FRAMES))
+    return [frames[index] for index in np.unique(np.linspace(0, len(frames) - 1, count).astype(int))]

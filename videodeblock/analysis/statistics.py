@@ -1,5 +1,8 @@
 """The traces that block transform coding leaves in pixels."""
 
+from collections.abc import Sequence
+
+import cv2
 import numpy as np
 
 from videodeblock.simd import kernel
@@ -10,15 +13,16 @@ _THRESHOLDS = (0.7 * 2 ** (np.arange(16) / 2)).astype(np.float32)
 _FREQUENCY = np.add.outer(np.arange(8), np.arange(8))
 _BANDS = np.stack([(low <= _FREQUENCY) & (high >= _FREQUENCY) for low, high in ((1, 2), (3, 5), (6, 14))])
 _MOST_BLOCKS = 2500
+_COUNTED = ((_FREQUENCY >= 1) & (_FREQUENCY <= 8)).astype(np.float32)[None]
+_HALF_COUNTED = 3.0  # the size at which a coefficient counts as half a one
 
 Profiles = tuple[np.ndarray, np.ndarray]
 
 
 def edge_profiles(plane: np.ndarray, fields: int = 1) -> Profiles:
     """For each row and each column: how often the step into it is greater than the steps on either side."""
-    return _edge_profile(np.ascontiguousarray(plane, np.float32), fields), _edge_profile(
-        np.ascontiguousarray(plane.T, np.float32), 1
-    )
+    plane = np.ascontiguousarray(plane, np.float32)
+    return edge_profile(plane, fields), edge_profile(cv2.transpose(plane), 1)
 
 
 def grid_phase(profile: np.ndarray) -> tuple[int, float]:
@@ -52,6 +56,32 @@ def share_of_zeros(luma: np.ndarray, margin: tuple[int, int]) -> float:
     return 1 - float(_shares_above(np.ascontiguousarray(luma, np.float32), margin, 0, _THRESHOLDS[3:5])[:2].mean())
 
 
+def missing_coefficients(luma: np.ndarray, margin: tuple[int, int], size: float) -> float:
+    """The logarithm of how many times fewer of the lower AC coefficients exceed a size on this grid than off it."""
+    on, off = (_shares_above(luma, margin, shift, np.array([size], np.float32))[:2].mean() for shift in (0, 4))
+    return float(np.log((off + 0.003) / (on + 0.003)))
+
+
+def grid_contrast(
+    plane: np.ndarray, axis: int, busiest: float = 1.0, *, shifts: Sequence[int] = (-1, 1, 4), pooled: bool = False
+) -> float:
+    """By how many standard errors a float32 plane's blocks have fewer coefficients than those moved along an axis.
+
+    The least of all `shifts` counts, or with `pooled` their mean. `busiest` is the share of the blocks to look at.
+    """
+    own = _soft_counts(plane, 8, 8, _COUNTED).ravel()
+    if len(own) < 16:
+        return 0.0
+    corners = ((8, 8 + shift) if axis else (8 + shift, 8) for shift in shifts)
+    excess = np.array([_soft_counts(plane, *corner, _COUNTED).ravel() for corner in corners]) - own
+    if busiest < 1:
+        activity = 2 * own + excess.mean(axis=0)
+        excess = excess[:, activity >= np.quantile(activity, 1 - busiest)]
+    if pooled:
+        excess = excess.mean(axis=0, keepdims=True)
+    return float((excess.mean(axis=1) / (excess.std(axis=1) + 0.02)).min()) * min(excess.shape[1], _MOST_BLOCKS) ** 0.5
+
+
 def _shares_above(luma: np.ndarray, margin: tuple[int, int], shift: int, thresholds: np.ndarray) -> np.ndarray:
     """`bands × thresholds`"""
     top, left = (-side % 8 + shift for side in margin)
@@ -60,7 +90,8 @@ def _shares_above(luma: np.ndarray, margin: tuple[int, int], shift: int, thresho
 
 
 @kernel
-def _edge_profile(plane: np.ndarray, gap: int) -> np.ndarray:
+def edge_profile(plane: np.ndarray, gap: int) -> np.ndarray:
+    """Of the rows of a float32 plane, from steps between rows that lie `gap` apart."""
     profile = np.zeros(len(plane), np.float32)
     for y in range(2 * gap, len(plane) - gap):
         votes = np.float32(0)
@@ -86,3 +117,14 @@ def _count_above(luma: np.ndarray, top: int, left: int, stride: int, thresholds:
                 for index in range(len(thresholds)):
                     store_block(above, (index,), load_block(above, (index,)) + (sizes > thresholds[index]))
     return above, blocks
+
+
+@kernel
+def _soft_counts(plane: np.ndarray, top: int, left: int, counted: np.ndarray) -> np.ndarray:
+    """For each block from a corner up to 12 pixels in: about how many of these coefficients are not 0."""
+    counts = np.empty((max((plane.shape[0] - 12) // 8, 0), max((plane.shape[1] - 12) // 8, 0)), np.float32)
+    for row in range(counts.shape[0]):
+        for column in range(counts.shape[1]):
+            sizes = magnitude(dct(load(plane, top + 8 * row, left + 8 * column, 1)))
+            counts[row, column] = total(load_block(counted, (0,)) * sizes / (sizes + _HALF_COUNTED))
+    return counts

@@ -30,6 +30,12 @@ def clean(
     method: Annotated[str | None, text_option("SPEC", "In place of a preset; see `videodeblock methods`.")] = None,
     fallback: Annotated[str | None, text_option("SPEC|off", "The single-image method for where motion fails.")] = None,
     strength: Annotated[float, text_option("X", "0 changes nothing, and more than 1 smooths more.")] = 1.0,
+    quantizer: Annotated[
+        str, text_option("auto|stream|estimate|STEP", "Believe the stream, estimate from the pixels, or use this step.")
+    ] = "auto",
+    native_size: Annotated[
+        str, text_option("auto|off|WxH", "The size at which an enlarged video was first coded.")
+    ] = "auto",
     title: Annotated[str | None, text_option("N|all", "A DVD's title. Default: the longest.")] = None,
     stream: shared.Stream = None,
     join: Annotated[bool, typer.Option("--join", help="Clean the numbered parts of one film as one.")] = False,

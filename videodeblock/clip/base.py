@@ -66,6 +66,8 @@ class Clip(ABC):
         method: Any = None,
         fallback: Any = None,
         strength: float = 1.0,
+        quantizer: str | float = "auto",
+        native_size: str | tuple[int, int] = "auto",
         start: Time | None = None,
         duration: Time | None = None,
         frames: Frames | None = None,
@@ -75,7 +77,8 @@ class Clip(ABC):
         """The restored clip, whose frames are computed when they are asked for. The options are `vd.restore`'s."""
         from videodeblock.clip.options import Restoration, thread_count
 
-        restoration, span = Restoration.choose(preset, method, fallback, strength), Span.choose(start, duration, frames)
+        restoration = Restoration.choose(preset, method, fallback, strength, quantizer, native_size)
+        span = Span.choose(start, duration, frames)
         restored = self.restored(restoration, thread_count(threads), _depth)
         return restored if span == Span() else restored[slice(*span.within(self))]
 

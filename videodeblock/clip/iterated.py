@@ -6,10 +6,11 @@ from dataclasses import replace
 from functools import cached_property
 
 from videodeblock.analysis.plan import NO_EVIDENCE, Plan, make_plan
+from videodeblock.clip.analysed import ANALYSIS_REACH
 from videodeblock.clip.base import Clip
-from videodeblock.clip.decoded import CACHED_FRAMES
 from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
+from videodeblock.engine.method import FARTHEST
 from videodeblock.media.input.probe import RUN_LENGTH
 from videodeblock.media.video_format import VideoFormat
 
@@ -19,7 +20,7 @@ class IteratedClip(Clip):
 
     def __init__(self, frames: Iterable[Frame], plan: Plan | None = None) -> None:
         super().__init__()
-        self._frames, self._recent, self._count = iter(frames), deque[Frame](maxlen=CACHED_FRAMES), 0
+        self._frames, self._recent, self._count = iter(frames), deque[Frame](maxlen=FARTHEST + ANALYSIS_REACH + 1), 0
         opening = list(self.frames(0, RUN_LENGTH))
         self._plan = plan or (make_plan([opening], lossless=True) if opening else Plan(NO_EVIDENCE, 1.0))
 

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from videodeblock.analysis.overrides import AUTO, STREAM, NativeSize, Quantizer, parse_native_size, parse_quantizer
 from videodeblock.core.errors import UsageError
 from videodeblock.engine.combinators import Chain, Foreign, WithFallback, WithStrength
 from videodeblock.engine.method import Method
@@ -26,16 +27,30 @@ class Restoration:
     method: MethodChoice = DEFAULT_PRESET
     fallback: MethodChoice = None
     strength: float = 1.0
+    quantizer: Quantizer = AUTO
+    native_size: NativeSize = AUTO
 
     @classmethod
-    def choose(cls, preset: str | None, method: MethodChoice, fallback: MethodChoice, strength: float) -> "Restoration":
+    def choose(
+        cls,
+        preset: str | None,
+        method: MethodChoice,
+        fallback: MethodChoice,
+        strength: float,
+        quantizer: Quantizer = AUTO,
+        native_size: NativeSize = AUTO,
+    ) -> "Restoration":
         if preset is not None and method is not None:
             raise UsageError("give a preset or a method, not both")
         if preset not in (None, *PRESETS):
             raise UsageError(f"unknown preset {preset!r}: use {', '.join(PRESETS)}")
         if not (math.isfinite(strength) and strength >= 0):
             raise UsageError(f"the strength must be 0 or more, not {strength}")
-        restoration = cls(preset or DEFAULT_PRESET if method is None else method, fallback, float(strength))
+        quantizer, native_size = parse_quantizer(quantizer), parse_native_size(native_size)
+        if quantizer == STREAM and isinstance(native_size, tuple):
+            raise UsageError("the stream's quantizers do not apply at a native size: give one or the other")
+        method = preset or DEFAULT_PRESET if method is None else method
+        restoration = cls(method, fallback, float(strength), quantizer, native_size)
         restoration.build()
         return restoration
 

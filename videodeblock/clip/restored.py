@@ -4,7 +4,9 @@ import threading
 from collections.abc import Generator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
+from typing import NamedTuple
 
+from videodeblock.analysis.enlargement import Enlargement
 from videodeblock.clip.analysed import AnalysedClip
 from videodeblock.clip.base import Clip, DerivedClip
 from videodeblock.clip.cache import FrameCache
@@ -12,9 +14,16 @@ from videodeblock.clip.options import Restoration
 from videodeblock.core.frame import Frame
 from videodeblock.core.layout import at_depth
 from videodeblock.engine.picture import Picture
-from videodeblock.engine.restore import Restored, restore_window, unchanged
+from videodeblock.engine.restore import Restored, restore_enlarged, restore_window, unchanged
 from videodeblock.engine.window import Window
 from videodeblock.media.video_format import VideoFormat
+
+
+class _Prepared(NamedTuple):
+    picture: Picture
+    """At the size at which it was first coded."""
+    decoded: Frame
+    enlargement: Enlargement | None = None
 
 
 class RestoredClip(DerivedClip):
@@ -27,11 +36,12 @@ class RestoredClip(DerivedClip):
         self, source: Clip, restoration: Restoration, threads: int, depth: int | None = None, kept: int | None = None
     ) -> None:
         super().__init__(source)
-        self._analysed, self._method, self._depth = AnalysedClip(source), restoration.build(), depth
+        self._analysed = AnalysedClip(source, restoration.quantizer, restoration.native_size)
+        self._method, self._depth = restoration.build(), depth
         self._pool, self._ahead = ThreadPoolExecutor(threads, "videodeblock"), threads + 2
         self._lock = threading.Lock()
         self._results = FrameCache[Future[Restored]](self._ahead + 1 + (self._ahead if kept is None else kept))
-        self._pictures = FrameCache[Picture](restoration.past + restoration.future + threads)
+        self._prepared = FrameCache[_Prepared](restoration.past + restoration.future + threads)
 
     @property
     def video(self) -> VideoFormat:
@@ -60,15 +70,22 @@ class RestoredClip(DerivedClip):
             done.set_result(unchanged(self.source.frame(number), self._depth))
             return done
         nearby = self.numbers(max(number - method.past, 0), number + method.future + 1)
-        window = Window({other - number: self._pictures.fetch(other, self._picture) for other in nearby})
+        prepared = {other - number: self._prepared.fetch(other, self._prepare) for other in nearby}
+        window, (_, decoded, enlargement) = Window({at: each.picture for at, each in prepared.items()}), prepared[0]
+        if enlargement:
+            return self._pool.submit(restore_enlarged, method, window, decoded, enlargement, self._depth)
         return self._pool.submit(restore_window, method, window, self._depth)
 
-    def _picture(self, number: int) -> Picture:
-        return Picture(self._analysed.frame(number))
+    def _prepare(self, number: int) -> _Prepared:
+        estimated, frame = self._analysed.estimated(number), self._analysed.frame(number)
+        if estimated and (enlargement := estimated.enlargement):
+            small = estimated.describe(enlargement.shrink(frame))
+            return _Prepared(Picture(small), estimated.describe(frame), enlargement)
+        return _Prepared(Picture(frame), frame)
 
     def close(self) -> None:
         super().close()
         self._pool.shutdown(cancel_futures=True)
         with self._lock:
             self._results.clear()
-            self._pictures.clear()
+            self._prepared.clear()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from videodeblock.analysis.enlargement import Enlargement
 from videodeblock.core.frame import Frame, working_planes
 from videodeblock.engine.method import Method
 from videodeblock.engine.picture import Picture
@@ -28,9 +29,27 @@ def restore_window(method: Method, window: Window, depth: int | None = None) -> 
     if decoded.quantization is None and method.needs_compression:
         return unchanged(decoded, depth)
     frame = window.picture.to_frame(method.restore(window, window.picture.planes), depth)
-    pair = (frame.planes, decoded.planes) if frame.format == decoded.format else map(working_planes, (frame, decoded))
-    changed = not all(map(np.array_equal, *pair))
+    changed = _differs(frame, decoded)
     return Restored(frame, decoded, changed, window.final_trust, window.fallback_share, time.thread_time() - started)
+
+
+def restore_enlarged(
+    method: Method, window: Window, decoded: Frame, enlargement: Enlargement, depth: int | None = None
+) -> Restored:
+    """The window holds the shrunk frames, and `decoded` is the one in hand as the copy has it."""
+    started, small, copy = time.thread_time(), window.picture, Picture(decoded)
+    restored = method.restore(window, small.planes)
+    changes = [(after - before)[bounds.visible] for after, before, bounds in zip(restored, small.planes, small.sets)]
+    frame = copy.to_frame(tuple(enlargement.correct(copy.planes, changes, copy.factors)), depth)
+    trust = None if window.final_trust is None else enlargement.spread(window.final_trust, copy.sets[0].modes.shape)
+    return Restored(
+        frame, decoded, _differs(frame, decoded), trust, window.fallback_share, time.thread_time() - started
+    )
+
+
+def _differs(frame: Frame, decoded: Frame) -> bool:
+    pair = (frame.planes, decoded.planes) if frame.format == decoded.format else map(working_planes, (frame, decoded))
+    return not all(map(np.array_equal, *pair))
 
 
 def unchanged(frame: Frame, depth: int | None) -> Restored:

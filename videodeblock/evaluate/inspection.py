@@ -1,20 +1,17 @@
 """Answers "is this worth cleaning, and how?" from the plan's sample."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from videodeblock.analysis.plan import NO_EVIDENCE, Plan, make_plan
+from videodeblock.analysis.plan import make_plan
 from videodeblock.clip.decoded import FileClip
 from videodeblock.clip.options import thread_count
 from videodeblock.core.errors import VideoDeblockError
-from videodeblock.core.frame import Frame, working_planes
+from videodeblock.core.frame import Frame
 from videodeblock.core.quantization import CODED, INTRA
 from videodeblock.evaluate.advice import advice
+from videodeblock.evaluate.evidence import describe_evidence
 from videodeblock.evaluate.forecast import forecast
-from videodeblock.evaluate.metrics import blockiness
 from videodeblock.media.image.still import is_still
 from videodeblock.media.input.dvd import Title, is_disc, read_disc
 from videodeblock.media.input.source import PathLike, paths_of
@@ -23,11 +20,6 @@ from videodeblock.media.input.video_input import VideoInput
 from videodeblock.transcode.settle import crop_of_bars, key_frames
 from videodeblock.transcode.still import open_still
 
-_VERDICTS = (
-    (20, "coarsely quantized: cleaning will make a clear difference"),
-    (7, "moderately quantized: cleaning will help, most in busy scenes"),
-    (0, "finely quantized: cleaning will change little"),
-)
 _QUICKLY_READ, _FEW_FRAMES = 50 << 20, 1000  # then the bars are sought in all key frames, as `--crop auto` does
 
 
@@ -87,7 +79,7 @@ def _inspect_video(clip: FileClip, threads: int) -> dict[str, Any]:
         },
         "crop": list(crop_of_bars(key_frames(clip) if is_short else sampled, video, is_interlaced=False)),
         "gop": ["".join(frame.picture_type for frame in run) for run in runs],
-        **_quantization(clip.plan, [clip.plan.describe(frame) for run in runs for frame in run]),
+        **describe_evidence(clip.plan, [clip.plan.describe(frame) for run in runs for frame in run]),
         "presets": forecast(clip, runs[len(runs) // 2], threads),
     }
 
@@ -100,45 +92,7 @@ def _inspect_still(path: Path) -> dict[str, Any]:
         "height": still.size[1],
         "format": frame.format if still.mode == "frame" else still.mode,
     }
-    return {"input": str(path), "picture": picture, **_quantization(plan, [plan.describe(frame)])}
-
-
-def _quantization(plan: Plan, frames: Sequence[Frame]) -> dict[str, Any]:
-    steps: dict[str, list[float]] = {}
-    for frame in frames:
-        if frame.quantization:
-            steps.setdefault(frame.picture_type, []).append(frame.quantization.typical_step)
-    top, left = (-margin % 8 for margin in plan.margin)
-    measured = [blockiness(working_planes(frame)[0][top:, left:]) for frame in frames[:: len(frames) // 8 or 1]]
-    verdict = next(text for least, text in _VERDICTS if plan.step >= least)
-    return {
-        "evidence": plan.evidence,
-        "recoded": plan.recoded,
-        "grid_shift": {"down": plan.margin[0], "across": plan.margin[1]},
-        "typical_step": plan.step if steps else None,
-        "steps": {
-            kind: {"min": min(steps[kind]), "mean": float(np.mean(steps[kind])), "max": max(steps[kind])}
-            for kind in "IPB"
-            if kind in steps
-        },
-        "matrices": _matrices(frames),
-        "blockiness": None if None in measured else float(np.mean(np.array(measured))),
-        "verdict": "no compression shows: cleaning would change nothing" if plan.evidence == NO_EVIDENCE else verdict,
-    }
-
-
-def _matrices(frames: Sequence[Frame]) -> dict[str, list[list[float]]]:
-    """The luma weights of intra and inter blocks; for JPEG, the steps themselves."""
-    matrices = {}
-    for known in (
-        frame.quantization.planes[0]
-        for frame in frames
-        if frame.quantization and frame.quantization.kind != "estimated"
-    ):
-        for name, blocks in (("intra", known.has(INTRA)), ("inter", ~known.has(INTRA))):
-            if name not in matrices and blocks.any():
-                matrices[name] = known.matrix(int(known.table_index[blocks][0])).round(1).tolist()
-    return matrices
+    return {"input": str(path), "picture": picture, **describe_evidence(plan, [plan.describe(frame)])}
 
 
 def _frame_row(frame: Frame) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from fractions import Fraction
 
-from videodeblock.analysis.plan import NO_EVIDENCE, Plan
+from videodeblock.analysis.notes import evidence_notes
 from videodeblock.clip.decoded import FileClip
 from videodeblock.clip.finished.options import Finishing
 from videodeblock.core.layout import layout_of
@@ -16,7 +16,6 @@ from videodeblock.media.output.tracks.choice import TrackChoice
 from videodeblock.media.video_format import VideoFormat
 from videodeblock.transcode.counting import FrameCounts
 
-_FINE_STEP = 6.0
 _MPEG2_SHAPES = 4 / 3, 16 / 9, 2.21
 _LOST_CAPTIONS = "closed captions are left out: they need --codec h264, hevc or mpeg2"
 
@@ -81,22 +80,6 @@ def format_notes(
             "Dolby Vision or HDR10+ data is left out, and the base HDR picture is kept; "
             "dovi_tool or hdr10plus_tool can copy it back"
         )
-
-
-def evidence_notes(plan: Plan, changed: bool) -> Iterator[str]:
-    if plan.recoded:
-        yield "this is a recoded copy: its own quantizers are much finer than its damage, which was estimated instead"
-    if plan.evidence == "estimated" and any(plan.margin):
-        yield f"the block grid is shifted by {plan.margin[1]} across and {plan.margin[0]} down"
-    if not changed:
-        hint = (
-            ": the picture shows no compression; --strength 2 smooths it all the same"
-            if plan.evidence == NO_EVIDENCE
-            else ""
-        )
-        yield f"nothing was changed{hint}"
-    elif plan.step < _FINE_STEP:
-        yield "the source is finely quantized, so little was changed; --strength 2 smooths more"
 
 
 def run_notes(clip: FileClip, finishing: Finishing, codec: str, counts: FrameCounts) -> Iterator[str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from videodeblock.analysis.notes import evidence_notes
 from videodeblock.analysis.plan import Plan, make_plan
 from videodeblock.bitstream.jpeg import ROUNDS_TO_NEAREST, jpeg_quantization
 from videodeblock.clip.options import Restoration
@@ -19,7 +20,6 @@ from videodeblock.media.image.still import Still
 from videodeblock.media.image.writer import write_still
 from videodeblock.media.input.source import check_file, explained
 from videodeblock.transcode.files.destination import claim
-from videodeblock.transcode.notes import evidence_notes
 from videodeblock.transcode.options import Request
 from videodeblock.transcode.summary import Progress, Summary
 

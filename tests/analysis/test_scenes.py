@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+import twins
+from copies_of_clips import NATIVE, bare, coded, upload
+from media_files import CLIPS, gains, luma, pictures, same_pixels, write
+
+import videodeblock as vd
+from videodeblock.analysis import statistics
+from videodeblock.analysis.overrides import parse_native_size, parse_quantizer
+from videodeblock.clip.analysed import AnalysedClip
+from videodeblock.clip.iterated import IteratedClip
+from videodeblock.clip.options import Restoration
+
+
+def evidence(clip, quantizer="auto"):
+    return [frame.quantization for frame in AnalysedClip(clip, quantizer)]
+
+
+@pytest.fixture(scope="module")
+def mixed(tmp_path_factory):
+    """Ten recoded frames, and then twelve that are coded for the first time."""
+    folder = tmp_path_factory.mktemp("mixed")
+    return upload(
+        folder / "mixed.mp4", coded(folder / "first.mpg", pictures(10, NATIVE)) + pictures(12, NATIVE, "cat"), 14
+    )
+
+
+def test_a_variable_rate_stream_is_believed_throughout(tmp_path):
+    coarse = write(tmp_path / "coarse.m2v", pictures(12, NATIVE), q=20).read_bytes()
+    fine = write(tmp_path / "fine.m2v", pictures(24, NATIVE, "cat"), q=2).read_bytes()
+    (tmp_path / "both.m2v").write_bytes(coarse + fine)
+    with vd.open(tmp_path / "both.m2v") as clip:
+        assert not clip.plan.recoded and {known.kind for known in evidence(clip)} == {"exact"}
+
+
+def test_the_finest_mpeg1_is_believed(tmp_path):
+    with vd.open(write(tmp_path / "fine.mpg", pictures(12, NATIVE), "mpeg1video", 1)) as clip:
+        assert {known.kind for known in evidence(clip)} == {"exact"}
+
+
+def test_only_the_recoded_scene_is_estimated(mixed):
+    assert [frame.quantization.kind for frame in vd.decode(mixed)] == ["estimated"] * 10 + ["quantizer"] * 12
+
+
+def test_a_frame_does_not_depend_on_where_the_job_began(mixed):
+    whole = list(vd.restore(mixed, preset="fast"))
+    assert same_pixels(vd.restore(mixed, preset="fast", frames="7:9"), whole[7:9])
+    assert same_pixels(vd.restore(mixed, preset="fast", frames="17:"), whole[17:])
+
+
+def test_the_strength_follows_the_scenes_of_an_iterable(tmp_path):
+    coarse, finer = (
+        bare(vd.decode(write(tmp_path / f"{name}.mpg", pictures(10, NATIVE, name), q=q)))
+        for name, q in (("astronaut", 24), ("cat", 6))
+    )
+    black = vd.Frame(tuple(np.full_like(plane, level) for plane, level in zip(coarse[0].planes, (16, 128, 128))))
+    clean = bare(vd.decode(CLIPS / "astronaut.mkv", frames="0:3"))
+    known = evidence(IteratedClip([black] * 16 + coarse + finer + clean))
+    assert known[:16] == [None] * 16 and known[36:] == [None] * 3
+    assert all(35 < each.typical_step < 70 for each in known[16:26])
+    assert all(8 < each.typical_step < 20 for each in known[26:36])
+    frames = [black] * 46 + coarse
+    restored = list(vd.restore(iter(frames), preset="fast", frames="47:"))
+    assert gains(restored, coarse[1:], pictures(10, NATIVE)[1:]).mean() > 0.5
+
+
+def test_the_quantizer_can_be_given(mixed):
+    with vd.open(mixed) as clip:
+        assert {known.kind for known in evidence(clip, "stream")} == {"quantizer"}
+        assert {known.kind for known in evidence(clip, "estimate")} == {"estimated"}
+        assert {round(known.typical_step) for known in evidence(clip, 23.0)} == {23}
+    with vd.open(CLIPS / "cat.mkv") as clip, pytest.raises(vd.UsageError, match="states no quantizers"):
+        evidence(clip, "stream")
+
+
+def test_overrides_as_people_type_them():
+    assert [parse_quantizer(text) for text in (" Stream", "12", "7,5", 20, 7.5)] == ["stream", 12, 7.5, 20, 7.5]
+    assert {parse_native_size(text) for text in ("320x240", "320 X 240", "320×240", "320:240", [320, 240])} == {
+        (320, 240)
+    }
+    for quantizer, size in [("nan", "auto"), (0, "auto"), (True, "off"), ("auto", "240p"), ("auto", (0, 0))]:
+        with pytest.raises(vd.UsageError, match="must be auto"):
+            Restoration.choose(None, None, None, 1, quantizer, size)
+    with pytest.raises(vd.UsageError, match="one or the other"):
+        Restoration.choose(None, None, None, 1, "stream", "320x240")
+
+
+def test_inspect_promises_little_for_smoothed_video(tmp_path):
+    report = vd.inspect(upload(tmp_path / "clip.mp4", pictures(4, NATIVE), 30))
+    assert report["native_size"] is None and "little" in report["verdict"]
+
+
+def test_the_count_of_coefficients_agrees_with_numpy():
+    plane = luma(pictures(1)[0]).astype(np.float32)
+    sizes = np.abs(twins.dct(plane[7:87, 12:124], np.zeros((10, 14), np.uint8)))
+    expected = (statistics._COUNTED * sizes / (sizes + statistics._HALF_COUNTED)).sum(axis=(2, 3))
+    assert np.allclose(statistics._soft_counts(plane, 7, 12, statistics._COUNTED), expected, atol=1e-2)

@@ -1,0 +1,99 @@
+"""Chooses the evidence for each frame of a short stretch, scene by scene."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby, pairwise
+
+import cv2
+import numpy as np
+
+from videodeblock.analysis.damage import Damage, find_damage, may_be_recoded, native_damage
+from videodeblock.analysis.enlargement import Enlargement
+from videodeblock.analysis.native import enlargement_from
+from videodeblock.analysis.overrides import AUTO, ESTIMATE, STREAM, NativeSize, Quantizer
+from videodeblock.analysis.plan import Plan, frame_shape
+from videodeblock.bitstream.uniform import uniform_quantization
+from videodeblock.core.frame import Frame
+
+_THUMBNAIL = 16, 12
+_LEAST_CUT = 8.0  # the mean change between two thumbnails
+_CUT_OVER_MOTION = 3.0
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """What stands in for a frame's own quantization."""
+
+    step: float
+    margin: tuple[int, int] = (0, 0)
+    intra: bool = False
+    enlargement: Enlargement | None = None
+    """If the step is that of a smaller picture."""
+
+    def describe(self, frame: Frame) -> Frame:
+        return replace(frame, quantization=uniform_quantization(frame, self.step, self.margin, self.intra))
+
+
+def judge_stretch(
+    frames: Sequence[Frame], plan: Plan, quantizer: Quantizer = AUTO, native_size: NativeSize = AUTO
+) -> list[Estimated | None]:
+    """For each of some consecutive frames. None leaves a frame with the quantization that it has, or with none."""
+    plan = plan.under(STREAM if quantizer == STREAM else AUTO, native_size)
+    choices: list[Estimated | None] = []
+    for _, group in groupby(frames, frame_shape):
+        alike = list(group)
+        enlargement = None if quantizer == STREAM else _enlargement(alike, plan, native_size)
+        if quantizer == STREAM or (quantizer == AUTO and not enlargement and _is_believed(alike, plan.at_full_size)):
+            choices += [None] * len(alike)
+        else:
+            for scene in split_scenes(alike):
+                choices += _judge_scene(scene, plan.at_full_size, enlargement, quantizer, native_size != AUTO)
+    # In a stream that states its quantizers, a frame may lose them through damage.
+    stated = plan.stated
+    lost = Estimated(stated.step) if stated and not plan.lossless else None
+    return [choice or (None if frame.quantization else lost) for choice, frame in zip(choices, frames)]
+
+
+def split_scenes(frames: Sequence[Frame]) -> Iterator[Sequence[Frame]]:
+    """Consecutive frames of one size, parted at their cuts."""
+    thumbnails = np.array(
+        [cv2.resize(frame.planes[0][::4, ::4], _THUMBNAIL, interpolation=cv2.INTER_AREA) for frame in frames],
+        np.float32,
+    )
+    changes = np.abs(np.diff(thumbnails, axis=0)).mean(axis=(1, 2)) / 2 ** (frames[0].layout.depth - 8)
+    least = max(_LEAST_CUT, _CUT_OVER_MOTION * np.median(changes)) if len(changes) else 0
+    for start, stop in pairwise([0, *(np.flatnonzero(changes > least) + 1), len(frames)]):
+        yield frames[start:stop]
+
+
+def _enlargement(frames: Sequence[Frame], plan: Plan, native_size: NativeSize) -> Enlargement | None:
+    shape = frames[0].planes[0].shape
+    if plan.enlargement and plan.enlargement.shape == shape:
+        return plan.enlargement
+    if isinstance(native_size, tuple) and native_size != shape[::-1]:
+        return enlargement_from(frames, native_size)
+    return None
+
+
+def _is_believed(frames: Sequence[Frame], plan: Plan) -> bool:
+    """This is all that a first-generation stream costs."""
+    if not any(frame.quantization for frame in frames):
+        return plan.stated is not None and not plan.lossless
+    return not plan.recoded and not may_be_recoded(frames, plan.fields)
+
+
+def _judge_scene(
+    frames: Sequence[Frame], plan: Plan, enlargement: Enlargement | None, quantizer: Quantizer, is_size_given: bool
+) -> list[Estimated | None]:
+    def estimated(damage: Damage, enlargement: Enlargement | None = None) -> list[Estimated | None]:
+        step = damage.step if quantizer in (AUTO, ESTIMATE) else float(quantizer)
+        return [Estimated(step, damage.margin, intra, enlargement) for intra in damage.intra]
+
+    if enlargement:
+        damage = native_damage(frames, enlargement)
+        if is_size_given or damage.shows_enlargement:
+            return estimated(damage, enlargement)
+    damage = find_damage(frames, plan.fields, plan.margin if plan.grid_found else None)
+    if quantizer != AUTO or damage.calls_for_estimate(plan.lossless):
+        return estimated(damage)
+    return [None] * len(frames)

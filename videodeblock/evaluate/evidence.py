@@ -1,0 +1,71 @@
+"""What `inspect` says of the evidence, and of what cleaning would gain."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from videodeblock.analysis.plan import NO_EVIDENCE, Plan
+from videodeblock.core.frame import Frame, working_planes
+from videodeblock.core.quantization import INTRA
+from videodeblock.evaluate.metrics import blockiness
+
+_VERDICTS = (
+    (20, "coarsely quantized: cleaning will make a clear difference"),
+    (7, "moderately quantized: cleaning will help, most in busy scenes"),
+    (0, "finely quantized: cleaning will change little"),
+)
+_VERDICTS_WITHOUT_BLOCKS = (
+    (25, "coarsely quantized, but its blocks were smoothed already: cleaning will gain a little"),
+    (0, "no blocks show: cleaning will change little"),
+)
+
+
+def describe_evidence(plan: Plan, frames: Sequence[Frame]) -> dict[str, Any]:
+    steps: dict[str, list[float]] = {}
+    for frame in frames:
+        if frame.quantization:
+            steps.setdefault(frame.picture_type, []).append(frame.quantization.typical_step)
+    top, left = (-margin % 8 for margin in plan.margin)
+    measured = [blockiness(working_planes(frame)[0][top:, left:]) for frame in frames[:: len(frames) // 8 or 1]]
+    return {
+        "evidence": plan.evidence,
+        "recoded": plan.recoded,
+        "native_size": plan.native_size and list(plan.native_size),
+        "grid_shift": {"down": plan.margin[0], "across": plan.margin[1]},
+        "typical_step": plan.step if steps else None,
+        "steps": {
+            kind: {"min": min(steps[kind]), "mean": float(np.mean(steps[kind])), "max": max(steps[kind])}
+            for kind in "IPB"
+            if kind in steps
+        },
+        "matrices": _matrices(frames),
+        "blockiness": None if None in measured else float(np.mean(np.array(measured))),
+        "verdict": _verdict(plan, frames),
+    }
+
+
+def _verdict(plan: Plan, frames: Sequence[Frame]) -> str:
+    if plan.evidence == NO_EVIDENCE:
+        return "no compression shows: cleaning would change nothing"
+    if plan.evidence == "estimated":
+        shows_blocks = plan.grid_found
+    else:
+        shows_blocks = not any(frame.quantization and frame.quantization.loop_filtered for frame in frames)
+    verdicts = _VERDICTS if shows_blocks else _VERDICTS_WITHOUT_BLOCKS
+    verdict = next(text for least, text in verdicts if plan.step >= least)
+    return "enlarged from {}×{}, and there {}".format(*plan.native_size, verdict) if plan.native_size else verdict
+
+
+def _matrices(frames: Sequence[Frame]) -> dict[str, list[list[float]]]:
+    """The luma weights of intra and inter blocks; for JPEG, the steps themselves."""
+    matrices = {}
+    for known in (
+        frame.quantization.planes[0]
+        for frame in frames
+        if frame.quantization and frame.quantization.kind != "estimated"
+    ):
+        for name, blocks in (("intra", known.has(INTRA)), ("inter", ~known.has(INTRA))):
+            if name not in matrices and blocks.any():
+                matrices[name] = known.matrix(int(known.table_index[blocks][0])).round(1).tolist()
+    return matrices
