@@ -9,8 +9,18 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from training.network import Level, Network, depth_to_space
-from training.onnx_graph import Codes, Graph, export_trust, input_codes, quantized_conv, save_answer, units_for
+from training.layers import Conv
+from training.network import LUMA_ANSWERS, Level, Network, depth_to_space
+from training.onnx_graph import (
+    Codes,
+    Graph,
+    answer_codes,
+    export_trust,
+    input_codes,
+    quantized_conv,
+    save_picture,
+    units_for,
+)
 from training.recipes import Recipe, StageRecipe
 from training.samples import Sample, make_batch
 from videodeblock.methods.learned.format2 import fusion
@@ -35,10 +45,25 @@ def export_stage(network: Network, name: str, calibration: list[Sample], folder:
     export_trust(network.trust, folder / f"{name}-trust.onnx")
     chosen = calibration[:: max(len(calibration) // _CALIBRATION_PATCHES, 1)]
     graph, x = Graph(), network.cells(*make_batch(chosen, np.random.default_rng(0))[0])[1].permute(0, 3, 1, 2)
-    codes = _export_level(graph, network.body, input_codes(graph, x, fusion.ZERO, fusion.UNIT), x)
-    save_answer(
-        graph, network.last, codes, fusion.ZERO, fusion.UNIT, fusion.CHANNELS_IN, folder / f"{name}-picture.onnx"
+    cells = input_codes(graph, x, fusion.ZERO, fusion.UNIT)
+    luma, chroma = (
+        answer_codes(
+            graph, _widened(last, first, places), _export_level(graph, tower, cells, x), fusion.ZERO, fusion.UNIT
+        )
+        for tower, last, first, places in (
+            (network.luma, network.luma_last, 0, 1),
+            (network.chroma, network.chroma_last, LUMA_ANSWERS, 4),
+        )
     )
+    save_picture(graph, _add_spread(graph, luma, chroma), fusion.CHANNELS_IN, folder / f"{name}-picture.onnx")
+
+
+def _widened(layer: Conv, first: int, places: int) -> Conv:
+    """With zeros in the other tower's channels, since adding two answers is quicker than joining them."""
+    wide = Conv(len(layer.input_gains), places * fusion.CHANNELS_OUT, 0, size=layer.size)
+    channels = first + torch.arange(len(layer.bias) // places) + fusion.CHANNELS_OUT * torch.arange(places)[:, None]
+    wide.matrix[channels.flatten()], wide.bias[channels.flatten()] = layer.matrix, layer.bias
+    return wide
 
 
 def _export_level(graph: Graph, level: Level, codes: Codes, x: torch.Tensor) -> Codes:
@@ -68,5 +93,5 @@ def _add_spread(graph: Graph, codes: Codes, small: Codes) -> Codes:
     size = add("Shape", add("Transpose", codes.name, perm=[0, 2, 3, 1]))
     name = add("Transpose", add("Reshape", add("Transpose", lines, perm=[0, 1, 3, 2, 4]), size), perm=[0, 3, 1, 2])
     summed = add("Add", codes.dequantized(graph), replace(small, name=name).dequantized(graph))
-    values = (codes.values + depth_to_space(small.values)).clamp(0, 255)
-    return Codes(add("QuantizeLinear", summed, 1.0, np.uint8(0)), 0, codes.units, values)
+    values = (codes.values + depth_to_space(small.values)).clamp(-codes.zero, 255 - codes.zero)
+    return Codes(add("QuantizeLinear", summed, 1.0, np.uint8(codes.zero)), codes.zero, codes.units, values)

@@ -27,10 +27,12 @@ class Conv(nn.Module):
         identity = torch.zeros(outputs, taps, inputs)
         identity[:, taps // 2] = torch.eye(outputs, inputs) * skip
         self.register_buffer("identity", identity.flatten(1), persistent=False)
+        self.register_buffer("input_gains", torch.ones(inputs), persistent=False)
 
     @property
     def weight(self) -> Tensor:
-        return (self.matrix + self.identity).view(len(self.bias), self.size, self.size, -1).permute(0, 3, 1, 2)
+        taps = (self.matrix + self.identity).view(len(self.bias), self.size, self.size, -1)
+        return (taps * self.input_gains).permute(0, 3, 1, 2)
 
     def forward(self, x: Tensor) -> Tensor:
         return functional.conv2d(x, self.weight, self.bias, self.stride, self.padding)

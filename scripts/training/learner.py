@@ -15,7 +15,6 @@ from training.samples import Sample, make_batch
 
 CHECKPOINT_VERSION = 2
 BATCH = 10
-_CHROMA_WEIGHT = 0.3
 _FLOORS = 0.002, 0.001  # of luma's and chroma's squared errors, in steps
 _WARM_UP = 60  # steps, after each start, since a checkpoint leaves out the optimizers' state
 _LONGEST_AVERAGE = 1000  # steps
@@ -55,7 +54,7 @@ class Learner:
         floors = errors.new_tensor(np.add(_FLOORS, 0.5 / np.square([sample.steps for sample in chosen])))
         luma, chroma = (errors + floors).log().mean(0)
         self.network.zero_grad()
-        (luma + _CHROMA_WEIGHT * chroma).backward()
+        (luma + self.stage.chroma_weight * chroma).backward()
         torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
         for optimizer in self._optimizers:
             optimizer.param_groups[0]["lr"] = rate

@@ -13,32 +13,56 @@ from videodeblock.methods.learned.format2 import fusion
 from videodeblock.methods.learned.format2.inputs import CHROMA_UNITS, FEATURES
 from videodeblock.methods.learned.planes import STACK_UNITS
 
+# The inputs' typical sizes differ thirtyfold, so each tower scales them to its needs. The export folds that in.
+_LUMA_INPUT_GAINS, _CHROMA_INPUT_GAINS = zip(
+    *[(1.0, 0.3)] * 12,  # luma's sums
+    *[(0.4, 4.0)] * 4,  # chroma's
+    *[(1.5, 0.5)] * 4,  # luma's detail
+    *[(1.0, 0.3)] * 8,  # its residual and guide
+    *[(0.4, 4.0)] * 2 + [(0.4, 1.5)] * 2,  # chroma's detail and residual
+    *[(0.2, 0.1), (0.5, 1.5), (0.5, 1.5), (0.2, 0.1)],  # the wide detail, and the brightness
+    *[(1.0, 0.5)] * 8,  # the context
+    *[(0.7, 0.3)] * 4,  # the place
+)
+LUMA_ANSWERS = 10  # the first channels of the answer
+
+Levels = tuple[tuple[int, int, int], ...]
+
 
 @dataclass(frozen=True)
 class Shape:
+    """Luma and chroma each have a tower in the picture network: in a shared one, they take capacity from each other."""
+
     trust_width: int
-    levels: tuple[tuple[int, int, int], ...]
-    """At a half, a quarter and an eighth of the size: the channels, and the 3×3 layers on the way down and up."""
+    levels: Levels
+    """Luma's, at a half, a quarter and an eighth of the size: the channels, and the 3×3 layers going down and up."""
+    chroma_levels: Levels
+    """At a quarter and an eighth of the frame's size."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "levels", tuple(map(tuple, self.levels)))
-        if not 1 <= len(self.levels) <= 3:
-            raise ValueError("a picture network has one to three levels")
+        for name, most in (("levels", 3), ("chroma_levels", 2)):
+            object.__setattr__(self, name, tuple(map(tuple, getattr(self, name))))
+            if not 1 <= len(getattr(self, name)) <= most:
+                raise ValueError(f"{name} must hold 1 to {most} levels")
 
     @property
     def overlap(self) -> int:
         """How many cells far it sees, in whole blocks."""
-        cells = 1
-        for level, (_, _, up) in enumerate(self.levels):
-            cells = (ceil(cells / 2**level) + up) * 2**level
-        cells += sum(down * 2**level for level, (_, down, _) in enumerate(self.levels))
-        return ceil(cells / 4) * 4
+        return ceil(max(_field(self.levels, 1), 2 * _field(self.chroma_levels, 0)) / 4) * 4
+
+
+def _field(levels: Levels, last: int) -> int:
+    """How far a tower sees, in cells of its first level, with a last layer that sees so far."""
+    cells = last
+    for level, (_, _, up) in enumerate(levels):
+        cells = (ceil(cells / 2**level) + up) * 2**level
+    return cells + sum(down * 2**level for level, (_, down, _) in enumerate(levels))
 
 
 class Level(nn.Module):
     """One size of a U-Net, with the smaller ones inside it."""
 
-    def __init__(self, inputs: int, levels: tuple[tuple[int, int, int], ...], entry_size: int) -> None:
+    def __init__(self, inputs: int, levels: Levels, entry_size: int) -> None:
         super().__init__()
         (width, down, up), *smaller = levels
         entry = Conv(inputs, width, 1.0, size=entry_size)
@@ -68,8 +92,12 @@ class Network(nn.Module):
     def __init__(self, shape: Shape) -> None:
         super().__init__()
         self.trust = Trust(shape.trust_width, FEATURES, fusion.HEADS)
-        self.body = Level(fusion.CHANNELS_IN, shape.levels, 1)
-        self.last = Conv(shape.levels[0][0], fusion.CHANNELS_OUT, 0.02)
+        self.luma = Level(fusion.CHANNELS_IN, shape.levels, 1)
+        self.luma.descent[0].input_gains.copy_(torch.tensor(_LUMA_INPUT_GAINS))
+        self.luma_last = Conv(shape.levels[0][0], LUMA_ANSWERS, 0.02)
+        self.chroma = Level(fusion.CHANNELS_IN, shape.chroma_levels, 2)
+        self.chroma_last = Conv(shape.chroma_levels[0][0], 4 * (fusion.CHANNELS_OUT - LUMA_ANSWERS), 0.02, size=1)
+        self.chroma.descent[0].input_gains.copy_(torch.tensor(_CHROMA_INPUT_GAINS))
         places = torch.from_numpy(fusion.PLACES).view(2, 2, 4, 2, 4, 2).permute(0, 2, 1, 4, 3, 5)
         self.register_buffer("places", places.reshape(8, 8, 4) / fusion.UNIT, persistent=False)
         heads = torch.eye(fusion.HEADS)[[0] * 4 + [1] * 4 + [2] * 4 + [3, 3, 4, 4]].T
@@ -95,8 +123,9 @@ class Network(nn.Module):
         """The change in steps, as cells of four luma pixels, U and V."""
         fused, cells = self.cells(stack, sides, own, others)
         with torch.autocast(cells.device.type, torch.bfloat16, enabled=bfloat16):
-            answer = self.last(self.body(cells.permute(0, 3, 1, 2)))
-        answer = answer.permute(0, 2, 3, 1).float()
+            x = cells.permute(0, 3, 1, 2)
+            answers = self.luma_last(self.luma(x)), depth_to_space(self.chroma_last(self.chroma(x)))
+        answer = torch.cat([part.permute(0, 2, 3, 1) for part in answers], -1).float()
         return answer @ self.corrections + ((answer @ self.gates + self.open_gates) * fused) @ self.fold
 
 

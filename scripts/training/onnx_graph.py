@@ -109,12 +109,15 @@ def input_codes(graph: Graph, cells: torch.Tensor, zero: int, unit: int) -> Code
     return Codes(graph.add("Transpose", "cells", perm=[0, 3, 1, 2]), zero, units, (cells * unit).round())
 
 
-def save_answer(graph: Graph, layer: Conv, codes: Codes, zero: int, unit: int, channels_in: int, path: Path) -> None:
-    """Ends a picture network with its last layer."""
-    answer = quantized_conv(graph, layer, codes, torch.full((len(layer.bias),), 1 / unit), zero)
+def answer_codes(graph: Graph, layer: Conv, codes: Codes, zero: int, unit: int) -> Codes:
+    """Of a last layer, whose units are fixed."""
+    return quantized_conv(graph, layer, codes, torch.full((len(layer.bias),), 1 / unit), zero)
+
+
+def save_picture(graph: Graph, answer: Codes, channels_in: int, path: Path) -> None:
     graph.add("Transpose", answer.name, perm=[0, 2, 3, 1], name="answer")
     size = [1, "height", "width"]
-    graph.save(path, TensorProto.UINT8, {"cells": [*size, channels_in]}, {"answer": [*size, len(layer.bias)]})
+    graph.save(path, TensorProto.UINT8, {"cells": [*size, channels_in]}, {"answer": [*size, len(answer.units)]})
 
 
 def units_for(x: torch.Tensor) -> torch.Tensor:

@@ -14,6 +14,8 @@ class StageRecipe:
     shape: Shape
     rounds: int
     rate: float = 4e-3
+    chroma_weight: float = 0.3
+    """In the loss, beside 1 for luma."""
 
     def varied(self, changes: dict[str, object]) -> "StageRecipe":
         """With other values for any fields of its own, of its settings or of its shape."""
@@ -31,28 +33,30 @@ class Recipe:
     stills: str | None = None
 
 
+_PLAIN, _OWN = ("difference", "difference"), ("difference", "own")
+_FAST_ANCHORS = StageRecipe(
+    "fast-anchors",
+    Settings("anchors", neighbours=3, reach=6, views=_OWN, finest_level=1),
+    Shape(16, ((16, 2, 1),), ((16, 1, 0),)),
+    rounds=300,
+    rate=6e-3,
+)
 _BALANCED_ANCHORS = StageRecipe(
     "balanced-anchors",
-    Settings("anchors", neighbours=6, reach=6, views=("difference", "own"), shifts=4),
-    Shape(24, ((32, 1, 1), (48, 1, 1), (64, 2, 0))),
-    rounds=600,
+    Settings("anchors", neighbours=6, reach=6, views=_OWN, finest_level=1, shifts=4),
+    Shape(24, ((32, 3, 2), (32, 0, 0), (32, 2, 0)), ((32, 2, 1), (32, 2, 0))),
+    rounds=300,
 )
 
 RECIPES = {
     "fast": Recipe(
         (
-            StageRecipe(
-                "fast-anchors",
-                Settings("anchors", neighbours=4, reach=6, views=("difference", "own"), finest_level=1),
-                Shape(16, ((16, 1, 1), (32, 1, 1), (32, 2, 0))),
-                rounds=600,
-                rate=6e-3,
-            ),
+            _FAST_ANCHORS,
             StageRecipe(
                 "fast-between",
-                Settings("between", neighbours=2, reach=3, views=("difference", "change"), finest_level=1),
-                Shape(16, ((16, 0, 0), (32, 1, 0))),
-                rounds=300,
+                Settings("between", neighbours=2, reach=3, views=_PLAIN, finest_level=1),
+                Shape(16, ((16, 0, 0),), ((16, 1, 0),)),
+                rounds=200,
                 rate=8e-3,
             ),
         ),
@@ -63,9 +67,9 @@ RECIPES = {
             _BALANCED_ANCHORS,
             StageRecipe(
                 "balanced-between",
-                Settings("between", neighbours=2, reach=4, views=("difference", "change")),
-                Shape(16, ((16, 1, 1), (32, 1, 1), (32, 2, 0))),
-                rounds=400,
+                Settings("between", neighbours=4, reach=4, views=_PLAIN, finest_level=1),
+                Shape(16, ((16, 2, 0),), ((16, 2, 0),)),
+                rounds=200,
                 rate=6e-3,
             ),
         ),
@@ -76,18 +80,29 @@ RECIPES = {
             _BALANCED_ANCHORS,
             StageRecipe(
                 "best-anchors",
-                Settings("anchors", neighbours=10, reach=6, views=("change", "mckf"), refinements=2, shifts=8),
-                Shape(32, ((64, 2, 2), (96, 2, 2), (96, 3, 0))),
-                rounds=600,
+                Settings("anchors", neighbours=10, reach=6, views=("own", "mckf"), refinements=2, shifts=8),
+                Shape(32, ((64, 4, 3), (64, 1, 1), (64, 2, 0)), ((64, 3, 2), (64, 2, 0))),
+                rounds=150,
             ),
             StageRecipe(
                 "best-between",
-                Settings("between", neighbours=8, reach=5, views=("change", "own"), refinements=2, shifts=4),
-                Shape(32, ((32, 2, 2), (64, 2, 2), (64, 2, 0))),
-                rounds=400,
+                Settings("between", neighbours=10, reach=6, views=("own", "mckf"), refinements=2, shifts=4),
+                Shape(32, ((48, 3, 2), (32, 0, 0), (32, 2, 0)), ((48, 2, 1), (32, 2, 0))),
+                rounds=100,
             ),
         ),
         other_layouts="best",
         stills="single",
+    ),
+    "single": Recipe(
+        (
+            StageRecipe(
+                "single",
+                Settings("anchors", neighbours=0, reach=0, views=_PLAIN, shifts=32),
+                Shape(16, ((64, 6, 6), (96, 2, 2), (96, 3, 0)), ((48, 3, 2), (48, 2, 0))),
+                rounds=150,
+            ),
+        ),
+        other_layouts="single",
     ),
 }

@@ -1,4 +1,4 @@
-"""Models of format 2. The fixture has two stages for the anchors and one for the frames between, with every view."""
+"""Models of format 2. The fixture has two stages for the anchors and one for the frames between, all tiny."""
 
 import json
 import shutil
@@ -87,7 +87,7 @@ def test_applying_the_answer_matches_numpy():
     assert np.allclose(change, 20 * (said[..., :4] / 4 + gated / 48), atol=1e-3)
     gated = (1 + said[..., 12:14]) * sums[..., 12:14] + said[..., 14:16] * sums[..., 14:16]
     change = (new_chroma - chroma).transpose(1, 2, 0)
-    assert np.allclose(change, 10 * (said[..., 10:12] / 8 + gated / 64), atol=1e-3)
+    assert np.allclose(change, 10 * (said[..., 10:12] / 8 + gated / 160), atol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -113,11 +113,12 @@ def test_restored_frames_on_both_sides_are_read_first():
     ]
 
 
-def test_every_frame_gains_and_more_than_alone(clip):
-    together, alone = (
-        gains(list(vd.restore(clip, method=spec)), clip, pictures(40)) for spec in (SPEC, f"{SPEC},past=0,future=0")
-    )
-    assert together.min() > 0.1 and together.mean() > alone.mean() + 0.03 > 0.8
+def test_every_frame_gains_and_more_than_alone(clip, tmp_path):
+    described = shutil.copytree(MODEL, tmp_path / "mine") / "model.json"
+    described.write_text(json.dumps(json.loads(described.read_text()) | {"stills": None}))
+    specs = SPEC, f"learned:model={{{described.parent}}},past=0,future=0"
+    together, alone = (gains(list(vd.restore(clip, method=spec)), clip, pictures(40)) for spec in specs)
+    assert together.min() > 0.1 and together.mean() > alone.mean() + 0.2 > 0.4
 
 
 @pytest.mark.parametrize("options", ["", ",past=3,future=1"])

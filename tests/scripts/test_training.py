@@ -52,7 +52,7 @@ def tiny_run(torch, tmp_path, stills):
 
 
 def test_a_run_goes_on_from_its_checkpoints_and_exports_a_model(tmp_path, tiny_run):
-    small = json.dumps({"levels": [[16, 0, 0], [16, 1, 0]], "neighbours": 2, "rounds": 1, "rate": 0.02})
+    small = json.dumps({"levels": [[16, 1, 0]], "neighbours": 2, "rounds": 1, "rate": 0.02})
     command = ["train.py", "fast", *tiny_run, "--steps-per-round", 50, "--vary", small, small]
     first = train(*command, "--stages", 1)
     second = train(*command)
@@ -82,10 +82,11 @@ def test_an_exported_stage_answers_as_its_networks_do(torch, tmp_path, monkeypat
     torch.manual_seed(0)
     settings, shape = (
         Settings("anchors", 3, 2, ("own", "mckf"), shifts=4),
-        Shape(8, ((16, 1, 1), (16, 1, 0), (16, 1, 0))),
+        Shape(8, ((16, 1, 1), (16, 1, 0), (16, 1, 0)), ((16, 1, 0), (16, 1, 0))),
     )
     network = Network(shape).requires_grad_(False)
-    network.last.matrix *= 15  # so that every gate and correction counts
+    for last in (network.luma_last, network.chroma_last):
+        last.matrix *= 15  # so that every gate and correction counts
     window = vd.Window.of(vd.decode(CLIPS / "cat.mpg", frames=range(4)), 2)
     _, planes, inputs = Schedule((), False).next_inputs(settings, Reach(2, 2), window)
     export_stage(network, "mine", [make_sample("", inputs, 3, planes, planes, planes)] * 30, tmp_path)

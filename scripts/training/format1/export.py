@@ -12,7 +12,7 @@ from training.encoders import Coded
 from training.format1.network import Network
 from training.format1.recipes import RECIPES
 from training.format1.samples import calibration_patches
-from training.onnx_graph import Graph, export_trust, input_codes, quantized_conv, save_answer, units_for
+from training.onnx_graph import Graph, answer_codes, export_trust, input_codes, quantized_conv, save_picture, units_for
 from videodeblock.methods.learned.format1 import fusion
 
 
@@ -37,8 +37,8 @@ def export_checkpoint(saved: dict, name: str, first_pass: str | None, scenes: Se
         for layer in network.layers[:-1]:
             x = layer(x).relu()
             codes = quantized_conv(graph, layer, codes, units_for(x))
-        path = folder / f"{plane}-picture.onnx"
-        save_answer(graph, network.layers[-1], codes, fusion.ZERO, fusion.UNIT, fusion.CHANNELS_IN, path)
+        answer = answer_codes(graph, network.layers[-1], codes, fusion.ZERO, fusion.UNIT)
+        save_picture(graph, answer, fusion.CHANNELS_IN, folder / f"{plane}-picture.onnx")
     depths = {plane: shape.depth for plane, shape in shapes.items()}
     described = {"format": 1, "settings": asdict(settings), "depth": depths}
     (folder / "model.json").write_text(json.dumps(described, indent=2) + "\n")

@@ -21,7 +21,7 @@ from videodeblock.simd.tile_io import load_block, load_doubled, store_block
 
 FEATURES = features.FEATURES + 4
 SIDES = 5
-CHROMA_UNITS = 64.0
+CHROMA_UNITS = 160.0  # its errors are about a quarter of luma's
 VIEWS = ("difference", "change", "own", "mckf")
 """What a neighbour can give: its aligned plane less the estimate; what restoring it changed; that
 difference projected onto the frame's own narrowed set; and the correction from the neighbour's MCKF sets."""
