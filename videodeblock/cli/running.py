@@ -47,7 +47,9 @@ def clean_batch(batch: "Batch", options: dict[str, Any]) -> tuple[list[dict[str,
         say(f"skipped {path}: {'a link to a folder' if path.is_dir() else 'neither a video nor a still'}")
     if not batch.entries and not batch.unreadable:
         raise VideoDeblockError("no videos or stills were found")
-    Restoration.choose(options["preset"], options["method"], options["fallback"], options["strength"])
+    Restoration.choose(
+        *(options[name] for name in ("preset", "method", "fallback", "strength", "quantizer", "native_size"))
+    )
     results: list[dict[str, Any]] = []
     code = shared.FAILED if batch.unreadable else 0
     for path, reason in batch.unreadable:

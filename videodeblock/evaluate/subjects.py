@@ -102,8 +102,8 @@ class StillSubject:
 
     def run(self, restoration: Restoration) -> Iterator[Outcome]:
         for _ in range(2 if self.still.frames[0].planes[0].size < 1e6 else 1):  # the first run loads and compiles
-            started = time.thread_time()
-            restored, seconds = restore_still(self.still, restoration)[0], time.thread_time() - started
+            started = time.process_time()
+            restored, seconds = restore_still(self.still, restoration)[0], time.process_time() - started
         inside = within_bounds(restored.frames[0], self.still.frames[0])
         yield Outcome(
             displayed_frame(restored),

@@ -5,6 +5,7 @@ from contextlib import closing
 from fractions import Fraction
 
 from videodeblock.analysis.notes import evidence_notes
+from videodeblock.analysis.plan import Plan
 from videodeblock.clip.decoded import FileClip
 from videodeblock.clip.finished.options import Finishing
 from videodeblock.core.layout import layout_of
@@ -82,13 +83,13 @@ def format_notes(
         )
 
 
-def run_notes(clip: FileClip, finishing: Finishing, codec: str, counts: FrameCounts) -> Iterator[str]:
+def run_notes(clip: FileClip, plan: Plan, finishing: Finishing, codec: str, counts: FrameCounts) -> Iterator[str]:
     video, is_finished = (
         clip.video,
         finishing.output_format(clip.video) != clip.video or finishing.vf or finishing.transform,
     )
     if counts.changed or not is_finished:
-        yield from evidence_notes(clip.plan, counts.changed > 0)
+        yield from evidence_notes(plan, counts.changed > 0)
     if any(finishing.crop):
         yield "{} lines were cut at the top, {} at the bottom, {} on the left and {} on the right".format(
             *finishing.crop

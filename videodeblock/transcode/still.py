@@ -9,12 +9,11 @@ import numpy as np
 from videodeblock.analysis.notes import evidence_notes
 from videodeblock.analysis.plan import Plan, make_plan
 from videodeblock.bitstream.jpeg import ROUNDS_TO_NEAREST, jpeg_quantization
+from videodeblock.clip.iterated import IteratedClip
 from videodeblock.clip.options import Restoration
+from videodeblock.clip.restored import RestoredClip
 from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
-from videodeblock.engine.picture import Picture
-from videodeblock.engine.restore import restore_window
-from videodeblock.engine.window import Window
 from videodeblock.media.image.reader import read_still
 from videodeblock.media.image.still import Still
 from videodeblock.media.image.writer import write_still
@@ -32,8 +31,8 @@ def open_still(path: Path) -> Still:
 
 def restore_alone(frame: Frame, restoration: Restoration, plan: Plan | None = None) -> tuple[Frame, Plan]:
     plan = plan or make_plan([[frame]], lossless=True)
-    method, frame = restoration.build(), plan.describe(frame)
-    return restore_window(method, Window({0: Picture(frame)})).frame if method else frame, plan
+    with RestoredClip(IteratedClip([frame], plan), restoration, 1) as clip:
+        return clip.frame(0), plan.under(restoration.quantizer, restoration.native_size)
 
 
 def restore_still(still: Still, restoration: Restoration) -> tuple[Still, Plan]:
