@@ -1,6 +1,7 @@
 """The arrays that the compiled parsers fill, and the planes' quantization that they become."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -41,9 +42,9 @@ def to_planes(
 ) -> tuple[PlaneQuantization, ...]:
     levels, table_index, modes = blocks
     # Lost blocks and padding take the usual quantizer, so that methods still know how hard to smooth.
-    unread = table_index & QUANTIZER_BITS == 0
-    table_index[unread] = np.bincount(table_index[~unread] & QUANTIZER_BITS, minlength=1).argmax()
-    ends = np.cumsum([rows * columns for rows, columns in grids])
+    quantizers = table_index & QUANTIZER_BITS
+    table_index[quantizers == 0] = 1 + np.bincount(quantizers, minlength=2)[1:].argmax()
+    ends = list(accumulate(rows * columns for rows, columns in grids))
     return tuple(
         PlaneQuantization(
             steps.tables,
