@@ -85,11 +85,12 @@ class Demuxer:
     the late ones known too; its own packets are skipped.
     """
 
-    def __init__(self, source: Source, read: Read | None = None, preamble: bytes = b"") -> None:
+    def __init__(self, source: Source, read: Read | None = None, preamble: bytes = b"", container: str = "") -> None:
         self._file, self._skipped, self._size = _File(source, read or source.read, preamble), len(preamble), source.size
         options = {"protocol_whitelist": "none", "format_whitelist": _allowed_formats()}
         if preamble:
-            options |= {"probesize": str(len(preamble)), "analyzeduration": str(1 << 50), "scan_all_pmts": "1"}
+            options |= {"probesize": str(len(preamble)), "analyzeduration": str(1 << 50)}
+            options |= {"scan_all_pmts": "1"} if container == "mpegts" else {}
         self.ended_in_error = False
         with explained(f"read {source.name}"):
             try:

@@ -66,14 +66,21 @@ class VideoInput:
             if number not in self._known and spans[-1][0] <= limit
         ]
         spans = [(0, _PROBED_BYTES), *(span for spans in late for span in spans)] if late else []
-        return Demuxer(self.source, self.packets.read, b"".join(self.packets.read(*span) for span in spans))
+        return Demuxer(
+            self.source, self.packets.read, b"".join(self.packets.read(*span) for span in spans), self.track.container
+        )
 
     def early_demuxer(self) -> Demuxer:
         """Needs no index, and so knows only the streams of the file's start, and the subtitles that a disc lists."""
         announced = (
             b"".join(_EMPTY_SUBTITLE + bytes([track.id]) for track in self.title.subtitles) if self.title else b""
         )
-        return Demuxer(self.source, self.packets.read, announced and self.packets.read(0, _PROBED_BYTES) + announced)
+        return Demuxer(
+            self.source,
+            self.packets.read,
+            announced and self.packets.read(0, _PROBED_BYTES) + announced,
+            self.track.container,
+        )
 
     def timed_packets(self, demuxer: Demuxer, start: int = 0) -> Iterator[av.Packet]:
         """The packets of all streams on the index's clock, from well before frame `start`."""
