@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 from skimage import data
 
-from videodeblock.media.output.compress import fixed_quantizer
+from videodeblock.media.output.encoding.compress import fixed_quantizer
 
 WIDTH, HEIGHT, RATE = 256, 192, 25
 

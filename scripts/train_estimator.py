@@ -9,8 +9,8 @@ from measuring.copies import scaled
 from training.encoders import Planes, decode, encode, to_420
 from training.scenes import Material, make_scene
 
+from videodeblock.analysis.enlarged.scaling import Axis, descale
 from videodeblock.analysis.estimate import KIND, LAYERS
-from videodeblock.analysis.scaling import Axis, descale
 from videodeblock.analysis.statistics import coefficient_statistics
 from videodeblock.core.frame import Frame
 from videodeblock.core.stored import save_arrays

@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image
 
 from videodeblock.media.filters.graph import FilterGraph
-from videodeblock.media.output.compress import fixed_quantizer
+from videodeblock.media.output.encoding.compress import fixed_quantizer
 
 ROOT = Path(__file__).parent.parent
 CLIPS = ROOT / "clips"

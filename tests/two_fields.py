@@ -5,7 +5,7 @@ from fractions import Fraction
 import av
 from media_files import to_av
 
-from videodeblock.media.output.compress import fixed_quantizer
+from videodeblock.media.output.encoding.compress import fixed_quantizer
 
 
 def write_two_fields(path, frames, tag="MJPG"):

@@ -6,7 +6,7 @@ from .core.quantization import Quantization
 from .engine.method import Method
 from .engine.window import Window
 from .evaluate.comparison import compare
-from .evaluate.inspection import inspect
+from .evaluate.inspecting.inspection import inspect
 from .evaluate.results import Comparison
 from .methods.registry import make_method
 from .transcode.summary import Progress, Summary

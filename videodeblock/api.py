@@ -79,8 +79,8 @@ def clean(
     from videodeblock.media.output.tracks.choice import TrackChoice
     from videodeblock.transcode.clean import clean_request, clean_titles
     from videodeblock.transcode.files.names import default_suffix, output_for
-    from videodeblock.transcode.options import Finish, Reading, Request, Running, Writing, check_profile
-    from videodeblock.transcode.values import ALL_TITLES, parse_title
+    from videodeblock.transcode.request.options import Finish, Reading, Request, Running, Writing, check_profile
+    from videodeblock.transcode.request.values import ALL_TITLES, parse_title
 
     paths, profile, title = paths_of(source), check_profile(profile), parse_title(title)
     if len(paths) > 1 and not join:

@@ -15,8 +15,8 @@ from training.scenes import HEIGHT, LENGTH, WIDTH, Material, Video, make_scene, 
 from videodeblock.bitstream.jpeg import ROUNDS_TO_NEAREST, jpeg_quantization, read_tables
 from videodeblock.bitstream.uniform import uniform_quantization
 from videodeblock.core.frame import Frame
-from videodeblock.media.input.decoder import decode_all
-from videodeblock.media.output.compress import fixed_quantizer
+from videodeblock.media.input.decoding.decoder import decode_all
+from videodeblock.media.output.encoding.compress import fixed_quantizer
 
 SHARES = {
     "mpeg2": 17,

@@ -5,8 +5,8 @@ from copies_of_clips import NATIVE, bare, coded, enlarged_copy, upload
 from media_files import gains, luma, pictures, read, run, same_pixels, write
 
 import videodeblock as vd
-from videodeblock.analysis.native import find_enlargement
-from videodeblock.analysis.scaling import KERNELS, Axis, descale, enlarge
+from videodeblock.analysis.enlarged.native import find_enlargement
+from videodeblock.analysis.enlarged.scaling import KERNELS, Axis, descale, enlarge
 
 
 def restored(path, **options):

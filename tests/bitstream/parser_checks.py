@@ -14,9 +14,9 @@ from media_files import pictures, woven
 from videodeblock.bitstream.mpeg12.headers import FRAME_PICTURE, HeaderReader
 from videodeblock.core.frame import Frame
 from videodeblock.core.quantization import CODED, FIELD, INTRA
+from videodeblock.media.input.decoding.evidence import MPEG12, evidence_reader
+from videodeblock.media.input.decoding.side_data import EXPORT_OPTIONS, macroblocks_of
 from videodeblock.media.input.demuxer import LENIENT_TAGS
-from videodeblock.media.input.evidence import MPEG12, evidence_reader
-from videodeblock.media.input.side_data import EXPORT_OPTIONS, macroblocks_of
 from videodeblock.media.pixels import planes_of
 from videodeblock.simd.block_dct import block_idct
 

@@ -15,7 +15,7 @@ from videodeblock.bitstream.mpeg4.headers import HeaderReader
 from videodeblock.bitstream.mpeg4.parser import parse
 from videodeblock.core.frame import Frame
 from videodeblock.core.quantization import FIRM, INTRA
-from videodeblock.media.input.evidence import evidence_reader
+from videodeblock.media.input.decoding.evidence import evidence_reader
 from videodeblock.media.pixels import planes_of
 
 STREAMS = ROOT / "tests" / "streams"

@@ -14,7 +14,7 @@ from PIL import Image
 import videodeblock as vd
 from videodeblock.evaluate.rate_distortion import bd_rate
 from videodeblock.evaluate.yuv import yuv_format
-from videodeblock.media.output.compress import compress_video
+from videodeblock.media.output.encoding.compress import compress_video
 from videodeblock.media.video_format import VideoFormat
 
 CAT, ORIGINAL = CLIPS / "cat.mpg", CLIPS / "cat.mkv"

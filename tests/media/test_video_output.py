@@ -9,7 +9,7 @@ from media_files import CLIPS, luma, pictures, psnr, read, woven, write
 
 import videodeblock as vd
 from videodeblock.media.filters.graph import FilterGraph, is_top_field_first
-from videodeblock.media.input.side_data import side_data_of
+from videodeblock.media.input.decoding.side_data import side_data_of
 from videodeblock.media.output.metadata import matroska
 
 OUTPUTS = [

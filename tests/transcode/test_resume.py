@@ -12,8 +12,8 @@ import pytest
 from media_files import CLIPS, COMMAND, ROOT, pictures, psnr, read, run, woven, write
 
 import videodeblock as vd
-from videodeblock.media.output.codecs import choose_encoding
-from videodeblock.media.output.quality import tuning
+from videodeblock.media.output.encoding.codecs import choose_encoding
+from videodeblock.media.output.encoding.quality import tuning
 from videodeblock.transcode.rate_control import encode_evenly
 
 OPTIONS = {"preset": "fast", "codec": "ffv1"}
@@ -98,7 +98,9 @@ def test_new_weights_discard_nothing(tmp_path, clip):
 
 def test_a_job_goes_on_with_the_encoder_settings_that_it_began_with(tmp_path, clip, monkeypatch):
     interrupt(clip, tmp_path / "out.mkv", 25, codec="h264")
-    monkeypatch.setattr("videodeblock.media.output.codecs.usual_options", lambda *_: {"x264-params": "cabac=0"})
+    monkeypatch.setattr(
+        "videodeblock.media.output.encoding.codecs.usual_options", lambda *_: {"x264-params": "cabac=0"}
+    )
     assert vd.clean(clip, tmp_path / "out.mkv", preset="fast", codec="h264").resumed_frames == 20
     assert min(map(psnr, read(tmp_path / "out.mkv").lumas, read(clip).lumas)) > 30
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from videodeblock.analysis.enlargement import Enlargement
+from videodeblock.analysis.enlarged.enlargement import Enlargement
 from videodeblock.analysis.estimate import Verdict, find_margin, judge_frame, pooled_step
 from videodeblock.analysis.statistics import edge_profiles, grid_contrast, grid_phase, missing_coefficients
 from videodeblock.core.frame import Frame, working_planes

@@ -8,9 +8,9 @@ import numpy as np
 
 from videodeblock.analysis.cadence import find_cadence
 from videodeblock.analysis.damage import CLEAN_STEP, find_damage, may_be_recoded, native_damage, stated_step
-from videodeblock.analysis.enlargement import Enlargement
+from videodeblock.analysis.enlarged.enlargement import Enlargement
+from videodeblock.analysis.enlarged.native import find_enlargement
 from videodeblock.analysis.estimate import judge_frame
-from videodeblock.analysis.native import find_enlargement
 from videodeblock.analysis.overrides import AUTO, ESTIMATE, STREAM, NativeSize, Quantizer
 from videodeblock.bitstream.uniform import uniform_quantization
 from videodeblock.core.errors import UsageError

@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 
 from videodeblock.analysis.damage import Damage, find_damage, may_be_recoded, native_damage
-from videodeblock.analysis.enlargement import Enlargement
-from videodeblock.analysis.native import enlargement_from
+from videodeblock.analysis.enlarged.enlargement import Enlargement
+from videodeblock.analysis.enlarged.native import enlargement_from
 from videodeblock.analysis.overrides import AUTO, ESTIMATE, STREAM, NativeSize, Quantizer
 from videodeblock.analysis.plan import Plan, frame_shape
 from videodeblock.bitstream.uniform import uniform_quantization

@@ -77,8 +77,8 @@ def clean(
         from videodeblock.media.input.dvd import is_disc, read_disc
         from videodeblock.transcode.files.batch import in_numbered_order, plan_batch
         from videodeblock.transcode.files.names import default_suffix, is_folder, output_for, title_numbers
-        from videodeblock.transcode.options import check_profile
-        from videodeblock.transcode.values import parse_title
+        from videodeblock.transcode.request.options import check_profile
+        from videodeblock.transcode.request.values import parse_title
 
         if output == json == "-":
             raise UsageError("the video and the JSON cannot both go to stdout")

@@ -41,7 +41,7 @@ def clean_batch(batch: "Batch", options: dict[str, Any]) -> tuple[list[dict[str,
     """Each entry's result, and the exit code."""
     from videodeblock.clip.options import Restoration
     from videodeblock.media.image.still import is_still
-    from videodeblock.transcode.options import VIDEO_OPTIONS
+    from videodeblock.transcode.request.options import VIDEO_OPTIONS
 
     for path in batch.skipped:
         say(f"skipped {path}: {'a link to a folder' if path.is_dir() else 'neither a video nor a still'}")

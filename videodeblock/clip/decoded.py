@@ -10,8 +10,8 @@ from videodeblock.clip.cache import FrameCache
 from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
 from videodeblock.core.memory import release_free_memory
+from videodeblock.media.input.decoding.packets import Excerpt, PacketSource
 from videodeblock.media.input.index import Index
-from videodeblock.media.input.packets import Excerpt, PacketSource
 from videodeblock.media.input.source import explained
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.video_format import VideoFormat
@@ -19,8 +19,8 @@ from videodeblock.media.video_format import VideoFormat
 if TYPE_CHECKING:
     from videodeblock.analysis.plan import Plan
     from videodeblock.clip.analysed import AnalysedClip
+    from videodeblock.media.input.decoding.reader import Reader
     from videodeblock.media.input.probe import Probe
-    from videodeblock.media.input.reader import Reader
 
 CACHED_FRAMES = 24
 
@@ -60,7 +60,7 @@ class DecodedClip(Clip):
 
     @cached_property
     def _reader(self) -> "Reader":
-        from videodeblock.media.input.reader import Reader
+        from videodeblock.media.input.decoding.reader import Reader
 
         return Reader(self.index, self.packets)
 

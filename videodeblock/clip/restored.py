@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
-from videodeblock.analysis.enlargement import Enlargement
+from videodeblock.analysis.enlarged.enlargement import Enlargement
 from videodeblock.clip.analysed import AnalysedClip
 from videodeblock.clip.base import Clip, DerivedClip
 from videodeblock.clip.cache import FrameCache

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from videodeblock.analysis.enlargement import Enlargement
+from videodeblock.analysis.enlarged.enlargement import Enlargement
 from videodeblock.core.frame import Frame, working_planes
 from videodeblock.engine.method import Method
 from videodeblock.engine.picture import Picture

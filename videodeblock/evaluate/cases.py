@@ -13,7 +13,7 @@ from videodeblock.evaluate.yuv import is_yuv, read_yuv, yuv_format
 from videodeblock.media.image.still import is_still
 from videodeblock.media.input.source import check_file
 from videodeblock.media.input.video_input import VideoInput
-from videodeblock.media.output.compress import RATE_OPTIONS, compress_still, compress_video
+from videodeblock.media.output.encoding.compress import RATE_OPTIONS, compress_still, compress_video
 from videodeblock.media.video_format import VideoFormat
 from videodeblock.methods.spec import parse_spec
 from videodeblock.transcode.still import open_still

@@ -12,7 +12,7 @@ from videodeblock.media.input.spool import PIPE, seekable
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.transcode.files.destination import check_output
 from videodeblock.transcode.files.names import is_folder, output_for, title_numbers
-from videodeblock.transcode.options import Request
+from videodeblock.transcode.request.options import Request
 from videodeblock.transcode.still import clean_still
 from videodeblock.transcode.summary import Summary
 from videodeblock.transcode.video import clean_video

@@ -11,8 +11,8 @@ from videodeblock.analysis.plan import Plan
 from videodeblock.clip.decoded import DecodedClip, ExcerptClip
 from videodeblock.clip.options import Restoration
 from videodeblock.core.errors import UsageError, VideoDeblockError
+from videodeblock.media.input.decoding.packets import Excerpt
 from videodeblock.media.input.demuxer import LIBRARY_VERSION
-from videodeblock.media.input.packets import Excerpt
 from videodeblock.transcode.counting import Reporter
 from videodeblock.transcode.job import Job, Order
 from videodeblock.transcode.resume.store import Chunk, ChunkStore

@@ -10,7 +10,7 @@ from videodeblock.clip.finished.clip import FinishedClip
 from videodeblock.core.frame import Frame
 from videodeblock.engine.restore import Restored
 from videodeblock.media.video_format import VideoFormat
-from videodeblock.transcode.options import Running
+from videodeblock.transcode.request.options import Running
 from videodeblock.transcode.summary import Progress
 
 Advance = Callable[[int], object]  # is told of so many more input frames done

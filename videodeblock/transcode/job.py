@@ -12,9 +12,9 @@ from videodeblock.clip.finished.clip import FinishedClip
 from videodeblock.clip.finished.options import Finishing
 from videodeblock.clip.options import Restoration
 from videodeblock.core.frame import Frame
-from videodeblock.media.output.codecs import Encoding, fit_format
-from videodeblock.media.output.encoder import VideoPacket
-from videodeblock.media.output.quality import Curve, level_for
+from videodeblock.media.output.encoding.codecs import Encoding, fit_format
+from videodeblock.media.output.encoding.encoder import VideoPacket
+from videodeblock.media.output.encoding.quality import Curve, level_for
 from videodeblock.media.video_format import VideoFormat
 from videodeblock.transcode.counting import Advance, CountedFrames
 from videodeblock.transcode.rate_control import encode_by_scene, encode_evenly, encode_to_size

@@ -11,9 +11,9 @@ from pathlib import Path
 from statistics import median
 
 from videodeblock.core.frame import Frame
-from videodeblock.media.output.codecs import Encoding
-from videodeblock.media.output.encoder import Encoder, VideoPacket
-from videodeblock.media.output.quality import CRF_RANGES
+from videodeblock.media.output.encoding.codecs import Encoding
+from videodeblock.media.output.encoding.encoder import Encoder, VideoPacket
+from videodeblock.media.output.encoding.quality import CRF_RANGES
 
 _SCENE_FRAMES = 12  # over which a scene's level is judged
 _NEW_SCENE = 2.0  # in CRF; each change costs a key frame

@@ -19,7 +19,7 @@ from videodeblock.media.image.still import Still
 from videodeblock.media.image.writer import write_still
 from videodeblock.media.input.source import check_file, explained
 from videodeblock.transcode.files.destination import claim
-from videodeblock.transcode.options import Request
+from videodeblock.transcode.request.options import Request
 from videodeblock.transcode.summary import Progress, Summary
 
 

@@ -7,11 +7,11 @@ from videodeblock.clip.decoded import FileClip
 from videodeblock.media.input.source import explained
 from videodeblock.media.input.spool import PIPE
 from videodeblock.transcode.counting import Reporter
-from videodeblock.transcode.encoded import EncodedOutput
 from videodeblock.transcode.files.destination import claim
-from videodeblock.transcode.notes import disc_notes, run_notes
-from videodeblock.transcode.options import Request
-from videodeblock.transcode.raw import RawOutput
+from videodeblock.transcode.output.encoded import EncodedOutput
+from videodeblock.transcode.output.notes import disc_notes, run_notes
+from videodeblock.transcode.output.raw import RawOutput
+from videodeblock.transcode.request.options import Request
 from videodeblock.transcode.size import input_bytes
 from videodeblock.transcode.summary import Summary
 

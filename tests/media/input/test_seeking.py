@@ -11,7 +11,7 @@ from media_files import ROOT, pictures, read, same_pixels, write
 from mpeg2_writer import write_mpeg2
 
 import videodeblock as vd
-from videodeblock.media.input.decoder import Decoder
+from videodeblock.media.input.decoding.decoder import Decoder
 from videodeblock.media.input.index import order
 
 OPEN_GOP = {"g": "9", "bf": "3", "crf": "24", "x264-params": "open-gop=1:scenecut=0"}

@@ -9,8 +9,8 @@ from media_files import add_sound, pictures, read, run, write
 from track_files import SMALL
 
 from videodeblock.media.input.video_input import VideoInput
-from videodeblock.media.output import codecs
-from videodeblock.media.output.encoder import TICK, VideoPacket
+from videodeblock.media.output.encoding import codecs
+from videodeblock.media.output.encoding.encoder import TICK, VideoPacket
 from videodeblock.media.output.mux_plan import plan_mux
 from videodeblock.media.output.muxer import mux
 from videodeblock.media.output.pipe import Pipe

@@ -96,7 +96,7 @@ def test_the_size_of_all_but_the_frames_is_bounded_beforehand(tmp_path, monkeypa
         seen["bound"] = payload + other_bytes(plan, encoding, tmp_path) + plan.bytes_for_video(payload, 50, keys)
         return mux(path, plan, encoding, packets, *more)
 
-    monkeypatch.setattr("videodeblock.transcode.encoded.mux", watched)
+    monkeypatch.setattr("videodeblock.transcode.output.encoded.mux", watched)
     size = Path(clean(path, suffix)[0]).stat().st_size
     assert 0 <= seen["bound"] - size < (15000 if suffix in (".ts", ".mpg") else 2000)
 

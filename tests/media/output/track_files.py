@@ -8,8 +8,8 @@ import numpy as np
 
 import videodeblock as vd
 from videodeblock.media.input.video_input import VideoInput
-from videodeblock.media.output.codecs import Encoding
 from videodeblock.media.output.containers import CONTAINERS
+from videodeblock.media.output.encoding.codecs import Encoding
 from videodeblock.media.output.mux_plan import plan_mux
 from videodeblock.media.output.muxer import mux
 from videodeblock.media.output.tracks.choice import TrackChoice

@@ -13,9 +13,9 @@ import av
 from videodeblock.core.errors import VideoDeblockError
 from videodeblock.core.frame import Frame
 from videodeblock.media.filters.graph import is_top_field_first
-from videodeblock.media.input.decoder import Decoder
+from videodeblock.media.input.decoding.decoder import Decoder
+from videodeblock.media.input.decoding.side_data import side_data_of
 from videodeblock.media.input.demuxer import Demuxer, as_fraction
-from videodeblock.media.input.side_data import side_data_of
 from videodeblock.media.input.source import Source, explained
 from videodeblock.media.input.track import VideoTrack, check_size, prepare_decoder
 from videodeblock.media.pixels import to_av

@@ -11,11 +11,11 @@ import av
 from av.stream import Stream
 
 from videodeblock.core.errors import UsageError
+from videodeblock.media.input.decoding.packets import FilePackets, seek_before
 from videodeblock.media.input.demuxer import Demuxer, codec_name
 from videodeblock.media.input.dvd import is_disc, read_disc
 from videodeblock.media.input.index import FileIndex
 from videodeblock.media.input.index.table import UNKNOWN
-from videodeblock.media.input.packets import FilePackets, seek_before
 from videodeblock.media.input.parts import open_files
 from videodeblock.media.input.source import Source
 from videodeblock.media.input.spool import seekable

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from videodeblock.core.errors import UsageError
-from videodeblock.media.output.codecs import ENCODERS
+from videodeblock.media.output.encoding.codecs import ENCODERS
 
 # For each suffix: the muxer, and the codecs that it holds, the default first.
 CONTAINERS = {

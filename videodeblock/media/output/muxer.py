@@ -17,9 +17,9 @@ from av.stream import Stream
 
 from videodeblock.media.input.demuxer import Demuxer, as_fraction, codec_name
 from videodeblock.media.input.video_input import VideoInput
-from videodeblock.media.output.codecs import Encoding, encoder_name
 from videodeblock.media.output.containers import MATROSKA, QUICKTIME
-from videodeblock.media.output.encoder import TICK, VideoPacket
+from videodeblock.media.output.encoding.codecs import Encoding, encoder_name
+from videodeblock.media.output.encoding.encoder import TICK, VideoPacket
 from videodeblock.media.output.metadata import matroska
 from videodeblock.media.output.metadata.chapters import Chapter, cut_chapters
 from videodeblock.media.output.mux_plan import MuxPlan

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from videodeblock.clip.decoded import FileClip
-from videodeblock.media.output.encoder import Encoder
+from videodeblock.media.output.encoding.encoder import Encoder
 from videodeblock.transcode.job import Job
-from videodeblock.transcode.options import Request
+from videodeblock.transcode.request.options import Request
 from videodeblock.transcode.resume import format_1
 from videodeblock.transcode.resume.store import ChunkStore, write_record
 from videodeblock.version import __version__

@@ -18,11 +18,11 @@ from videodeblock.clip.finished.options import Finishing
 from videodeblock.clip.options import Restoration
 from videodeblock.core.frame import working_planes
 from videodeblock.media.filters.conform import conform
-from videodeblock.media.output.codecs import merge_options, usual_options
-from videodeblock.media.output.compress import fixed_quantizer
-from videodeblock.media.output.encoder import decode_packets
+from videodeblock.media.output.encoding.codecs import merge_options, usual_options
+from videodeblock.media.output.encoding.compress import fixed_quantizer
+from videodeblock.media.output.encoding.encoder import decode_packets
 from videodeblock.transcode.job import Job
-from videodeblock.transcode.options import Writing
+from videodeblock.transcode.request.options import Writing
 from videodeblock.transcode.resume.store import Chunk, ChunkStore, write_record
 
 OPTIONS = {

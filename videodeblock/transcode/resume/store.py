@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from videodeblock.media.output.encoder import VideoPacket
+from videodeblock.media.output.encoding.encoder import VideoPacket
 from videodeblock.transcode.counting import FrameCounts
 
 _PACKET = struct.Struct("<qqi?I")  # time, duration, delay, key, size

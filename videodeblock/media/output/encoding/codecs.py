@@ -10,7 +10,7 @@ import av
 
 from videodeblock.core.errors import UsageError
 from videodeblock.core.layout import is_planar, layout_of
-from videodeblock.media.output.quality import level_options
+from videodeblock.media.output.encoding.quality import level_options
 from videodeblock.media.pixels import FULL_RANGE, LIMITED_RANGE
 from videodeblock.media.video_format import VideoFormat
 

@@ -14,8 +14,8 @@ from videodeblock.core.layout import layout_of
 from videodeblock.media.filters.conform import conform
 from videodeblock.media.filters.graph import FilterGraph
 from videodeblock.media.input.index.order import padded_packet
-from videodeblock.media.output.captions import with_captions
-from videodeblock.media.output.codecs import Encoding, encoder_name
+from videodeblock.media.output.encoding.captions import with_captions
+from videodeblock.media.output.encoding.codecs import Encoding, encoder_name
 from videodeblock.media.pixels import planes_of, to_av
 
 TICK = Fraction(1, 120_000)  # divides milliseconds and the periods of all usual frame rates

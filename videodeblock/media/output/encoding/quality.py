@@ -7,7 +7,7 @@ import numpy as np
 
 from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
-from videodeblock.media.output.compress import fixed_quantizer
+from videodeblock.media.output.encoding.compress import fixed_quantizer
 
 CRF_RANGES = {"h264": (0, 51), "hevc": (0, 51), "av1": (1, 63)}  # SVT-AV1 takes 0 for its default of 35
 

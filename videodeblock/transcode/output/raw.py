@@ -10,17 +10,17 @@ from typing import BinaryIO
 from videodeblock.clip.decoded import FileClip
 from videodeblock.clip.finished.clip import FinishedClip
 from videodeblock.core.frame import Frame
-from videodeblock.media.output.codecs import RAW, choose_encoding
-from videodeblock.media.output.encoder import Encoder
+from videodeblock.media.output.encoding.codecs import RAW, choose_encoding
+from videodeblock.media.output.encoding.encoder import Encoder
 from videodeblock.media.output.mux_plan import plan_mux
 from videodeblock.media.output.muxer import mux
 from videodeblock.media.output.pipe import Pipe
 from videodeblock.media.output.y4m import Y4mWriter, fit_y4m
 from videodeblock.transcode.counting import CountedFrames, FrameCounts, Reporter
-from videodeblock.transcode.notes import cut_notes, format_notes, y4m_notes
-from videodeblock.transcode.options import Request
+from videodeblock.transcode.output.notes import cut_notes, format_notes, y4m_notes
+from videodeblock.transcode.request.options import Request
+from videodeblock.transcode.request.settle import settle
 from videodeblock.transcode.resume.chunks import chunks_of
-from videodeblock.transcode.settle import settle
 
 
 class RawOutput:

@@ -17,7 +17,7 @@ from videodeblock.bitstream.mpeg4.syntax import B_PICTURE, CodedPicture
 from videodeblock.bitstream.mpeg12.headers import HeaderReader
 from videodeblock.bitstream.mpeg12.parser import parse
 from videodeblock.core.frame import Frame
-from videodeblock.media.input.side_data import EXPORT_OPTIONS, macroblocks_of, with_field_order
+from videodeblock.media.input.decoding.side_data import EXPORT_OPTIONS, macroblocks_of, with_field_order
 
 MPEG12 = ("mpeg1video", "mpeg2video")
 _H264_FAMILY = ("h264", "rv30", "rv40")

@@ -11,8 +11,8 @@ from videodeblock.clip.finished.options import Finishing
 from videodeblock.core.layout import layout_of
 from videodeblock.media.input.demuxer import Demuxer, as_fraction
 from videodeblock.media.input.video_input import VideoInput
-from videodeblock.media.output.captions import KEEPS_CAPTIONS
 from videodeblock.media.output.containers import BROADCAST
+from videodeblock.media.output.encoding.captions import KEEPS_CAPTIONS
 from videodeblock.media.output.tracks.choice import TrackChoice
 from videodeblock.media.video_format import VideoFormat
 from videodeblock.transcode.counting import FrameCounts

@@ -9,9 +9,9 @@ from videodeblock.clip.iterated import IteratedClip
 from videodeblock.clip.options import Restoration
 from videodeblock.clip.restored import RestoredClip
 from videodeblock.core.frame import Frame
-from videodeblock.media.output.codecs import choose_encoding
-from videodeblock.media.output.encoder import Encoder
-from videodeblock.media.output.quality import default_curve, level_on, tuning
+from videodeblock.media.output.encoding.codecs import choose_encoding
+from videodeblock.media.output.encoding.encoder import Encoder
+from videodeblock.media.output.encoding.quality import default_curve, level_on, tuning
 from videodeblock.methods.registry import PRESETS
 
 _CROP = 192, 256

@@ -11,12 +11,12 @@ from dataclasses import replace
 from videodeblock.core.errors import VideoDeblockError
 from videodeblock.core.frame import Frame
 from videodeblock.media.filters.graph import FilterGraph
-from videodeblock.media.input.decoder import Decoded, Decoder
+from videodeblock.media.input.decoding.decoder import Decoded, Decoder
+from videodeblock.media.input.decoding.evidence import MPEG12
+from videodeblock.media.input.decoding.packets import LOOKAHEAD, SEEK_POINTS_BACK, PacketSource
 from videodeblock.media.input.demuxer import LARGEST_SIDE
-from videodeblock.media.input.evidence import MPEG12
 from videodeblock.media.input.index import Index
 from videodeblock.media.input.index.order import with_headers
-from videodeblock.media.input.packets import LOOKAHEAD, SEEK_POINTS_BACK, PacketSource
 
 _MOST_RUNS = 3  # so that callers at different places do not make each other seek
 _OVERTAKEN = 3  # a frame is lost once so many later ones have come out

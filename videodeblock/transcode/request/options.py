@@ -12,13 +12,13 @@ from videodeblock.clip.span import Span
 from videodeblock.core.errors import UsageError
 from videodeblock.media.image.still import OUTPUT_FORMATS
 from videodeblock.media.input.spool import PIPE
-from videodeblock.media.output.codecs import check_codec
 from videodeblock.media.output.containers import container_for
-from videodeblock.media.output.quality import CRF_RANGES, check_crf, sets_rate
+from videodeblock.media.output.encoding.codecs import check_codec
+from videodeblock.media.output.encoding.quality import CRF_RANGES, check_crf, sets_rate
 from videodeblock.media.output.tracks.choice import TrackChoice
 from videodeblock.media.pixels import checked_format
+from videodeblock.transcode.request.values import Size, parse_aspect, parse_crop, parse_size
 from videodeblock.transcode.summary import Progress
-from videodeblock.transcode.values import Size, parse_aspect, parse_crop, parse_size
 
 VIDEO_OPTIONS = (
     *(

@@ -8,8 +8,8 @@ import av
 
 from videodeblock.core.errors import UsageError
 from videodeblock.core.layout import at_depth, layout_of
-from videodeblock.media.output.codecs import Encoding, encoder_name
-from videodeblock.media.output.encoder import Encoder
+from videodeblock.media.output.encoding.codecs import Encoding, encoder_name
+from videodeblock.media.output.encoding.encoder import Encoder
 
 # FFmpeg accepts its generic options for any encoder. These are the ones that each reads; MPEG-2's reads most.
 _READ_BY_ALL = (

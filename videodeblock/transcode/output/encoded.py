@@ -8,22 +8,22 @@ from pathlib import Path
 from videodeblock.clip.decoded import FileClip
 from videodeblock.clip.finished.options import Finishing
 from videodeblock.core.errors import UsageError, VideoDeblockError
-from videodeblock.media.output.codecs import choose_encoding
 from videodeblock.media.output.containers import BROADCAST, container_for
-from videodeblock.media.output.encoder import TICK, ended
+from videodeblock.media.output.encoding.codecs import choose_encoding
+from videodeblock.media.output.encoding.encoder import TICK, ended
+from videodeblock.media.output.encoding.option_check import check_options
+from videodeblock.media.output.encoding.quality import default_curve, level_options, sets_rate, size_curve, tuning
 from videodeblock.media.output.mux_plan import MuxPlan, plan_mux
 from videodeblock.media.output.muxer import mux, other_bytes
-from videodeblock.media.output.option_check import check_options
-from videodeblock.media.output.quality import default_curve, level_options, sets_rate, size_curve, tuning
 from videodeblock.transcode.cluster import encode_on_cluster
 from videodeblock.transcode.counting import FrameCounts, Reporter
 from videodeblock.transcode.job import Job, Order
-from videodeblock.transcode.notes import cut_notes, format_notes
-from videodeblock.transcode.options import Request
+from videodeblock.transcode.output.notes import cut_notes, format_notes
+from videodeblock.transcode.request.options import Request
+from videodeblock.transcode.request.settle import settle
 from videodeblock.transcode.resume.chunks import chunks_of
 from videodeblock.transcode.resume.folder import WorkFolder
 from videodeblock.transcode.resume.store import ChunkStore
-from videodeblock.transcode.settle import settle
 from videodeblock.transcode.size import Budget, input_bytes, video_budget
 
 _FRAMES_TO_A_KEY = 12  # at least, on average

@@ -11,7 +11,7 @@ from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
 from videodeblock.core.layout import layout_of
 from videodeblock.media.video_format import VideoFormat
-from videodeblock.transcode.options import Finish
+from videodeblock.transcode.request.options import Finish
 
 _SMALLEST_SIDE = 16
 

@@ -9,15 +9,15 @@ from videodeblock.clip.options import thread_count
 from videodeblock.core.errors import VideoDeblockError
 from videodeblock.core.frame import Frame
 from videodeblock.core.quantization import CODED, INTRA
-from videodeblock.evaluate.advice import advice
-from videodeblock.evaluate.evidence import describe_evidence
-from videodeblock.evaluate.forecast import forecast
+from videodeblock.evaluate.inspecting.advice import advice
+from videodeblock.evaluate.inspecting.evidence import describe_evidence
+from videodeblock.evaluate.inspecting.forecast import forecast
 from videodeblock.media.image.still import is_still
 from videodeblock.media.input.dvd import Title, is_disc, read_disc
 from videodeblock.media.input.source import PathLike, paths_of
 from videodeblock.media.input.spool import seekable
 from videodeblock.media.input.video_input import VideoInput
-from videodeblock.transcode.settle import crop_of_bars, key_frames
+from videodeblock.transcode.request.settle import crop_of_bars, key_frames
 from videodeblock.transcode.still import open_still
 
 _QUICKLY_READ, _FEW_FRAMES = 50 << 20, 1000  # then the bars are sought in all key frames, as `--crop auto` does

@@ -13,9 +13,9 @@ import cv2
 import numpy as np
 
 from videodeblock.analysis.bars import find_bars
-from videodeblock.analysis.combs import LEAST_SAMPLES, Combs, Grid
-from videodeblock.analysis.enlargement import Enlargement
-from videodeblock.analysis.scaling import KERNELS, Axis
+from videodeblock.analysis.enlarged.combs import LEAST_SAMPLES, Combs, Grid
+from videodeblock.analysis.enlarged.enlargement import Enlargement
+from videodeblock.analysis.enlarged.scaling import KERNELS, Axis
 from videodeblock.analysis.statistics import grid_contrast
 from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame, working_planes

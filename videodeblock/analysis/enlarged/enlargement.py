@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from videodeblock.analysis.scaling import Axis, descale, enlarge
+from videodeblock.analysis.enlarged.scaling import Axis, descale, enlarge
 from videodeblock.core.frame import Frame
 
 _LEAST_OVERLAY = 4.0  # rms, of detail that is too fine for the first size

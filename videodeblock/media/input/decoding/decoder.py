@@ -7,9 +7,9 @@ from typing import NamedTuple
 import av
 
 from videodeblock.core.frame import Frame
+from videodeblock.media.input.decoding.evidence import Describe, evidence_reader
+from videodeblock.media.input.decoding.side_data import side_data_of
 from videodeblock.media.input.demuxer import as_fraction
-from videodeblock.media.input.evidence import Describe, evidence_reader
-from videodeblock.media.input.side_data import side_data_of
 from videodeblock.media.input.track import prepare_decoder
 from videodeblock.media.pixels import colour_of, planes_of
 

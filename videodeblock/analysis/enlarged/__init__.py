@@ -1,0 +1,1 @@
+"""Enlarged copies: their first size, and the way there and back."""

@@ -1,0 +1,1 @@
+"""Is this worth cleaning, and how?"""

@@ -1,0 +1,1 @@
+"""From the video's packets to frames with their quantization."""

@@ -1,0 +1,1 @@
+"""From frames to packets that depend on no container."""

@@ -1,0 +1,1 @@
+"""The kinds of output, and the remarks on what each keeps."""

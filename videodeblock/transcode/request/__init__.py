@@ -1,0 +1,1 @@
+"""What the user asked for, from its spelling to its settled form."""
