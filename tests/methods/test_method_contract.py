@@ -77,7 +77,7 @@ def test_flat_frames_stay_flat(spec, value):
     assert same_pixels(vd.restore(frames, method=spec), frames)
 
 
-@pytest.mark.parametrize("spec", SPECS)
+@pytest.mark.parametrize("spec", [spec for spec in SPECS if spec != "none"])  # which is never run
 def test_results_repeat_and_the_inputs_are_left_alone(spec):
     frames = list(vd.decode(CLIPS / "cat.mpg", frames=range(3)))
     window = vd.Window({offset - 1: Picture(frame) for offset, frame in enumerate(frames)})

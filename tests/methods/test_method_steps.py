@@ -159,7 +159,7 @@ def test_pixel_statistics_match_numpy():
     steps = np.abs(np.diff(plane, axis=0))
     beside = steps[:-2] + steps[2:]
     assert np.allclose(
-        statistics._edge_profile(plane, 1)[2:-1],
+        statistics.edge_profile(plane, 1)[2:-1],
         ((2 * steps[1:-1] - beside) / (2 * steps[1:-1] + beside + 2)).mean(axis=1),
         atol=1e-5,
     )

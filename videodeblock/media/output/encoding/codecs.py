@@ -10,6 +10,7 @@ import av
 
 from videodeblock.core.errors import UsageError
 from videodeblock.core.layout import is_planar, layout_of
+from videodeblock.media.output.encoding.compress import REPEATABLE_X264
 from videodeblock.media.output.encoding.quality import level_options
 from videodeblock.media.pixels import FULL_RANGE, LIMITED_RANGE
 from videodeblock.media.video_format import VideoFormat
@@ -144,10 +145,8 @@ def merge_options(own: Mapping[str, str], given: Mapping[str, str]) -> dict[str,
 def usual_options(codec: str, video: VideoFormat) -> dict[str, str]:
     """Those that have no part in the quality. Unfinished jobs of format 1 go on with them too."""
     if codec == "h264":
-        return {
-            "a53cc": "0",
-            "x264-params": ":".join(["stitchable=1", *_hdr_parameters(codec, video, "mastering-display", "cll")]),
-        }
+        parameters = ["stitchable=1", REPEATABLE_X264, *_hdr_parameters(codec, video, "mastering-display", "cll")]
+        return {"a53cc": "0", "x264-params": ":".join(parameters)}
     if codec == "hevc":
         parameters = [
             "log-level=none",

@@ -25,6 +25,7 @@ ENCODERS = {
     "hevc": "libx265",
 }
 RATE_OPTIONS = ("q", "qp", "quality", "bitrate", "b", "crf")
+REPEATABLE_X264 = "cpu-independent=1"  # with AVX-512, its macroblock tree differs from run to run
 _ALIASES = {"h265": "hevc", "x265": "hevc", "x264": "h264", "avc": "h264"}
 _LAMBDA_PER_QUANTIZER = 118
 _X265 = "log-level=none:info=0:pools=1:frame-threads=1"  # its 2 kB of information would count towards the rate
@@ -69,7 +70,7 @@ def _encoder_options(codec: str, options: Mapping[str, str]) -> dict[str, str]:
     if codec not in ("h264", "hevc"):
         return own | (fixed_quantizer(int(quantizer)) if quantizer else {})
     key = "x264-params" if codec == "h264" else "x265-params"
-    parameters = [_X265 * (codec == "hevc"), _SAME_FOR_ALL_TYPES * ("qp" in options), own.get(key)]
+    parameters = [_X265 if codec == "hevc" else REPEATABLE_X264, _SAME_FOR_ALL_TYPES * ("qp" in options), own.get(key)]
     return own | {key: ":".join(filter(None, parameters))} | ({"qp": quantizer} if quantizer else {})
 
 
