@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image
 
 from videodeblock.media.filters.graph import FilterGraph
-from videodeblock.media.output.encoding.compress import fixed_quantizer
+from videodeblock.media.output.encoding.compress import REPEATABLE_X264, fixed_quantizer
 
 ROOT = Path(__file__).parent.parent
 CLIPS = ROOT / "clips"
@@ -98,6 +98,7 @@ def write(
     own = {"threads": "1", **(fixed_quantizer(q) if q and not codec.startswith(("lib", "ffv1")) else {})}
     own |= {"g": "6", "bf": "2"} if codec.startswith("mpeg") else {}
     own |= {"flags": "+ildct+ilme"} if fields else {}
+    own |= {"x264-params": REPEATABLE_X264} if codec == "libx264" else {}
     with av.open(f"file:{path}", "w", container) as output:
         video = output.add_stream(codec, rate, own | (options or {}))
         attributes |= {"height": frames[0].shape[0], "width": frames[0].shape[1], "pix_fmt": pixel_format}

@@ -49,6 +49,7 @@ def clean(
     deinterlace: str | None = None,
     crop: str | Sequence[int] | None = None,
     vf: str | None = None,
+    grain: str | float | None = None,
     aspect: str | float | Fraction | None = None,
     pix_fmt: str | None = None,
     side_by_side: bool = False,
@@ -103,7 +104,7 @@ def clean(
         overwrite,
         keep_date,
     )
-    finish = Finish.choose(profile, deinterlace, crop, vf, aspect, pix_fmt)
+    finish = Finish.choose(profile, deinterlace, crop, vf, grain, aspect, pix_fmt)
     request = Request(
         Reading(paths, stream, number, Span.choose(start, duration, frames)),
         Restoration.choose(preset, method, fallback, strength, quantizer, native_size),

@@ -21,6 +21,7 @@ _FLAT = 1.2  # levels for each pixel, of the blurred picture's slope
 _CHANCE_SHARES = 0.03, 0.1  # of blocks; so few may have levels for other reasons, and say nothing of grain
 _POOLED_BLOCKS = 40  # a band with few flat blocks leans on the others, and a scene with few on there being no grain
 _MOST_OVER_SCENE = 1.4  # grain covers the picture, so a band that stands out holds something like knitwear
+_FADE = np.array([1, 5])  # levels above black, between which grain sets in; bars have none
 _SEED = 0x6772
 
 
@@ -46,7 +47,7 @@ def estimate_grain(frames: Iterable[Frame]) -> Grain:
         if quantization is None or quantization.kind != "exact" or frame.damaged or frame.layout.rgb:
             continue
         known, intra = quantization.planes[0], int(frame.picture_type == "I")
-        bands, flat = _flat_blocks(working_planes(frame)[0].astype(np.float32))
+        bands, flat = _flat_blocks(working_planes(frame)[0].astype(np.float32), _black(frame))
         inside = slice(flat.shape[0]), slice(flat.shape[1])
         flat &= known.has(INTRA)[inside] == intra
         bands, tables = bands[flat], known.table_index[inside][flat]
@@ -67,7 +68,7 @@ def estimate_grain(frames: Iterable[Frame]) -> Grain:
 def missing_grain(grain: Grain, restored: Frame) -> Grain:
     """What tops up the fine texture that is left in a restored frame's flat areas to the scene's grain."""
     luma = working_planes(restored)[0].astype(np.float32)
-    flat = _flat_blocks(luma)[1]
+    flat = _flat_blocks(luma, _black(restored))[1]
     # White noise keeps 8/9 of its power outside the mean of 3×3.
     powers = _block_means(np.square(luma - cv2.blur(luma, (3, 3))))[flat] * 9 / 8
     left = powers.mean() if powers.size else 0
@@ -75,13 +76,14 @@ def missing_grain(grain: Grain, restored: Frame) -> Grain:
     return Grain(tuple(np.minimum(missing, grain.most_lost).tolist()))
 
 
-def add_grain(frame: Frame, grain: Grain) -> Frame:
-    """It is new in each frame and the same on each run, since the frame's index seeds it."""
+def add_grain(frame: Frame, grain: Grain, repeat: int = 0) -> Frame:
+    """It is new in each frame and the same on each run: the index seeds it, and `repeat` for frames that share one."""
     if not any(grain.strengths):
         return frame
-    layout, rng = frame.layout, np.random.default_rng([_SEED, frame.index])
+    layout, rng = frame.layout, np.random.default_rng([_SEED, frame.index, repeat])
     tones = cv2.convertScaleAbs(working_planes(frame)[0])
-    noise = cv2.LUT(tones, np.interp(range(256), TONES, grain.strengths).astype(np.float32))
+    fade = np.interp(range(256), _black(frame) + _FADE, [0, 1])
+    noise = cv2.LUT(tones, (fade * np.interp(range(256), TONES, grain.strengths)).astype(np.float32))
     noise *= rng.standard_normal(noise.shape, np.float32) * 2 ** (layout.depth - 8)
     count = 3 if layout.rgb else 1
     grainy = [np.rint(plane + noise).clip(0, 2**layout.depth - 1).astype(plane.dtype) for plane in frame.planes[:count]]
@@ -90,14 +92,20 @@ def add_grain(frame: Frame, grain: Grain) -> Frame:
 
 def _block_means(plane: np.ndarray) -> np.ndarray:
     rows, columns = plane.shape[0] // 8, plane.shape[1] // 8
-    return plane[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8).mean(axis=(1, 3))
+    return plane[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8).mean(axis=1).mean(axis=2)
 
 
-def _flat_blocks(luma: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _black(frame: Frame) -> int:
+    return 0 if frame.colour.full_range or frame.layout.rgb else 16
+
+
+def _flat_blocks(luma: np.ndarray, black: int) -> tuple[np.ndarray, np.ndarray]:
     """For each whole block: its band of brightness, and whether it is flat but for grain."""
     blurred = cv2.GaussianBlur(luma, (7, 7), 1.3)
     slope = cv2.magnitude(*(cv2.Sobel(blurred, -1, across, 1 - across, scale=1 / 8) for across in (0, 1)))
-    return np.minimum(_block_means(luma) // 32, len(TONES) - 1).astype(int), _block_means(slope) < _FLAT
+    means = _block_means(luma)
+    flat = (_block_means(slope) < _FLAT) & (means > black + _FADE[0])
+    return np.minimum(means // 32, len(TONES) - 1).astype(int), flat
 
 
 def _chance_of_a_level(thresholds: np.ndarray) -> np.ndarray:

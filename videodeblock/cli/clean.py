@@ -47,6 +47,9 @@ def clean(
     ] = None,
     crop: Annotated[str | None, text_option("auto|TOP:BOTTOM:LEFT:RIGHT", "Cut black bars, or so many lines.")] = None,
     vf: Annotated[str | None, text_option("GRAPH", "FFmpeg's filters, after restoring and cropping.")] = None,
+    grain: Annotated[
+        str | None, text_option("auto|X", "Put back the film grain that was lost, or add X levels of it.")
+    ] = None,
     aspect: Annotated[str | None, text_option("W:H", "The shape at which the output is shown.")] = None,
     pix_fmt: Annotated[
         str | None, text_option("NAME", "Such as yuv420p or yuv420p10le. Default: the source's.")

@@ -42,6 +42,8 @@ class Frame:
     """Degrees counter-clockwise by which it is turned for display."""
     captions: bytes = field(default=b"", repr=False)
     """Closed captions, as the triplets of ATSC A/53."""
+    grain: float = field(default=0.0, repr=False)
+    """The standard deviation of its film grain in 8-bit levels, if that was put back."""
 
     def __post_init__(self) -> None:
         layout = self.layout

@@ -1,4 +1,4 @@
-"""The frames of an output. The order is: restore on the coded grid, deinterlace, crop, filter, depth."""
+"""The frames of an output. The order is: restore on the coded grid, deinterlace, crop, filter, grain, depth."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -9,6 +9,7 @@ import numpy as np
 
 from videodeblock.clip.decoded import DecodedClip
 from videodeblock.clip.finished.cadence import CYCLE, FILM_RATE, CadenceMap, film_place, film_rate, film_slots
+from videodeblock.clip.finished.grain import Regraining
 from videodeblock.clip.finished.options import FILTER_RUN_IN, Finishing, whole_chroma
 from videodeblock.clip.options import Restoration
 from videodeblock.clip.restored import RestoredClip
@@ -40,6 +41,7 @@ class FinishedClip:
         )
         self._horizon = None if horizon is None else horizon + finishing.run_in
         self._cadence = CadenceMap(source, finishing.cadence, finishing.phase)
+        self._grain = Regraining(source, finishing.grain) if finishing.grain else None
         self.video, self.close = finishing.output_format(source.video), self._restored.close
 
     def frames(self, numbers: range, watch: Watch) -> Iterator[Frame]:
@@ -52,7 +54,10 @@ class FinishedClip:
         )
         if finishing.vf:
             frames = run_graph(finishing.vf, frames, finishing.retimed_format(self._source.video))
-        frames = (conform(frame, self.video) for frame in frames if frame.index in numbers)
+        frames = (frame for frame in frames if frame.index in numbers)
+        if self._grain:
+            frames = self._grain.added(frames, finishing.side_by_side)
+        frames = (conform(frame, self.video) for frame in frames)
         return map(self._transformed, frames) if finishing.transform else frames
 
     def _retimed(self, numbers: range, watch: Watch) -> Iterator[Frame]:
@@ -101,6 +106,8 @@ class FinishedClip:
         video = self._restored.video
         for number in self._restored.numbers(numbers.start, numbers.stop):
             watch(restored := self._restored.result(number, self._horizon))
+            if self._grain:
+                self._grain.measure(restored.frame)
             if not self._finishing.side_by_side:
                 yield conform(restored.frame, video)
                 continue
@@ -118,5 +125,5 @@ class FinishedClip:
         result = self._finishing.transform(frame.with_planes([plane.copy() for plane in frame.planes]))
         if not isinstance(result, Frame):
             raise UsageError(f"a transform must return a Frame, not {type(result).__name__}")
-        kept = {name: getattr(frame, name) for name in ("index", "time", "duration", "source", "captions")}
+        kept = {name: getattr(frame, name) for name in ("index", "time", "duration", "source", "captions", "grain")}
         return replace(result, **kept)

@@ -30,6 +30,8 @@ class Finishing:
     """Soft-telecined frames go to the constant rate of film."""
     crop: Sequence[int] = NO_CROP
     vf: str | None = None
+    grain: str | float | None = None
+    """`auto`, or a standard deviation in 8-bit levels."""
     aspect: str | None = None
     """Of the whole picture, as a fraction."""
     pix_fmt: str | None = None

@@ -9,8 +9,9 @@ from videodeblock.clip.decoded import FileClip
 from videodeblock.clip.finished.options import Finishing
 from videodeblock.core.errors import UsageError, VideoDeblockError
 from videodeblock.media.output.containers import BROADCAST, container_for
-from videodeblock.media.output.encoding.codecs import choose_encoding
+from videodeblock.media.output.encoding.codecs import choose_encoding, merge_options
 from videodeblock.media.output.encoding.encoder import TICK, ended
+from videodeblock.media.output.encoding.film_grain import grain_options
 from videodeblock.media.output.encoding.option_check import check_options
 from videodeblock.media.output.encoding.quality import default_curve, level_options, sets_rate, size_curve, tuning
 from videodeblock.media.output.mux_plan import MuxPlan, plan_mux
@@ -73,6 +74,7 @@ class EncodedOutput:
         is_fixed = writing.crf is not None or sets_rate(writing.encoder_options)
         own = tuning(codec, "own" if is_fixed else "size" if writing.size else "fidelity", restoration.is_fast)
         own |= {} if writing.crf is None else level_options(codec, writing.crf)
+        own = merge_options(own, grain_options(codec, writing.encoder_options) if finishing.grain else {})
         video = finishing.output_format(clip.video)
         encoding = choose_encoding(codec, video, own, writing.encoder_options, self._container not in BROADCAST)
         if finishing.pix_fmt and encoding.video.format != video.format.replace("yuvj", "yuv"):

@@ -84,12 +84,12 @@ def format_notes(
 
 
 def run_notes(clip: FileClip, plan: Plan, finishing: Finishing, codec: str, counts: FrameCounts) -> Iterator[str]:
-    video, is_finished = (
-        clip.video,
-        finishing.output_format(clip.video) != clip.video or finishing.vf or finishing.transform,
-    )
+    video = clip.video
+    is_finished = finishing.output_format(video) != video or finishing.vf or finishing.grain or finishing.transform
     if counts.changed or not is_finished:
         yield from evidence_notes(plan, counts.changed > 0)
+    if finishing.grain == "auto" and not (plan.stated and plan.stated.evidence == "exact"):
+        yield "no grain was added: --grain auto needs a stream whose levels are read exactly, and --grain 2 does not"
     if any(finishing.crop):
         yield "{} lines were cut at the top, {} at the bottom, {} on the left and {} on the right".format(
             *finishing.crop

@@ -17,25 +17,15 @@ from videodeblock.media.output.encoding.codecs import check_codec
 from videodeblock.media.output.encoding.quality import CRF_RANGES, check_crf, sets_rate
 from videodeblock.media.output.tracks.choice import TrackChoice
 from videodeblock.media.pixels import checked_format
-from videodeblock.transcode.request.values import Size, parse_aspect, parse_crop, parse_size
+from videodeblock.transcode.request.values import Size, parse_aspect, parse_crop, parse_grain, parse_size
 from videodeblock.transcode.summary import Progress
 
+_FINISHING_OPTIONS = "deinterlace", "crop", "vf", "grain", "aspect", "pix_fmt"
 VIDEO_OPTIONS = (
-    *(
-        "stream",
-        "title",
-        "start",
-        "duration",
-        "frames",
-        "deinterlace",
-        "crop",
-        "vf",
-        "aspect",
-        "pix_fmt",
-        "codec",
-        "crf",
-    ),
-    *("encoder_option", "size", "audio", "subtitles", "audio_codec", "profile", "chunk_frames", "scheduler"),
+    *("stream", "title", "start", "duration", "frames"),
+    *_FINISHING_OPTIONS,
+    *("codec", "crf", "encoder_option", "size", "audio", "subtitles", "audio_codec"),
+    *("profile", "chunk_frames", "scheduler"),
 )
 DEINTERLACE_MODES = ("auto", "single", "bob", "film")
 PIPE_FORMATS = ("y4m", "matroska", "nut")
@@ -58,6 +48,7 @@ class Finish:
     deinterlace: str | None = None
     crop: str | Sequence[int] | None = None
     vf: str | None = None
+    grain: str | float | None = None
     aspect: str | None = None
     pix_fmt: str | None = None
     limited_range: bool = False
@@ -71,6 +62,7 @@ class Finish:
         deinterlace: str | None,
         crop: str | Sequence[int] | None,
         vf: str | None,
+        grain: str | float | None,
         aspect: str | float | Fraction | None,
         pix_fmt: str | None,
     ) -> "Finish":
@@ -81,6 +73,7 @@ class Finish:
             None if mode in _OFF else mode,
             parse_crop(crop) if crop is not None else "auto" if profile == "library" else None,
             (vf or "").strip() or None,
+            None if grain is None else parse_grain(grain),
             None if aspect is None else str(parse_aspect(aspect)),
             checked_format(pix_fmt) if pix_fmt is not None else "yuv420p" if profile == "device" else None,
             limited_range=profile == "device" and "yuvj" not in (pix_fmt or ""),
@@ -163,7 +156,7 @@ class Request:
         if still:
             if writing.output.suffix.lower() not in OUTPUT_FORMATS:
                 raise UsageError(f"a still is written as {', '.join(OUTPUT_FORMATS)}, not as {writing.output.name!r}")
-            finish = {name: getattr(self.finish, name) for name in ("deinterlace", "crop", "vf", "aspect", "pix_fmt")}
+            finish = {name: getattr(self.finish, name) for name in _FINISHING_OPTIONS}
             _refuse("a still", encoding | sound | finish | {"title": self.reading.title})
             if self.reading.span != Span():
                 raise UsageError("a range does not apply to a still")

@@ -1,4 +1,4 @@
-"""Reads sizes, crops, aspect ratios and titles as people write them."""
+"""Reads sizes, crops, aspect ratios, grain and titles as people write them."""
 
 import re
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ ALL_TITLES = "all"
 _NUMBER = r"(\d+(?:[.,]\d*)?|\.\d+)"
 _SIZE = re.compile(rf"{_NUMBER} *(x|×|%|b|[kmgt]i?b?)?")
 _LEAST_BARE_BYTES = 10_000
+_MOST_GRAIN = 32
 
 
 class Size(NamedTuple):
@@ -50,6 +51,15 @@ def parse_crop(crop: str | Sequence[int]) -> tuple[int, ...] | str:
     if len(sides) != 4 or not all(side.isdecimal() for side in sides):
         raise UsageError(f"a crop is auto, or the lines to cut as TOP:BOTTOM:LEFT:RIGHT, not {crop!r}")
     return tuple(map(int, sides))
+
+
+def parse_grain(grain: str | float) -> str | float | None:
+    text = str(grain).strip().lower()
+    if text in ("auto", "none", "off"):
+        return text if text == "auto" else None
+    if not re.fullmatch(_NUMBER, text) or _number(text) > _MOST_GRAIN:
+        raise UsageError(f"grain is auto, or a standard deviation from 0 to {_MOST_GRAIN} levels, not {grain!r}")
+    return float(_number(text)) or None
 
 
 def parse_title(title: int | str | None) -> int | str | None:

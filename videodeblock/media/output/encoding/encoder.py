@@ -16,6 +16,7 @@ from videodeblock.media.filters.graph import FilterGraph
 from videodeblock.media.input.index.order import padded_packet
 from videodeblock.media.output.encoding.captions import with_captions
 from videodeblock.media.output.encoding.codecs import Encoding, encoder_name
+from videodeblock.media.output.encoding.film_grain import GrainLevel
 from videodeblock.media.pixels import planes_of, to_av
 
 TICK = Fraction(1, 120_000)  # divides milliseconds and the periods of all usual frame rates
@@ -41,19 +42,26 @@ class Encoder:
     def __init__(self, encoding: Encoding, threads: int) -> None:
         os.environ.setdefault("SVT_LOG", "0")  # it would print its settings
         self._video, self._codec = encoding.video, encoding.codec
-        self._context = av.CodecContext.create(encoder_name(encoding.codec), "w")
-        encoding.configure(self._context, threads)
-        self._context.open()
+        self._threads, self._grain = threads, GrainLevel(encoding)
+        self._open(encoding)
         self.header: bytes = self._context.extradata or b""
         self.unused_options = list(self._context.options)
         self._times: dict[int, tuple[int, int, bytes]] = {}
         self._sent = self._received = 0
         self._field_setter: FilterGraph | None = None
 
+    def _open(self, encoding: Encoding) -> None:
+        self._context = av.CodecContext.create(encoder_name(encoding.codec), "w")
+        encoding.configure(self._context, self._threads)
+        self._context.open()
+
     def encode(self, frame: Frame | None) -> Iterator[VideoPacket]:
         """None ends the chunk."""
         picture = None
         if frame is not None:
+            if changed := self._grain.change_for(frame.grain):
+                yield from self.encode(None) if self._sent else ()
+                self._open(changed)
             picture = self._flagged(to_av(conform(frame, self._video), reuse_source=True))
             picture.pts, picture.time_base, picture.duration = self._sent, self._context.time_base, 1
             self._times[self._sent] = round(frame.time / TICK), round(frame.duration / TICK), frame.captions
