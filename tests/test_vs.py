@@ -25,6 +25,10 @@ except ModuleNotFoundError:
     vs = None
 
 CAT = CLIPS / "cat.mpg"
+# conda's Python has a shared library but names its static one, which `vapoursynth config` cannot use.
+NAME_THE_LIBRARY = """import runpy, sys, sysconfig
+sysconfig.get_config_vars()["LDLIBRARY"] = f"libpython{sysconfig.get_python_version()}.so"
+runpy.run_path(sys.argv.pop(1), run_name="__main__")"""
 needs_vapoursynth = pytest.mark.skipif(not vs, reason="needs the extra `vapoursynth`")
 
 
@@ -164,7 +168,8 @@ def test_under_vspipe(tmp_path, threads):
         "(second + second[::-1] + first).set_output()"
     )
     programs, environment = Path(sys.executable).parent, os.environ | {"XDG_CONFIG_HOME": str(tmp_path)}
-    subprocess.run([programs / "vapoursynth", "config"], env=environment, check=True, capture_output=True)
+    configure = [sys.executable, "-c", NAME_THE_LIBRARY, programs / "vapoursynth", "config"]
+    subprocess.run(configure, env=environment, check=True, capture_output=True)
     command = [programs / "vspipe", "--requests", "8", tmp_path / "script.vpy", "-"]
     done = subprocess.run(command, env=environment, capture_output=True, timeout=280)
     assert done.returncode == 0, done.stderr
