@@ -9,7 +9,7 @@ from parser_checks import check_against_ffmpeg, hard_pictures, packets_of
 from videodeblock.bitstream.mpeg12.headers import HeaderReader
 from videodeblock.bitstream.mpeg12.parser import parse
 from videodeblock.core.layout import layout_of
-from videodeblock.core.quantization import FIRM
+from videodeblock.core.quantization import FIELD, FIRM
 
 YUV420 = layout_of("yuv420p")
 
@@ -60,6 +60,13 @@ def test_a_damaged_slice_loses_only_its_own_bounds():
     assert not parsed.intact
     assert np.array_equal(known.has(FIRM).any(axis=1), kept)
     assert np.array_equal(known.levels[kept], whole.levels[kept])
+
+
+@pytest.mark.parametrize("share", [0.2, 0.5, 0.8])
+def test_the_blocks_of_a_cut_field_picture_still_cover_each_line_once(tmp_path, share):
+    packet = packets_of(write_mpeg2(tmp_path / "clip.m2v", 1))[0]
+    for known in parse(HeaderReader().read(packet[: int(share * len(packet))]), YUV420, 96, 96).quantization.planes:
+        assert known.has(FIELD).any() and np.array_equal(known.has(FIELD)[::2], known.has(FIELD)[1::2])
 
 
 @given(

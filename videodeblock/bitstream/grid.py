@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videodeblock.core.quantization import PlaneQuantization
+from videodeblock.core.quantization import FIELD, PlaneQuantization
 
 QUANTIZER_BITS = 31
 """Of a table index. The next bit is set for intra blocks."""
@@ -45,7 +45,7 @@ def to_planes(
     quantizers = table_index & QUANTIZER_BITS
     table_index[quantizers == 0] = 1 + np.bincount(quantizers, minlength=2)[1:].argmax()
     ends = list(accumulate(rows * columns for rows, columns in grids))
-    return tuple(
+    planes = tuple(
         PlaneQuantization(
             steps.tables,
             table_index[start:end].reshape(grid),
@@ -56,6 +56,17 @@ def to_planes(
         )
         for steps, grid, start, end in zip((luma, chroma, chroma), grids, [0, *ends], ends)
     )
+    for plane in planes:
+        _pair_fields(plane.modes, plane.levels)
+    return planes
+
+
+def _pair_fields(modes: np.ndarray, levels: np.ndarray) -> None:
+    """A field's block shares 16 lines with its partner. If damage took that one, it is the other field, unknown."""
+    upper, lower = (modes[first : len(modes) // 2 * 2 : 2] for first in range(2))
+    rows, columns = np.nonzero((upper ^ lower) & FIELD)
+    rows = 2 * rows + (upper[rows, columns] & FIELD != 0)
+    modes[rows, columns], levels[rows, columns] = FIELD, 0
 
 
 def truncation(tables: np.ndarray, *, midpoint: bool, odd: bool, intra: bool) -> np.ndarray:
