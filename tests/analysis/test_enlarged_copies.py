@@ -105,6 +105,12 @@ def test_a_first_generation_shows_no_enlargement(tmp_path, codec, options, chang
     assert find_enlargement(bare(vd.decode(write(tmp_path / "clip.mkv", frames, codec, 25, options=options)))) is None
 
 
+def test_no_real_file_is_taken_for_an_enlarged_copy(wild):
+    for path in sorted(path for path in wild.iterdir() if path.suffix != ".jpg"):
+        with vd.open(path) as clip:
+            assert clip.plan.native_size is None, path.name
+
+
 def test_the_flags_reach_the_analysis(copy, tmp_path):
     common = "clean", copy[0], "--preset", "fast", "--codec", "ffv1", "--frames", "0:1"
     assert run(*common, "-o", tmp_path / "out.mkv", "--native-size", "off", "--quantizer", "9").returncode == 0

@@ -100,7 +100,8 @@ def make_plan(runs: Sequence[Sequence[Frame]], lossless: bool) -> Plan:
 
     if not known or any(may_be_recoded(run[at : at + 6], plan.fields) for run in runs for at in (0, 6, 12)):
         damage = find_damage(_spread(alike, _ESTIMATED_PIXELS), plan.fields)
-        if damage.calls_for_estimate(lossless):
+        # A few recoded scenes do not speak for a film whose own steps are mostly as coarse.
+        if damage.calls_for_estimate(lossless) and not (known and plan.step >= damage.step):
             own = plan if known else None
             plan = replace(plan, evidence="estimated", step=damage.step, margin=damage.margin, displaced=own)
             plan = replace(plan, recoded=own is not None, grid_found=damage.grid_found)

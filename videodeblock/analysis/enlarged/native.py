@@ -32,6 +32,7 @@ _IN_BUSY_BLOCKS = 3.0
 
 _BUSY_SHARE = 0.35
 _SOFT = 0.15
+_SOFTENS = 1.15  # under this scale any picture seems soft, and the copy's own grid shows through
 
 Span = tuple[int, int]
 
@@ -110,9 +111,9 @@ def find_enlargement(frames: Sequence[Frame]) -> Enlargement | None:
         return None
     found = _enlargement(frames[clearest[0]], sides, grids)
     # Tiles and tables make a grid too, but only in flat blocks, and the picture over them is sharp.
-    if _contrast(lumas, grids, _BUSY_SHARE) < _IN_BUSY_BLOCKS and _sharpness(lumas[0], found) > _SOFT:
-        return None
-    return found
+    if _contrast(lumas, grids, _BUSY_SHARE) >= _IN_BUSY_BLOCKS:
+        return found
+    return found if max(grid.scale for grid in grids) >= _SOFTENS and _sharpness(lumas[0], found) <= _SOFT else None
 
 
 def enlargement_from(frames: Sequence[Frame], size: tuple[int, int]) -> Enlargement:
