@@ -6,10 +6,12 @@ Frames, times and tracks are read with PyAV directly, so the product's own reade
 import argparse
 import tempfile
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import av
+import langcodes
 import numpy as np
 from PIL import Image, ImageOps
 
@@ -29,6 +31,8 @@ class Track:
     language: str | None
     times: list[float] = field(default_factory=list)
     checksum: int = 0
+    first_sound: float | None = None
+    """Some decoders give nothing for their first packets."""
 
 
 @dataclass
@@ -66,6 +70,9 @@ def read(path: Path) -> Contents:
                 track = tracks[packet.stream_index]
                 track.times += [] if packet.pts is None else [float(packet.pts * packet.time_base)]
                 track.checksum = zlib.crc32(packet, track.checksum)
+                if track.kind == "audio" and track.first_sound is None:
+                    with suppress(av.FFmpegError):
+                        track.first_sound = next((sound.time for sound in packet.decode()), None)
         shape = (
             float(video.sample_aspect_ratio or 1) * frame.width / frame.height,
             frame.rotation,
@@ -91,10 +98,13 @@ def video_faults(path: Path, summary: vd.Summary) -> list[str]:
         else np.zeros(1)
     )
     shift = np.median(shifts)
+    # Soft-telecined film is spaced evenly, which moves a frame by up to half a field.
+    is_film = np.allclose(np.diff(after.times), 1001 / 24000, atol=0.001)
     checks = {
         f"evidence is {summary.evidence}": summary.evidence in expected
         or any("recoded" in note for note in summary.notes),
-        f"frame times moved by up to {np.abs(shifts - shift).max():.3f} s": np.abs(shifts - shift).max() < 0.002,
+        f"frame times moved by up to {np.abs(shifts - shift).max():.3f} s": np.abs(shifts - shift).max()
+        < (0.01 if is_film else 0.002),
         "frame times do not rise": (np.diff(after.times) > 0).all(),
         f"{before.shape} became {after.shape}": np.allclose(before.shape, after.shape, rtol=0.01),
         "chapters or attachments are missing": before.extras == after.extras,
@@ -112,9 +122,13 @@ def video_faults(path: Path, summary: vd.Summary) -> list[str]:
         if (old.codec, new.codec) == ("mov_text", "subrip"):  # its gaps were packets too
             continue
         checks[f"{old.codec} changed"] = old.checksum == new.checksum or new.codec == "flac"
-        checks[f"{old.codec} lost its language"] = (old.language or "und") == (new.language or "und")
+        checks[f"{old.codec} lost its language"] = langcodes.get(old.language or "und") == langcodes.get(
+            new.language or "und"
+        )
         if old.times:
             drift = new.times[0] - old.times[0] - shift if new.times else np.inf
+            if old.codec != new.codec and old.first_sound is not None and new.first_sound is not None:
+                drift = new.first_sound - old.first_sound - shift
             checks[f"{old.codec} moved by {drift:.3f} s"] = abs(drift) <= TOLERANCE
     return [fault for fault, passed in checks.items() if not passed]
 
