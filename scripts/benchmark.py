@@ -20,21 +20,28 @@ from measuring.processes import VIDEODEBLOCK, measure, print_table
 import videodeblock as vd
 from videodeblock.evaluate import metrics
 from videodeblock.media.filters.vmaf import Vmaf
+from videodeblock.media.output.encoding.quality import default_curve, level_on, tuning
 
 PRESETS = ["fast", "balanced", "best"]
 SLOW = ("best", "spp=6", "pp7", "Degrain3", "V-BM3D")
 SD, PAL = (720, 480), (720, 576)
-OUR_X264 = "-c:v libx264 -preset fast -tune psnr -crf 11.5 -flags +ildct+ilme -c:a copy"  # for a step of 12
+OUR_X264 = [
+    *("-c:v", "libx264", "-crf", level_on(default_curve("h264"), FILM_STEP), "-flags", "+ildct+ilme", "-c:a", "copy"),
+    *(word for key, value in tuning("h264", "fidelity", is_fast=False).items() for word in (f"-{key}", value)),
+]
 
 
-def restored(method: str, case: Case, codec: str | None, threads: int | None) -> tuple[list[Planes], float]:
+def restored(method: str, case: Case, given: argparse.Namespace) -> tuple[list[Planes], float]:
     """The frames, and with a codec the output's size over the source's."""
+    codec, threads = given.codec, given.threads
     if method in PEERS:
         return filtered(PEERS[method], best_strength(PEERS[method], case, threads)[0], case, threads), 0
     if codec is None:
         return [frame.planes for frame in vd.restore(case.stream, method=method, threads=threads)], 0
     output = case.stream.with_name("cleaned.mkv")
-    summary = vd.clean(case.stream, output, method=method, codec=codec, threads=threads, overwrite=True)
+    summary = vd.clean(
+        case.stream, output, method=method, codec=codec, size=given.size, threads=threads, overwrite=True
+    )
     return read_planes(output), summary.output_bytes / summary.input_bytes
 
 
@@ -63,7 +70,7 @@ def gain(given: argparse.Namespace) -> dict[str, float]:
                 if method in PEERS and method != given.perceptual:
                     psnrs, size = best_strength(PEERS[method], case, given.threads)[1], 0.0
                 else:
-                    frames, size = restored(method, case, given.codec, given.threads)
+                    frames, size = restored(method, case, given)
                     psnrs = frame_psnrs(frames, case.originals)
                 gains = psnrs - frame_psnrs(planes, case.originals)
                 by_type = [gains[types == kind, 0].mean() if kind in types else np.nan for kind in "IPB"]
@@ -132,7 +139,7 @@ def scaling(given: argparse.Namespace) -> dict[str, float]:
     for preset in PRESETS[:2]:
         clean(f"576i with sound to H.264, {preset}", PAL, 600, *to_file, "--preset", preset, interlaced=True)
     peer = ["ffmpeg", "-y", "-i", film(given.clip, PAL, 600, given.work, True), "-vf", "spp=6:qp=3", "-frames:v", 150]
-    run("576i with sound to H.264, FFmpeg spp=6", PAL, 150, *peer, *OUR_X264.split(), output)
+    run("576i with sound to H.264, FFmpeg spp=6", PAL, 150, *peer, *OUR_X264, output)
     for size, count in (((352, 288), 1600), (PAL, 400), ((1920, 1080), 80)):
         clean(f"{size[0]}×{size[1]} to a pipe, balanced", size, count, "-o", "-")
     clean("1920×1080 to H.264, balanced", (1920, 1080), 160, *to_file)
@@ -200,6 +207,7 @@ def main() -> None:
     parser.add_argument("--cases", default="mpeg", help="mpeg, other, or names with commas")
     parser.add_argument("--methods", nargs="+", default=[*PRESETS, *PEERS])
     parser.add_argument("--codec", help="measure after encoding with it")
+    parser.add_argument("--size", help="with --codec, as for clean")
     parser.add_argument("--perceptual", metavar="METHOD", help="also SSIM, VMAF and flicker for this one")
     parser.add_argument("--frames", type=int, default=600, help="for speed")
     parser.add_argument("--threads", type=int, help="for gain and speed")
