@@ -10,7 +10,8 @@ from torch.nn import functional
 
 from training.layers import Conv, Trust
 from videodeblock.methods.learned.format2 import fusion
-from videodeblock.methods.learned.format2.inputs import CHROMA_UNITS, FEATURES
+from videodeblock.methods.learned.format2.inputs import FEATURES
+from videodeblock.methods.learned.format2.mosaics import CHROMA_UNITS
 from videodeblock.methods.learned.planes import STACK_UNITS
 
 # The inputs' typical sizes differ thirtyfold, so each tower scales them to its needs. The export folds that in.

@@ -15,7 +15,7 @@ from videodeblock.bitstream.uniform import uniform_quantization
 from videodeblock.core.layout import layout_of
 from videodeblock.engine.neighbours import Reach, rank_neighbours
 from videodeblock.methods.learned import sessions
-from videodeblock.methods.learned.format2 import fusion, inputs, networks
+from videodeblock.methods.learned.format2 import fusion, inputs, mosaics, networks, views
 from videodeblock.methods.learned.format2.schedule import is_anchor
 from videodeblock.methods.learned.method import Learned
 
@@ -44,8 +44,39 @@ def clip(request, tmp_path_factory):
 def test_mosaics_match_numpy():
     planes, scales = rng.normal(0, 20, (4, 8, 12)).astype(np.float32), (1.0, -2.0, 0.5, 4.0)
     blocks = np.empty((2, 3, 8, 8), np.int8)
-    inputs.to_mosaic(*planes, scales, blocks)
+    mosaics.to_mosaic(*planes, scales, blocks)
     assert np.abs(twins.cells(blocks) - (planes.transpose(1, 2, 0) * scales).clip(-128, 127)).max() <= 0.501
+
+
+@pytest.mark.parametrize("size", [(16, 8), (48, 40)])
+def test_side_mosaics_match_numpy(size):
+    def detail(plane, box):
+        padded = np.pad(plane, box // 2, "reflect")
+        return plane - np.lib.stride_tricks.sliding_window_view(padded, (box, box)).mean(axis=(2, 3))
+
+    plane = rng.normal(100, 8, np.multiply(size, 2)).astype(np.float32)
+    blue, red, *residuals = rng.normal(0, 4, (4, *size)).astype(np.float32)
+    near, wide = np.empty((2, size[0] // 4, size[1] // 4, 8, 8), np.int8)
+    mosaics.chroma_mosaic(blue, red, tuple(residuals), 48.0, 32.0, near)
+    expected = [5 * detail(blue, 7), 5 * detail(red, 7), 1.5 * residuals[0], 1.5 * residuals[1]]
+    assert np.abs(twins.cells(near) - np.dstack(expected)).max() <= 0.501
+    mosaics.wide_mosaic(plane, blue, red, (16.0, 32.0), wide)
+    half = plane.reshape(size[0], 2, size[1], 2).mean(axis=(1, 3))
+    expected = [8 * detail(half, 25), 4 * detail(blue, 25), 4 * detail(red, 25), half / 4]
+    assert np.abs(twins.cells(wide) - np.dstack(expected)).max() <= 0.501
+
+
+@pytest.mark.parametrize("extras", [[], ["own"]])
+@pytest.mark.parametrize("crossed", [False, True])
+def test_stacking_in_bands_matches_stacking_whole_planes(tmp_path, extras, crossed):
+    path = write(tmp_path / "clip.mpg", pictures(4), q=12, options={"flags": "+ildct+ilme"})
+    windows = [vd.Window.of(vd.decode(path), 1) for _ in range(2)]
+    stacks = np.zeros((2, 2 + len(extras), *windows[0].picture.sets[0].modes.shape, 8, 8), np.int8)
+    for window, stack, planes in zip(windows, (views.stack_neighbour, views.stack_by_planes), stacks):
+        stack(window.align(2, crossed=crossed), window.picture.planes, (24.0, 20.0), extras, planes)
+    assert all(plane.std() > 2 for plane in stacks[1])
+    assert np.abs(stacks[0] - stacks[1].astype(int)).max() <= 1 and np.mean(stacks[0] != stacks[1]) < 0.01
+    assert np.allclose(*(window.align(2, crossed=crossed).mad for window in windows))
 
 
 def test_the_added_features_match_numpy():

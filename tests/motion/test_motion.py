@@ -6,7 +6,7 @@ from media_files import luma, pictures, woven, write
 
 import videodeblock as vd
 from videodeblock.engine.picture import Picture
-from videodeblock.motion import bierling, block_matcher
+from videodeblock.motion import bierling, block_matcher, confidence, pyramid
 from videodeblock.motion.confidence import block_deviation
 from videodeblock.motion.field import Motion
 from videodeblock.motion.registry import find_estimator
@@ -96,6 +96,28 @@ def test_block_deviation_matches_numpy(about_mean):
     tiles = twins.blocks(plane)
     expected = np.abs(tiles - about_mean * tiles.mean(axis=(2, 3), keepdims=True)).mean(axis=(2, 3))
     assert np.allclose(block_deviation(plane, about_mean), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("size", [(8, 8), (48, 50), (101, 227)])
+def test_the_pyramid_matches_opencv(size):
+    levels = [np.random.default_rng(0).integers(0, 256, size, np.uint8)]
+    while min(levels[-1].shape) >= 48:
+        levels.append(cv2.pyrDown(levels[-1]))
+    built = pyramid.build_pyramid(levels[0])
+    assert len(built[1]) == len(levels)
+    assert all(np.array_equal(pyramid.level_of(built, at), np.pad(each, 24, "edge")) for at, each in enumerate(levels))
+
+
+@pytest.mark.parametrize("fields", [1, 2])
+def test_confidence_matches_numpy(fields):
+    rng = np.random.default_rng(0)
+    mad, contrast, steps = rng.uniform(0, 20, (3, 8, 6)).astype(np.float32)
+    vectors = rng.normal(0, 6, (fields, 8 // fields, 6, 2)).astype(np.float32)
+    y, x = np.mgrid[: 8 // fields, :6][:, None] + 0.5 + np.moveaxis(vectors, 3, 0)[::-1] / 8
+    inside = ((x > 0) & (x < 6) & (y > 0) & (y < 8 // fields)).all(axis=0).repeat(fields, axis=0)
+    expected = np.clip(2 - mad / (2 + 0.22 * steps), 0, 1) * inside
+    assert np.allclose(confidence.confidence(mad, contrast + 10, vectors, steps), expected, atol=1e-5)
+    assert expected.any() and not confidence.confidence(mad, contrast / 10, vectors, steps).any()
 
 
 def test_the_top_level_search_matches_numpy():

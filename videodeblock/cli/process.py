@@ -8,7 +8,7 @@ import signal
 import sys
 from contextlib import suppress
 
-_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3
+_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -2, -3, -8
 
 
 class Terminated(KeyboardInterrupt):
@@ -36,3 +36,4 @@ def tune_process() -> None:
             set_option = ctypes.CDLL(None).mallopt
             for option, size in ((_TRIM_THRESHOLD, 128 << 20), (_TOP_PAD, 16 << 20), (_MMAP_THRESHOLD, 32 << 20)):
                 set_option(option, size)
+            set_option(_ARENA_MAX, 1)  # or each thread keeps the memory of its largest frame

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Generator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from videodeblock.clip.cache import FrameCache
 from videodeblock.clip.options import Restoration
 from videodeblock.core.frame import Frame
 from videodeblock.core.layout import at_depth
+from videodeblock.engine.cores import Cores
 from videodeblock.engine.picture import Picture
 from videodeblock.engine.restore import Restored, restore_enlarged, restore_window, unchanged
 from videodeblock.engine.window import Window
@@ -38,7 +39,9 @@ class RestoredClip(DerivedClip):
         super().__init__(source)
         self._analysed = AnalysedClip(source, restoration.quantizer, restoration.native_size)
         self._method, self._depth = restoration.build(), depth
-        self._pool, self._ahead = ThreadPoolExecutor(threads, "videodeblock"), threads + 2
+        # Most of the work may lie in every third frame, whose result the frames around it wait for.
+        self._ahead = 3 * threads
+        self._pool = Cores(threads, self._ahead - threads if threads > 1 else 0)
         self._lock = threading.Lock()
         self._results = FrameCache[Future[Restored]](self._ahead + 1 + (self._ahead if kept is None else kept))
         self._prepared = FrameCache[_Prepared](restoration.past + restoration.future + threads)
@@ -85,7 +88,7 @@ class RestoredClip(DerivedClip):
 
     def close(self) -> None:
         super().close()
-        self._pool.shutdown(cancel_futures=True)
+        self._pool.close()
         with self._lock:
             self._results.clear()
             self._prepared.clear()

@@ -32,7 +32,7 @@ class MckfSets:
     def project(self, estimate: np.ndarray, loose: float = 1.0) -> np.ndarray:
         """Applies the projection (17) for each coefficient of each accepted block, in turn."""
         low, high = self.bounds.bounds(loose=loose)
-        projected = as_plane(estimate, self.bounds.decoded.shape).copy()
+        projected = as_plane(estimate, self.bounds.samples.shape).copy()
         _project_in_turn(projected, self.flow, self.bounds.modes, self.accepted, low, high)
         return projected
 

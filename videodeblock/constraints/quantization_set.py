@@ -4,7 +4,9 @@ A decoded block is a prediction plus the dequantized levels. So the original's c
 intervals around the decoded block's own coefficients, and the prediction is never needed.
 """
 
+import threading
 from functools import cached_property
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -18,6 +20,11 @@ UNBOUNDED = 1e6
 _FARTHEST_REACH = 0.625  # FFmpeg's encoders round intra levels down from 5/8 of a step
 
 Widths = tuple[float, float, float, float]
+Intervals = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, Widths, np.ndarray]
+"""A set as kernels take it."""
+
+_FLOATS_IN_USE: WeakValueDictionary["QuantizationSet", np.ndarray] = WeakValueDictionary()
+_FLOATS_LOCK = threading.Lock()
 
 
 class QuantizationSet:
@@ -34,17 +41,29 @@ class QuantizationSet:
         dead_zones: tuple[float, float],
         visible: tuple[slice, slice],
     ) -> None:
-        self.decoded = decoded
+        self.samples = np.require(decoded, np.uint8 if decoded.dtype == np.uint8 else np.float32, ("C", "W"))
+        """The decoded plane, as uint8 if it came so."""
         self.quantization = quantization
         self.visible = visible
         self._dead_zones = dead_zones
+
+    @property
+    def decoded(self) -> np.ndarray:
+        """As float32. It takes four times the memory, so it is kept only while someone holds it."""
+        if self.samples.dtype == np.float32:
+            return self.samples
+        if (plane := _FLOATS_IN_USE.get(self)) is not None:
+            return plane
+        plane = self.samples.astype(np.float32)
+        with _FLOATS_LOCK:
+            return _FLOATS_IN_USE.setdefault(self, plane)
 
     @cached_property
     def modes(self) -> np.ndarray:
         """The stream's modes, less FIRM where a block was clipped or crosses the picture's edge."""
         modes = self.quantization.modes.copy()
         rows, columns = self.visible
-        _withdraw_firmness(self.decoded, modes, rows.start, rows.stop, columns.start, columns.stop)
+        _withdraw_firmness(self.samples, modes, rows.start, rows.stop, columns.start, columns.stop)
         return modes
 
     @cached_property
@@ -55,30 +74,32 @@ class QuantizationSet:
     def bounds(self, narrow: float = 1.0, loose: float = UNBOUNDED) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest value of each coefficient, as `rows × columns × 8 × 8`."""
         below, above = np.empty((2, *self.modes.shape, 8, 8), np.float32)
-        _all_bounds(*self._arguments(narrow, loose), below, above)
+        _all_bounds(self.intervals(narrow, loose), below, above)
         return self.coefficients + below, self.coefficients + above
 
     def project(self, estimate: np.ndarray, narrow: float = 1.0, loose: float = UNBOUNDED) -> np.ndarray:
         """The nearest plane within the intervals."""
-        moved = np.empty_like(self.decoded)
-        _correct(*self._arguments(narrow, loose), as_plane(estimate, moved.shape), self.decoded, moved)
+        moved = np.empty(self.samples.shape, np.float32)
+        project_band(self.intervals(narrow, loose), as_plane(estimate, moved.shape), 0, moved)
         return moved
 
     def correction(self, estimate: np.ndarray, narrow: float = 1.0, loose: float = UNBOUNDED) -> np.ndarray:
         """What `project` would add."""
-        return self.offset_correction(as_plane(estimate, self.decoded.shape) - self.decoded, narrow, loose)
+        return self.offset_correction(as_plane(estimate, self.samples.shape) - self.samples, narrow, loose)
 
     def offset_correction(self, offset: np.ndarray, narrow: float, loose: float) -> np.ndarray:
         """The same, from the estimate less the decoded plane."""
-        correction = np.empty_like(self.decoded)
-        _correct(*self._arguments(narrow, loose), as_plane(offset, correction.shape), self.decoded[:0], correction)
+        correction = np.empty(self.samples.shape, np.float32)
+        project_band(
+            (*self.intervals(narrow, loose)[:-1], self.samples[:0]), as_plane(offset, correction.shape), 0, correction
+        )
         return correction
 
-    def _arguments(self, narrow: float, loose: float) -> tuple[np.ndarray | Widths, ...]:
+    def intervals(self, narrow: float, loose: float) -> Intervals:
         known = self.quantization
         widths = (*self._dead_zones, float(narrow), float(loose))
         slack = np.zeros_like(known.tables) if known.slack is None else known.slack
-        return known.tables, slack, known.table_index, self.modes, known.levels, widths
+        return known.tables, slack, known.table_index, self.modes, known.levels, widths, self.samples
 
 
 @inlined
@@ -96,16 +117,8 @@ def _intervals(steps: Tile, slack: Tile, levels: Tile, mode: int, widths: Widths
 
 
 @kernel
-def _all_bounds(
-    tables: np.ndarray,
-    slack: np.ndarray,
-    table_index: np.ndarray,
-    modes: np.ndarray,
-    levels: np.ndarray,
-    widths: Widths,
-    below: np.ndarray,
-    above: np.ndarray,
-) -> None:
+def _all_bounds(intervals: Intervals, below: np.ndarray, above: np.ndarray) -> None:
+    tables, slack, table_index, modes, levels, widths, _ = intervals
     for row in range(modes.shape[0]):
         for column in range(modes.shape[1]):
             at = row, column
@@ -116,30 +129,21 @@ def _all_bounds(
 
 
 @kernel
-def _correct(
-    tables: np.ndarray,
-    slack: np.ndarray,
-    table_index: np.ndarray,
-    modes: np.ndarray,
-    levels: np.ndarray,
-    widths: Widths,
-    plane: np.ndarray,
-    decoded: np.ndarray,
-    result: np.ndarray,
-) -> None:
-    """Projects `plane`. If `decoded` is empty, `plane` is an offset from it, and the result is only the change."""
-    for row in range(modes.shape[0]):
+def project_band(intervals: Intervals, band: np.ndarray, top: int, result: np.ndarray) -> None:
+    """Projects the lines from `top` on. With no samples it takes an offset from them, and gives the change."""
+    tables, slack, table_index, modes, levels, widths, decoded = intervals
+    for row in range(top // 8, (top + len(band)) // 8):
         for column in range(modes.shape[1]):
             at, x = (row, column), 8 * column
             y, line_step = block_lines(row, modes[at])
-            block = load(plane, y, x, line_step)
+            block = load(band, y - top, x, line_step)
             moved = block if decoded.size else filled(0)
             if modes[at] & FIRM or widths[3] < UNBOUNDED:
                 steps, extra = load_block(tables, (table_index[at],)), load_block(slack, (table_index[at],))
                 low, high = _intervals(steps, extra, load_block(levels, at), modes[at], widths)
                 offset = dct(block - load(decoded, y, x, line_step) if decoded.size else block)
                 moved += idct(clamp(offset, low, high) - offset)
-            store(result, y, x, line_step, moved)
+            store(result, y - top, x, line_step, moved)
 
 
 @kernel

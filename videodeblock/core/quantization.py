@@ -16,6 +16,7 @@ FIRM = 8  # its levels are known, and its intervals hold
 
 _FREQUENCY = np.add.outer(np.arange(8), np.arange(8))
 _LOW_AC = (_FREQUENCY >= 1) & (_FREQUENCY <= 3)
+_EVEN_WEIGHTS = np.full(_LOW_AC.sum(), 1 / _LOW_AC.sum(), np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +43,20 @@ class PlaneQuantization:
         return self.tables[self.table_index]
 
     @cached_property
+    def log_steps(self) -> np.ndarray:
+        """`n`: for each table, the mean binary logarithm of its steps at low AC frequencies."""
+        return np.log2(self.tables[:, _LOW_AC]) @ _EVEN_WEIGHTS
+
+    @cached_property
     def block_steps(self) -> np.ndarray:
         """`rows × columns`: one step for each block, the geometric mean over its low AC frequencies."""
-        return np.exp(np.log(self.tables[:, _LOW_AC]).mean(axis=1))[self.table_index]
+        return np.exp2(self.log_steps).take(self.table_index)
 
     @cached_property
     def typical_step(self) -> float:
         """One step for the whole plane."""
-        return float(np.exp(np.log(self.block_steps).mean()))
+        counts = np.bincount(self.table_index.ravel(), minlength=len(self.tables))
+        return 2 ** (float(counts @ self.log_steps) / self.table_index.size)
 
     def matrix(self, table: int) -> np.ndarray:
         """The weights behind a table, as the stream states them. An intra table's DC entry stays its step."""

@@ -7,6 +7,7 @@ import numpy as np
 from videodeblock.constraints.mckf import MckfSets
 from videodeblock.constraints.quantization_set import UNBOUNDED
 from videodeblock.engine.picture import Picture
+from videodeblock.motion.block_matcher import BlockMatcher
 from videodeblock.motion.confidence import block_deviation, confidence
 from videodeblock.motion.estimator import Estimator, checked_flow
 from videodeblock.motion.field import Motion, resample, warp_dense
@@ -18,6 +19,7 @@ class Alignment:
     def __init__(self, picture: Picture, neighbour: Picture, estimator: Estimator, crossed: bool = False) -> None:
         self.picture, self.neighbour = picture, neighbour
         self._estimator, self._crossed = estimator, crossed
+        self._is_built_in = type(estimator) is BlockMatcher
         self._fields = 2 if crossed else max(picture.fields, neighbour.fields)
         self._motions: dict[tuple[int, int], Motion] = {}
         self._mad = np.empty(0, np.float32)
@@ -43,6 +45,11 @@ class Alignment:
             self._mad = block_deviation(offset, False)
         return offset
 
+    def note_mad(self, luma: np.ndarray, mad: np.ndarray) -> None:
+        """Of `offset(luma, 0)`, from a method that has warped the neighbour by itself."""
+        if luma is self.picture.planes[0]:
+            self._mad = mad
+
     @property
     def mad(self) -> np.ndarray:
         """The mean absolute difference that the motion leaves in each luma block."""
@@ -54,8 +61,8 @@ class Alignment:
     def confidence(self) -> np.ndarray:
         """For each luma block, from 0 (a cut, an occlusion, outside the picture) to 1."""
         steps = np.maximum(self.picture.quantization.planes[0].block_steps, self.neighbour.quantization.typical_step)
-        contrast = self.picture.once("contrast", lambda: block_deviation(self.picture.planes[0], True))
-        return confidence(self.mad, contrast, self.motion(), steps)
+        contrast = self.picture.once("contrast", lambda: block_deviation(self.picture.samples[0], True))
+        return confidence(self.mad, contrast, self.motion().vectors, steps)
 
     def correction(
         self, offset: np.ndarray, component: int, narrow: float = 1.0, loose: float = UNBOUNDED
@@ -85,19 +92,22 @@ class Alignment:
         return flow, block_deviation(self.neighbour.planes[0] - warp_dense(self.picture.planes[0], flow), False)
 
     def _flow(self, source: Picture, target: Picture, cell: int) -> np.ndarray:
-        height, width = source.planes[0].shape
+        height, width = source.samples[0].shape
         flows = []
         for parity in range(self._fields):
             pair = self._prepared(source, parity), self._prepared(target, parity ^ self._crossed)
-            flows.append(
-                resample(checked_flow(self._estimator.match(*pair)), height // self._fields // cell, width // cell)
-            )
-        return np.stack(flows)
+            flow = self._estimator.match(*pair)
+            flow = flow if self._is_built_in else checked_flow(flow)
+            flows.append(resample(flow, height // self._fields // cell, width // cell))
+        return np.array(flows)
 
     def _prepared(self, picture: Picture, parity: int) -> object:
         estimator, fields = self._estimator, self._fields
         key = "motion", id(estimator), parity, fields
+
+        def prepare() -> object:
+            luma = (picture.samples if self._is_built_in else picture.planes)[0]
+            return estimator.prepare(np.ascontiguousarray(luma[parity::fields]))
+
         # The entry holds on to the estimator, so that no other can take its id.
-        return picture.once(
-            key, lambda: (estimator, estimator.prepare(np.ascontiguousarray(picture.planes[0][parity::fields])))
-        )[1]
+        return picture.once(key, lambda: (estimator, prepare()))[1]

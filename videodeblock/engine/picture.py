@@ -14,6 +14,7 @@ from videodeblock.constraints.quantization_set import QuantizationSet
 from videodeblock.core.colour import JPEG_COLOUR
 from videodeblock.core.frame import Frame, working_planes
 from videodeblock.core.layout import at_depth
+from videodeblock.engine.cores import standing_aside
 from videodeblock.simd import kernel
 from videodeblock.simd.block_dct import pad_to_grid
 
@@ -31,29 +32,36 @@ class Picture:
         self.quantization = frame.quantization or uniform_quantization(frame, _UNKNOWN_STEP)
         self.factors = frame.layout.factors
         """The subsampling of each plane, down and across."""
-        sets, samples = [], []
+        sets = []
         for plane, known, factors in zip(working_planes(frame), self.quantization.planes, self.factors):
             top, left = (margin // factor for margin, factor in zip(self.quantization.margin, factors))
             visible = slice(top, top + plane.shape[0]), slice(left, left + plane.shape[1])
-            samples.append(pad_to_grid(plane, known.modes.shape, (top, left)))
-            sets.append(
-                QuantizationSet(
-                    samples[-1].astype(np.float32, order="C", copy=False), known, self.quantization.dead_zones, visible
-                )
-            )
+            samples = pad_to_grid(plane, known.modes.shape, (top, left))
+            sets.append(QuantizationSet(samples, known, self.quantization.dead_zones, visible))
         self.sets = tuple(sets)
         """Each plane's own quantization set."""
-        self.planes: Planes = tuple(bounds.decoded for bounds in sets)
-        """Shared with other frames' windows: never write to them."""
-        self.samples: Planes = tuple(samples)
-        """The same as uint8 where that is exact, which is quicker to fetch from memory."""
-        self.fields = 2 if frame.interlaced and is_combed(self.planes[0]) else 1
+        self.samples: Planes = tuple(bounds.samples for bounds in sets)
+        """`planes` as uint8 where that is exact, which is quicker to fetch from memory."""
+        self.is_restored = False
+        self.fields = 2 if frame.interlaced and is_combed(sets[0].decoded) else 1
         """2 if the two fields show different moments."""
         self._memo: dict[Hashable, list[Any]] = {}
 
-    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Computes a value the first time that any thread asks for it."""
+    @property
+    def planes(self) -> Planes:
+        """Shared with other frames' windows: never write to them."""
+        return self.samples if self.is_restored else tuple(bounds.decoded for bounds in self.sets)
+
+    def holds(self, estimate: Planes) -> bool:
+        """Whether these are its very planes, which no method has changed."""
+        return all(given is own for given, own in zip(estimate, self.planes))
+
+    def once(self, key: Hashable, compute: Callable[[], T], *, is_slow: bool = False) -> T:
+        """Computes a value the first time that any thread asks for it. To wait for a slow one frees the core."""
         entry = self._memo.setdefault(key, [threading.Lock()])
+        if is_slow and len(entry) == 1 and entry[0].locked():
+            with standing_aside(), entry[0]:
+                pass
         with entry[0]:
             if len(entry) == 1:
                 entry.append(compute())
@@ -62,7 +70,7 @@ class Picture:
     def with_planes(self, planes: Planes) -> "Picture":
         """The same frame and sets with an estimate in place of the decoded planes."""
         other = copy(self)
-        other.planes, other.samples, other._memo = planes, planes, {}
+        other.samples, other.is_restored, other._memo = planes, True, {}
         return other
 
     def by_field(self, step: Callable[[np.ndarray], np.ndarray], plane: np.ndarray) -> np.ndarray:

@@ -82,4 +82,4 @@ class Window:
 
 
 def _geometry(picture: Picture) -> tuple[object, ...]:
-    return picture.frame.format, picture.frame.planes[0].shape, picture.planes[0].shape
+    return picture.frame.format, picture.frame.planes[0].shape, picture.samples[0].shape

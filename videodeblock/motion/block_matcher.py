@@ -6,13 +6,12 @@ from functools import cache
 import cv2
 import numpy as np
 
+from videodeblock.motion.pyramid import MARGIN, Pyramid, build_pyramid, level_of
 from videodeblock.motion.warp import PATCH, sample
 from videodeblock.simd import inlined, kernel
 from videodeblock.simd.tile import total
 from videodeblock.simd.tile_io import load, window_distance
 
-_MARGIN = 24
-_SMALLEST_SIDE = 24
 _TOP_RANGE = 6
 _DESCENT_STEPS = 6
 _BEND_COST = 12  # in absolute differences, for each pixel that a vector departs from its parent's
@@ -21,9 +20,6 @@ _LONGEST_STEP = 0.75
 _SIMILAR = 0.7  # pixels; blocks whose vectors differ by more hardly share their evidence
 _NEAR = 0.35  # the weight of the block next door
 _GAIN = 0.8  # central differences understate fine detail, so a full step overshoots
-
-
-Pyramid = list[np.ndarray]  # uint8 with a margin, from full size down
 
 
 @dataclass(frozen=True)
@@ -37,26 +33,12 @@ class BlockMatcher:
     refinements: int = 2
 
     def prepare(self, luma: np.ndarray) -> Pyramid:
-        levels = [cv2.convertScaleAbs(luma)]
-        while min(levels[-1].shape) >= 2 * _SMALLEST_SIDE:
-            levels.append(cv2.pyrDown(levels[-1]))
-        return [cv2.copyMakeBorder(level, _MARGIN, _MARGIN, _MARGIN, _MARGIN, cv2.BORDER_REPLICATE) for level in levels]
+        return build_pyramid(
+            np.require(luma if luma.dtype == np.uint8 else cv2.convertScaleAbs(luma), None, ("C", "W"))
+        )
 
     def match(self, frame: Pyramid, other: Pyramid) -> np.ndarray:
-        whole = np.zeros((1, 1, 2), np.int64)
-        top = len(frame) - 1
-        finest = min(self.finest_level, top)
-        for level in range(top, finest - 1, -1):
-            parents, whole = whole, np.empty((*_grid(frame[level]), 2), np.int64)
-            _search(frame[level], other[level], parents, _TOP_RANGE * (level == top), whole)
-        vectors = whole.astype(np.float32)
-        for level in range(finest, 0, -1):
-            vectors = _pool(_normal_equations(frame[level], other[level], vectors))
-            rows, columns = _grid(frame[level - 1])
-            vectors = 2 * vectors.repeat(2, 0).repeat(2, 1)[:rows, :columns]
-        for _ in range(self.refinements):
-            vectors = _pool(_normal_equations(frame[0], other[0], vectors))
-        return vectors
+        return _match(frame, other, self.finest_level, self.refinements)
 
 
 @cache
@@ -65,9 +47,30 @@ def shared_matcher(finest_level: int, refinements: int) -> BlockMatcher:
     return BlockMatcher(finest_level, refinements)
 
 
-def _grid(level: np.ndarray) -> tuple[int, ...]:
+@kernel
+def _match(frame: Pyramid, other: Pyramid, finest_level: int, refinements: int) -> np.ndarray:
+    top, whole = len(frame[1]) - 1, np.zeros((1, 1, 2), np.int64)
+    finest = min(finest_level, top)
+    for level in range(top, finest - 1, -1):
+        parents, whole = whole, np.empty((*_grid(frame, level), 2), np.int64)
+        _search(level_of(frame, level), level_of(other, level), parents, _TOP_RANGE * (level == top), whole)
+    vectors = whole.astype(np.float32)
+    for step in range(finest + refinements):
+        level = max(finest - step, 0)
+        vectors = _pool(_normal_equations(level_of(frame, level), level_of(other, level), vectors))
+        if level:
+            coarse, vectors = vectors, np.empty((*_grid(frame, level - 1), 2), np.float32)
+            for row in range(vectors.shape[0]):
+                for column in range(vectors.shape[1]):
+                    for axis in range(2):
+                        vectors[row, column, axis] = 2 * coarse[row >> 1, column >> 1, axis]
+    return vectors
+
+
+@inlined
+def _grid(pyramid: Pyramid, level: int) -> tuple[int, int]:
     """Rows and columns of blocks."""
-    return tuple(-(-(side - 2 * _MARGIN) // 8) for side in level.shape)
+    return (pyramid[1][level, 0] + 7) // 8, (pyramid[1][level, 1] + 7) // 8
 
 
 @kernel
@@ -77,7 +80,7 @@ def _search(frame: np.ndarray, other: np.ndarray, parents: np.ndarray, reach: in
     candidates = np.zeros((7 + (2 * reach + 1) ** 2, 2), np.int64)
     for row in range(rows):
         for column in range(columns):
-            y, x = 8 * row + _MARGIN - 4, 8 * column + _MARGIN - 4
+            y, x = 8 * row + MARGIN - 4, 8 * column + MARGIN - 4
             count = _gather_candidates(parents, vectors, row, column, reach, candidates)
             parent_x, parent_y = candidates[0, 0], candidates[0, 1]
             best, best_x, best_y = 1 << 40, 0, 0
@@ -142,7 +145,7 @@ def _normal_equations(frame: np.ndarray, other: np.ndarray, vectors: np.ndarray)
     patch = np.zeros(PATCH, np.uint8)
     for row in range(rows):
         for column in range(columns):
-            y, x = 8 * row + _MARGIN, 8 * column + _MARGIN
+            y, x = 8 * row + MARGIN, 8 * column + MARGIN
             dx, dy = vectors[row, column, 0], vectors[row, column, 1]
             error = load(frame, y, x, 1) - sample(other, y + dy, x + dx, 0, 1, patch)
             across = (load(frame, y, x + 1, 1) - load(frame, y, x - 1, 1)) * 0.5

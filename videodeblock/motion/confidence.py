@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from videodeblock.motion.field import Motion
-from videodeblock.simd import kernel
+from videodeblock.simd import inlined, kernel
 from videodeblock.simd.tile import magnitude, total
 from videodeblock.simd.tile_io import load
 
@@ -25,21 +24,32 @@ def block_deviation(plane: np.ndarray, about_mean: bool) -> np.ndarray:
     return deviations
 
 
-def confidence(mad: np.ndarray, contrast: np.ndarray, motion: Motion, steps: np.ndarray) -> np.ndarray:
+@kernel
+def confidence(mad: np.ndarray, contrast: np.ndarray, vectors: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """For each block, from 1 where quantization explains the mismatch to 0 where it is far larger.
 
     That covers occlusions. Motion out of the picture gets 0, and so does everything across a cut.
     """
-    noise = _PIXEL_NOISE + _NOISE_PER_STEP * steps
-    unrelated = mad > _UNRELATED * contrast + noise / 3
-    if contrast[unrelated].sum() > 0.6 * contrast.sum():
-        return np.zeros_like(mad)
-    return np.clip(2 - mad / noise, 0, 1) * stays_inside(motion)
+    result, unrelated, whole = np.empty_like(mad), 0.0, 0.0
+    for row in range(mad.shape[0]):
+        for column in range(mad.shape[1]):
+            at = row, column
+            noise = _PIXEL_NOISE + _NOISE_PER_STEP * steps[at]
+            unrelated += contrast[at] * (mad[at] > _UNRELATED * contrast[at] + noise / 3)
+            whole += contrast[at]
+            result[at] = min(max(2 - mad[at] / noise, 0), 1) * _stays_inside(vectors, row, column)
+    if unrelated > 0.6 * whole:
+        result.fill(0)
+    return result
 
 
-def stays_inside(motion: Motion) -> np.ndarray:
-    """For each block of the frame, whether its centre is still in the picture after the motion."""
-    fields, rows, columns, _ = motion.vectors.shape
-    x = np.arange(0.5, columns, dtype=np.float32) + motion.vectors[..., 0] / 8
-    y = np.arange(0.5, rows, dtype=np.float32)[:, None] + motion.vectors[..., 1] / 8
-    return ((x > 0) & (x < columns) & (y > 0) & (y < rows)).all(axis=0).repeat(fields, axis=0)
+@inlined
+def _stays_inside(vectors: np.ndarray, row: int, column: int) -> bool:
+    """Whether the centre of a block of the frame is still in the picture after the motion."""
+    fields, rows, columns, _ = vectors.shape
+    line, is_inside = row >> fields - 1, True
+    for parity in range(fields):
+        x = column + 0.5 + vectors[parity, line, column, 0] / 8
+        y = line + 0.5 + vectors[parity, line, column, 1] / 8
+        is_inside &= (0 < x < columns) & (0 < y < rows)
+    return is_inside

@@ -32,7 +32,7 @@ class Motion:
         source = np.require(plane, np.uint8 if plane.dtype == np.uint8 else np.float32, ("C", "W"))
         minuend = np.require(np.empty((0, 0)) if minuend is None else minuend, np.float32, ("C", "W"))
         result = np.empty(self.shape, np.float32)
-        warp_blocks(source, self.vectors, self.crossed, minuend, result)
+        warp_blocks(source, self.vectors, self.crossed, minuend, result, 0)
         return result
 
     @cached_property

@@ -35,19 +35,21 @@ def sample(plane: np.ndarray, y: float, x: float, parity: int, fields: int, patc
 
 
 @kernel
-def warp_blocks(plane: np.ndarray, vectors: np.ndarray, crossed: bool, minuend: np.ndarray, result: np.ndarray) -> None:
-    """Unless `minuend` is empty, the result is it less the warped plane."""
-    fields, rows, columns, _ = vectors.shape
+def warp_blocks(
+    plane: np.ndarray, vectors: np.ndarray, crossed: bool, minuend: np.ndarray, result: np.ndarray, first: int
+) -> None:
+    """Unless `minuend` is empty, the result is it less the warped plane. It holds the lines from `first` on."""
+    fields, _, columns, _ = vectors.shape
     patch = np.zeros(PATCH, plane.dtype)
     for parity in range(fields):
-        for row in range(rows):
+        for row in range(first // (8 * fields), (first + len(result)) // (8 * fields)):
             top = 8 * row * fields + parity
             for column in range(columns):
                 y, x = 8 * row + vectors[parity, row, column, 1], 8 * column + vectors[parity, row, column, 0]
                 block = sample(plane, y, x, parity ^ crossed, fields, patch)
                 if minuend.size:
                     block = load(minuend, top, 8 * column, fields) - block
-                store(result, top, 8 * column, fields, block)
+                store(result, top - first, 8 * column, fields, block)
 
 
 @inlined

@@ -1,5 +1,6 @@
 """From a packet's pictures to the frame's exact quantization."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -45,11 +46,25 @@ def _steps(pictures: list[CodedPicture], chroma: bool) -> Steps:
     """For each index that the slice parser gives."""
     bottom = [picture for picture in pictures if picture.syntax.structure == BOTTOM_FIELD]
     others = [picture for picture in pictures if picture.syntax.structure != BOTTOM_FIELD]
-    parts = []
-    for picture in [(others or bottom)[0], *bottom[:1]]:
-        scales, odd = SCALES[picture.syntax.nonlinear_scale], not picture.syntax.mpeg2
-        intra, inter = (scales[:, None, None] / 16 * matrix for matrix in picture.matrices[2 * chroma :][:2])
-        intra[:, 0, 0] = 8 >> picture.syntax.dc_precision
-        parts.append((inter, scales, truncation(inter, midpoint=True, odd=odd, intra=False)))
-        parts.append((intra, scales, truncation(intra, midpoint=False, odd=odd, intra=True)))
-    return Steps(*(np.concatenate(column) for column in zip(*parts)))
+    parts = [
+        _picture_steps(
+            np.array(picture.matrices[2 * chroma :][:2], np.float32).tobytes(),
+            picture.syntax.nonlinear_scale,
+            picture.syntax.mpeg2,
+            picture.syntax.dc_precision,
+        )
+        for picture in [(others or bottom)[0], *bottom[:1]]
+    ]
+    return Steps(*map(np.concatenate, zip(*parts))) if bottom else parts[0]
+
+
+@lru_cache(16)
+def _picture_steps(matrices: bytes, nonlinear_scale: int, mpeg2: bool, dc_precision: int) -> Steps:
+    scales = SCALES[nonlinear_scale]
+    intra, inter = scales[:, None, None] / 16 * np.frombuffer(matrices, np.float32).reshape(2, 1, 8, 8)
+    intra[:, 0, 0] = 8 >> dc_precision
+    parts = [
+        (inter, scales, truncation(inter, midpoint=True, odd=not mpeg2, intra=False)),
+        (intra, scales, truncation(intra, midpoint=False, odd=not mpeg2, intra=True)),
+    ]
+    return Steps(*map(np.concatenate, zip(*parts)))

@@ -43,6 +43,5 @@ class Y4mWriter:
         self.written = file.write(f"YUV4MPEG2 {' '.join(fields)}\n".encode())
 
     def write(self, frame: Frame) -> None:
-        self.written += self._file.write(
-            b"".join([b"FRAME\n", *(np.ascontiguousarray(plane).data for plane in conform(frame, self._video).planes)])
-        )
+        for part in (b"FRAME\n", *(np.ascontiguousarray(plane).data for plane in conform(frame, self._video).planes)):
+            self.written += self._file.write(part)

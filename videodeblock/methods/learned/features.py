@@ -1,5 +1,7 @@
 """What the trust network is told about each 8×8 block: 16 numbers of its own, and 16 for each neighbour."""
 
+import math
+
 import numpy as np
 
 from videodeblock.core.quantization import CODED, FIELD, FIRM, INTRA, Quantization
@@ -14,13 +16,16 @@ ABSENT = FEATURES - 1  # the neighbour feature that is 1 where there is nothing 
 _CODING_FEATURES = 4
 _DENSE = np.log2([21, 30]) / 2  # of blocks with so many levels that are not 0
 _FAR_LOUDNESS = 1.4, 1.75  # of differences of 0.85 and 1.25 steps
-_HIGH_AC = np.add.outer(np.arange(8), np.arange(8)) >= 6
+_HIGH_AC = np.add.outer(np.arange(8), np.arange(8)).ravel() >= 6
+_HIGH_AC_AND_DC = np.stack([_HIGH_AC / _HIGH_AC.sum(), np.eye(64)[0]], axis=1, dtype=np.float32)
 
 
 def coding_features(picture: Picture, component: int) -> np.ndarray:
     """`rows × columns × 4`: the logarithm of the step, intra, coded, and how many levels are not 0."""
     known = picture.quantization.planes[component]
-    return picture.once(("coding", component), lambda: _coding(np.log2(known.block_steps), known.modes, known.levels))
+    return picture.once(
+        ("coding", component), lambda: _coding(known.log_steps, known.table_index, known.modes, known.levels)
+    )
 
 
 def has_h263_quantizer(quantization: Quantization) -> bool:
@@ -30,9 +35,8 @@ def has_h263_quantizer(quantization: Quantization) -> bool:
 def own_features(picture: Picture, component: int, detail: np.ndarray) -> np.ndarray:
     quantization, bounds = picture.quantization, picture.sets[component]
     known, picture_type = bounds.quantization, picture.frame.picture_type
-    logs = np.log2(known.tables)
-    table_features = np.stack([logs[:, _HIGH_AC].mean(axis=1), logs[:, 0, 0]], axis=1)
-    log_step = np.log2(known.typical_step)
+    table_features = np.log2(known.tables.reshape(-1, 64)) @ _HIGH_AC_AND_DC
+    log_step = math.log2(known.typical_step)
     frame_features = [
         *(picture.fields == 2, picture_type == "I", picture_type == "B", log_step / 2 - 2),
         # Models of format 1 knew H.263's quantizer only by its steps, and have learned this feature as its sign.
@@ -69,11 +73,11 @@ def loudness(mean_square: float) -> float:
 
 
 @kernel
-def _coding(log_steps: np.ndarray, modes: np.ndarray, levels: np.ndarray) -> np.ndarray:
+def _coding(log_steps: np.ndarray, table_index: np.ndarray, modes: np.ndarray, levels: np.ndarray) -> np.ndarray:
     features = np.empty((*modes.shape, _CODING_FEATURES), np.float32)
     for row in range(modes.shape[0]):
         for column in range(modes.shape[1]):
-            features[row, column, 0] = log_steps[row, column]
+            features[row, column, 0] = log_steps[table_index[row, column]]
             features[row, column, 1] = modes[row, column] & INTRA != 0
             features[row, column, 2] = modes[row, column] & CODED != 0
             features[row, column, 3] = _rough_log2(1 + total(magnitude(load_block(levels, (row, column))) > 0)) / 2

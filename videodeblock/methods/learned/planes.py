@@ -20,9 +20,14 @@ _GUIDE_THRESHOLD = 0.35
 _BOX = 9
 
 
+@kernel
 def is_blank(plane: np.ndarray) -> bool:
     """As in a black frame, or in the chroma of black and white."""
-    return bool(np.ptp(plane[len(plane) // 2]) == 0 and np.ptp(plane) == 0)
+    for y in range(plane.shape[0]):
+        for x in range(plane.shape[1]):
+            if plane[y, x] != plane[0, 0]:
+                return False
+    return True
 
 
 def side_planes(picture: Picture, estimate: np.ndarray, component: int, shifts: int, count: int = 3) -> np.ndarray:
@@ -42,8 +47,8 @@ def side_planes(picture: Picture, estimate: np.ndarray, component: int, shifts: 
 def residual(picture: Picture, estimate: np.ndarray, component: int) -> tuple[np.ndarray, float]:
     """The coded residual or, for a second pass, what the first one removed; and its codes for each step."""
     bounds = picture.sets[component]
-    if picture.planes[component] is not bounds.decoded:
-        return bounds.decoded - estimate, CHANGE_UNITS
+    if picture.is_restored:
+        return bounds.samples - estimate, CHANGE_UNITS
     known = bounds.quantization
     return coded_residual(known.tables, known.table_index, known.modes, known.levels), _RESIDUAL_UNITS
 
@@ -57,37 +62,54 @@ def to_blocks(plane: np.ndarray, scale: float, blocks: np.ndarray) -> None:
 
 @inlined
 def _mirrored(line: int, lines: int) -> int:
-    return lines - 1 - abs(lines - 1 - abs(line))
+    while not 0 <= line < lines:
+        line = -line if line < 0 else 2 * (lines - 1) - line
+    return line
+
+
+@kernel
+def _band_detail(plane: np.ndarray, fields: int, box: int, top: int, sums: np.ndarray, detail: np.ndarray) -> None:
+    """Eight lines less their mean in a box, taken within each field and mirrored at the edges. `sums` is scratch."""
+    lines, width, half = plane.shape[0] // fields, plane.shape[1], box // 2
+    for line in range(8):
+        y, parity = divmod(top + line, fields)
+        padded, inner = sums[line], sums[line, half:]
+        if line < fields:
+            inner.fill(0)
+            for tap in range(-half, half + 1):
+                source = plane[_mirrored(y + tap, lines) * fields + parity]
+                for x in range(width):
+                    inner[x] += source[x]
+        else:
+            above = sums[line - fields, half:]
+            entering = plane[_mirrored(y + half, lines) * fields + parity]
+            leaving = plane[_mirrored(y - half - 1, lines) * fields + parity]
+            for x in range(width):
+                inner[x] = above[x] + entering[x] - leaving[x]
+        for tap in range(1, half + 1):
+            padded[half - tap] = inner[_mirrored(-tap, width)]
+            inner[width - 1 + tap] = inner[_mirrored(width - 1 + tap, width)]
+    for x in range(0, width, 8):
+        summed = filled(0)
+        for tap in range(box):
+            summed += load(sums, 0, x + tap, 1)
+        store(detail, 0, x, 1, load(plane, top, x, 1) - summed * (1 / box**2))
+
+
+@kernel
+def box_detail(plane: np.ndarray, box: int) -> np.ndarray:
+    detail, sums = np.empty_like(plane), np.empty((8, plane.shape[1] + box), np.float32)
+    for top in range(0, len(plane), 8):
+        _band_detail(plane, 1, box, top, sums, detail[top:])
+    return detail
 
 
 @kernel
 def detail_to_blocks(plane: np.ndarray, fields: int, scale: float, blocks: np.ndarray) -> None:
-    """Stores the plane less its mean in a box, taken within each field and mirrored at the edges."""
-    lines, width, half = plane.shape[0] // fields, plane.shape[1], _BOX // 2
-    sums = np.empty((8, width + 2 * half), np.float32)
-    for row in range(blocks.shape[0]):
-        for line in range(8):
-            y, parity = divmod(8 * row + line, fields)
-            padded, inner = sums[line], sums[line, half:]
-            if line < fields:
-                inner.fill(0)
-                for tap in range(-half, half + 1):
-                    source = plane[_mirrored(y + tap, lines) * fields + parity]
-                    for x in range(width):
-                        inner[x] += source[x]
-            else:
-                above = sums[line - fields, half:]
-                entering = plane[_mirrored(y + half, lines) * fields + parity]
-                leaving = plane[_mirrored(y - half - 1, lines) * fields + parity]
-                for x in range(width):
-                    inner[x] = above[x] + entering[x] - leaving[x]
-            for tap in range(1, half + 1):
-                padded[half - tap], inner[width - 1 + tap] = inner[tap], inner[width - 1 - tap]
-        for column in range(blocks.shape[1]):
-            box = filled(0)
-            for tap in range(_BOX):
-                box += load(sums, 0, 8 * column + tap, 1)
-            store_block(blocks, (row, column), (load(plane, 8 * row, 8 * column, 1) - box * _BOX**-2.0) * scale)
+    detail, sums = np.empty((8, plane.shape[1]), np.float32), np.empty((8, plane.shape[1] + _BOX), np.float32)
+    for row in range(len(blocks)):
+        _band_detail(plane, fields, _BOX, 8 * row, sums, detail)
+        to_blocks(detail, scale, blocks[row : row + 1])
 
 
 @kernel

@@ -57,6 +57,7 @@ def first_pass_window(
             lambda: picture.with_planes(
                 run_model(model, window.around(offset), picture.planes, first_reach, estimator)
             ),
+            is_slow=True,
         )
 
     # The farthest frame comes first, since the threads before this one are busy with the nearer ones.
@@ -77,7 +78,7 @@ def run_two_passes(
     first_reach = Reach(reach.past // 2, reach.future // 2)
     second_reach = Reach(reach.past - first_reach.past, reach.future - first_reach.future)
     refined = first_pass_window(first, window, second_reach, first_reach, estimator)
-    if estimate is not window.picture.planes:
+    if not window.picture.holds(estimate):
         estimate = run_model(first, window, estimate, first_reach, estimator)
     else:
         estimate = refined.picture.planes

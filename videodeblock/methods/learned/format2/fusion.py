@@ -10,7 +10,7 @@ its luma and chroma blocks. It returns 16 channels:
 
 import numpy as np
 
-from videodeblock.methods.learned.format2.inputs import CHROMA_UNITS
+from videodeblock.methods.learned.format2.mosaics import CHROMA_UNITS
 from videodeblock.methods.learned.planes import STACK_UNITS
 from videodeblock.simd import kernel
 from videodeblock.simd.tile import COLUMN, ROW, filled

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from videodeblock.engine.picture import Planes
 from videodeblock.methods.learned.format2.fusion import apply_answer, fuse
-from videodeblock.methods.learned.format2.inputs import VIEWS, Inputs
+from videodeblock.methods.learned.format2.inputs import Inputs, chroma_of
+from videodeblock.methods.learned.format2.views import VIEWS
 from videodeblock.methods.learned.sessions import Session
 
 ROLES = ("anchors", "between")
@@ -49,8 +48,7 @@ class Stage:
         weights, context = self._trust.run(own=inputs.own[None], others=inputs.others)
         cells = fuse(inputs.stack, inputs.heads, weights, inputs.sides, context[0])
         answer = self._picture.run_in_bands(cells, self._overlap)
-        chroma = estimate[1:] or (np.zeros(cells.shape[:2], np.float32),) * 2
-        return apply_answer(estimate[0], chroma, cells, answer, inputs.steps)[: len(estimate)]
+        return apply_answer(estimate[0], chroma_of(estimate), cells, answer, inputs.steps)[: len(estimate)]
 
 
 class StagedModel:

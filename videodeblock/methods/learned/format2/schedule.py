@@ -17,6 +17,7 @@ from videodeblock.methods.learned.format2.networks import Settings, Stage
 from videodeblock.methods.learned.planes import is_blank
 from videodeblock.motion.block_matcher import shared_matcher
 from videodeblock.motion.estimator import Estimator
+from videodeblock.simd.block_dct import as_plane
 
 ANCHOR_SPACING = 3  # in a run of P frames
 
@@ -65,7 +66,8 @@ class Schedule:
         return "between" if self.has_between and not is_anchor(window, offset) else "anchors"
 
     def restore(self, window: Window, estimate: Planes) -> Planes:
-        result = self._result(window, None if estimate is window.picture.planes else estimate, False)
+        given = tuple(as_plane(plane, own.shape) for plane, own in zip(estimate, window.picture.samples))
+        result = self._result(window, None if window.picture.holds(given) else given, False)
         window.known_trust = result.trust
         return result.picture.planes
 
@@ -105,4 +107,5 @@ class Schedule:
 
         if estimate is not None or not (is_input or role == "anchors"):
             return compute()
-        return window.picture.once(("stages", self.stages[: last + 1], self.has_between, id(self.estimator)), compute)
+        key = "stages", self.stages[: last + 1], self.has_between, id(self.estimator)
+        return window.picture.once(key, compute, is_slow=True)
