@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from training.layers import Conv
-from training.network import LUMA_ANSWERS, Level, Network, depth_to_space
+from training.network import Level, Network, depth_to_space
 from training.onnx_graph import (
     Codes,
     Graph,
@@ -46,23 +46,20 @@ def export_stage(network: Network, name: str, calibration: list[Sample], folder:
     chosen = calibration[:: max(len(calibration) // _CALIBRATION_PATCHES, 1)]
     graph, x = Graph(), network.cells(*make_batch(chosen, np.random.default_rng(0))[0])[1].permute(0, 3, 1, 2)
     cells = input_codes(graph, x, fusion.ZERO, fusion.UNIT)
-    luma, chroma = (
-        answer_codes(
-            graph, _widened(last, first, places), _export_level(graph, tower, cells, x), fusion.ZERO, fusion.UNIT
+    answers = {
+        name: answer_codes(graph, last, _export_level(graph, tower, cells, x), fusion.ZERO, fusion.UNIT)
+        for name, tower, last in (
+            ("answer", network.luma, _widened(network.luma_last)),
+            ("chroma_answer", network.chroma, network.chroma_last),
         )
-        for tower, last, first, places in (
-            (network.luma, network.luma_last, 0, 1),
-            (network.chroma, network.chroma_last, LUMA_ANSWERS, 4),
-        )
-    )
-    save_picture(graph, _add_spread(graph, luma, chroma), fusion.CHANNELS_IN, folder / f"{name}-picture.onnx")
+    }
+    save_picture(graph, answers, fusion.CHANNELS_IN, folder / f"{name}-picture.onnx")
 
 
-def _widened(layer: Conv, first: int, places: int) -> Conv:
-    """With zeros in the other tower's channels, since adding two answers is quicker than joining them."""
-    wide = Conv(len(layer.input_gains), places * fusion.CHANNELS_OUT, 0, size=layer.size)
-    channels = first + torch.arange(len(layer.bias) // places) + fusion.CHANNELS_OUT * torch.arange(places)[:, None]
-    wide.matrix[channels.flatten()], wide.bias[channels.flatten()] = layer.matrix, layer.bias
+def _widened(layer: Conv) -> Conv:
+    """With zeros in chroma's channels."""
+    wide = Conv(len(layer.input_gains), fusion.CHANNELS_OUT, 0, size=layer.size)
+    wide.matrix[: fusion.LUMA_ANSWERS], wide.bias[: fusion.LUMA_ANSWERS] = layer.matrix, layer.bias
     return wide
 
 

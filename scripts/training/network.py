@@ -25,7 +25,6 @@ _LUMA_INPUT_GAINS, _CHROMA_INPUT_GAINS = zip(
     *[(1.0, 0.5)] * 8,  # the context
     *[(0.7, 0.3)] * 4,  # the place
 )
-LUMA_ANSWERS = 10  # the first channels of the answer
 
 Levels = tuple[tuple[int, int, int], ...]
 
@@ -95,9 +94,11 @@ class Network(nn.Module):
         self.trust = Trust(shape.trust_width, FEATURES, fusion.HEADS)
         self.luma = Level(fusion.CHANNELS_IN, shape.levels, 1)
         self.luma.descent[0].input_gains.copy_(torch.tensor(_LUMA_INPUT_GAINS))
-        self.luma_last = Conv(shape.levels[0][0], LUMA_ANSWERS, 0.02)
+        self.luma_last = Conv(shape.levels[0][0], fusion.LUMA_ANSWERS, 0.02)
         self.chroma = Level(fusion.CHANNELS_IN, shape.chroma_levels, 2)
-        self.chroma_last = Conv(shape.chroma_levels[0][0], 4 * (fusion.CHANNELS_OUT - LUMA_ANSWERS), 0.02, size=1)
+        self.chroma_last = Conv(
+            shape.chroma_levels[0][0], 4 * (fusion.CHANNELS_OUT - fusion.LUMA_ANSWERS), 0.02, size=1
+        )
         self.chroma.descent[0].input_gains.copy_(torch.tensor(_CHROMA_INPUT_GAINS))
         places = torch.from_numpy(fusion.PLACES).view(2, 2, 4, 2, 4, 2).permute(0, 2, 1, 4, 3, 5)
         self.register_buffer("places", places.reshape(8, 8, 4) / fusion.UNIT, persistent=False)

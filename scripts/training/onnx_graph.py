@@ -114,10 +114,11 @@ def answer_codes(graph: Graph, layer: Conv, codes: Codes, zero: int, unit: int) 
     return quantized_conv(graph, layer, codes, torch.full((len(layer.bias),), 1 / unit), zero)
 
 
-def save_picture(graph: Graph, answer: Codes, channels_in: int, path: Path) -> None:
-    graph.add("Transpose", answer.name, perm=[0, 2, 3, 1], name="answer")
-    size = [1, "height", "width"]
-    graph.save(path, TensorProto.UINT8, {"cells": [*size, channels_in]}, {"answer": [*size, len(answer.units)]})
+def save_picture(graph: Graph, answers: dict[str, Codes], channels_in: int, path: Path) -> None:
+    for name, answer in answers.items():
+        graph.add("Transpose", answer.name, perm=[0, 2, 3, 1], name=name)
+    outputs = {name: [1, None, None, len(answer.units)] for name, answer in answers.items()}
+    graph.save(path, TensorProto.UINT8, {"cells": [1, "height", "width", channels_in]}, outputs)
 
 
 def units_for(x: torch.Tensor) -> torch.Tensor:

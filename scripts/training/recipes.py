@@ -67,8 +67,8 @@ RECIPES = {
             _BALANCED_ANCHORS,
             StageRecipe(
                 "balanced-between",
-                Settings("between", neighbours=4, reach=4, views=_PLAIN, finest_level=1),
-                Shape(16, ((16, 2, 0),), ((16, 2, 0),)),
+                Settings("between", neighbours=4, reach=4, views=_OWN, finest_level=1, shifts=4),
+                Shape(16, ((32, 1, 0),), ((16, 2, 0),)),
                 rounds=200,
                 rate=6e-3,
             ),

@@ -113,7 +113,8 @@ def test_applying_the_answer_matches_numpy():
     cells, answer = (rng.integers(0, 256, (8, 12, channels), np.uint8) for channels in (48, 16))
     sums, said = (cells - 128.0) / 2, (answer - 128.0) / 32
     gated = (1 + said[..., 4:8]) * sums[..., :4] + said[..., 8:9] * sums[..., 4:8] + said[..., 9:10] * sums[..., 8:12]
-    new_luma, *new_chroma = fusion.apply_answer(plane, tuple(chroma), cells, answer, (20.0, 10.0))
+    answers = answer * (np.arange(16) < 10), answer[..., 10:].reshape(4, 2, 6, 2, 6).swapaxes(1, 2).reshape(4, 6, 24)
+    new_luma, *new_chroma = fusion.apply_answer(plane, tuple(chroma), cells, *answers, (20.0, 10.0))
     change = twins.cells(twins.blocks(new_luma - plane))
     assert np.allclose(change, 20 * (said[..., :4] / 4 + gated / 48), atol=1e-3)
     gated = (1 + said[..., 12:14]) * sums[..., 12:14] + said[..., 14:16] * sums[..., 14:16]
@@ -191,6 +192,7 @@ def test_bands_give_the_same_pixels_as_one_run(monkeypatch):
     frames = noise_frames("IBP", size=(400, 48))
     whole = list(vd.restore(frames, method=SPEC))
     monkeypatch.setattr(sessions, "_BAND_CELLS", 1)
+    monkeypatch.setattr(sessions, "_BAND_BLOCKS", 1)
     assert same_pixels(vd.restore(frames, method=SPEC), whole)
 
 

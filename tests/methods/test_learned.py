@@ -124,9 +124,10 @@ def test_neighbour_features_match_numpy():
 
 def test_bands_give_the_same_pixels_as_one_run(monkeypatch):
     frames = list(vd.decode(CLIPS / "cat.mpg", frames=range(2)))
-    whole = list(vd.restore(frames))
+    whole = list(vd.restore(frames, method="learned:model=draft"))
     monkeypatch.setattr(sessions, "_BAND_CELLS", 1)
-    assert same_pixels(vd.restore(frames), whole)
+    monkeypatch.setattr(sessions, "_BAND_BLOCKS", 1)
+    assert same_pixels(vd.restore(frames, method="learned:model=draft"), whole)
 
 
 @pytest.mark.parametrize(

@@ -115,9 +115,9 @@ def test_confidence_matches_numpy(fields):
     vectors = rng.normal(0, 6, (fields, 8 // fields, 6, 2)).astype(np.float32)
     y, x = np.mgrid[: 8 // fields, :6][:, None] + 0.5 + np.moveaxis(vectors, 3, 0)[::-1] / 8
     inside = ((x > 0) & (x < 6) & (y > 0) & (y < 8 // fields)).all(axis=0).repeat(fields, axis=0)
-    expected = np.clip(2 - mad / (2 + 0.22 * steps), 0, 1) * inside
-    assert np.allclose(confidence.confidence(mad, contrast + 10, vectors, steps), expected, atol=1e-5)
-    assert expected.any() and not confidence.confidence(mad, contrast / 10, vectors, steps).any()
+    expected = np.clip(2 - mad / (2 + 0.22 * steps.clip(min=9)), 0, 1) * inside
+    assert np.allclose(confidence.confidence(mad, contrast + 10, vectors, steps, 9.0), expected, atol=1e-5)
+    assert expected.any() and not confidence.confidence(mad, contrast / 10, vectors, steps, 9.0).any()
 
 
 def test_the_top_level_search_matches_numpy():

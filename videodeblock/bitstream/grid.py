@@ -43,7 +43,8 @@ def to_planes(
     levels, table_index, modes = blocks
     # Lost blocks and padding take the usual quantizer, so that methods still know how hard to smooth.
     quantizers = table_index & QUANTIZER_BITS
-    table_index[quantizers == 0] = 1 + np.bincount(quantizers, minlength=2)[1:].argmax()
+    if not quantizers.all():
+        table_index[quantizers == 0] = 1 + np.bincount(quantizers, minlength=2)[1:].argmax()
     ends = list(accumulate(rows * columns for rows, columns in grids))
     planes = tuple(
         PlaneQuantization(
@@ -56,7 +57,7 @@ def to_planes(
         )
         for steps, grid, start, end in zip((luma, chroma, chroma), grids, [0, *ends], ends)
     )
-    for plane in planes:
+    for plane in planes if np.bitwise_or.reduce(modes) & FIELD else ():
         _pair_fields(plane.modes, plane.levels)
     return planes
 

@@ -32,8 +32,9 @@ def tune_process() -> None:
         with suppress(OSError, ValueError):  # a pipe of the default size takes a frame in many small turns
             fcntl.fcntl(1, fcntl.F_SETPIPE_SZ, 1 << 20)
         # By default glibc hands each freed plane back to the system, and the next one is faulted in anew.
+        # The few larger arrays would leave holes among the frames that nothing fills.
         with suppress(OSError, AttributeError):
             set_option = ctypes.CDLL(None).mallopt
-            for option, size in ((_TRIM_THRESHOLD, 128 << 20), (_TOP_PAD, 16 << 20), (_MMAP_THRESHOLD, 32 << 20)):
+            for option, size in ((_TRIM_THRESHOLD, 128 << 20), (_TOP_PAD, 16 << 20), (_MMAP_THRESHOLD, 12 << 20)):
                 set_option(option, size)
             set_option(_ARENA_MAX, 1)  # or each thread keeps the memory of its largest frame

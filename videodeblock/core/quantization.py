@@ -1,7 +1,7 @@
 """How a frame was quantized, block by block."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -16,7 +16,11 @@ FIRM = 8  # its levels are known, and its intervals hold
 
 _FREQUENCY = np.add.outer(np.arange(8), np.arange(8))
 _LOW_AC = (_FREQUENCY >= 1) & (_FREQUENCY <= 3)
-_EVEN_WEIGHTS = np.full(_LOW_AC.sum(), 1 / _LOW_AC.sum(), np.float32)
+
+
+@lru_cache(16)  # most frames have the tables of the frame before
+def _log_steps(tables: bytes) -> np.ndarray:
+    return np.log2(np.frombuffer(tables, np.float32).reshape(-1, 8, 8)[:, _LOW_AC]).mean(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +49,7 @@ class PlaneQuantization:
     @cached_property
     def log_steps(self) -> np.ndarray:
         """`n`: for each table, the mean binary logarithm of its steps at low AC frequencies."""
-        return np.log2(self.tables[:, _LOW_AC]) @ _EVEN_WEIGHTS
+        return _log_steps(self.tables.astype(np.float32, copy=False).tobytes())
 
     @cached_property
     def block_steps(self) -> np.ndarray:
@@ -55,8 +59,7 @@ class PlaneQuantization:
     @cached_property
     def typical_step(self) -> float:
         """One step for the whole plane."""
-        counts = np.bincount(self.table_index.ravel(), minlength=len(self.tables))
-        return 2 ** (float(counts @ self.log_steps) / self.table_index.size)
+        return 2 ** (float(self.log_steps.take(self.table_index).sum(dtype=float)) / self.table_index.size)
 
     def matrix(self, table: int) -> np.ndarray:
         """The weights behind a table, as the stream states them. An intra table's DC entry stays its step."""

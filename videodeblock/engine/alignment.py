@@ -41,13 +41,13 @@ class Alignment:
     def offset(self, plane: np.ndarray, component: int) -> np.ndarray:
         """A plane less the aligned neighbour's."""
         offset = self.motion(component).warp(self.neighbour.samples[component], plane)
-        if plane is self.picture.planes[0]:  # spares `mad` a second warp
+        if not component and self.picture.holds((plane,)):  # spares `mad` a second warp
             self._mad = block_deviation(offset, False)
         return offset
 
     def note_mad(self, luma: np.ndarray, mad: np.ndarray) -> None:
         """Of `offset(luma, 0)`, from a method that has warped the neighbour by itself."""
-        if luma is self.picture.planes[0]:
+        if self.picture.holds((luma,)):
             self._mad = mad
 
     @property
@@ -60,9 +60,9 @@ class Alignment:
     @cached_property
     def confidence(self) -> np.ndarray:
         """For each luma block, from 0 (a cut, an occlusion, outside the picture) to 1."""
-        steps = np.maximum(self.picture.quantization.planes[0].block_steps, self.neighbour.quantization.typical_step)
+        steps = self.picture.quantization.planes[0].block_steps, self.neighbour.quantization.typical_step
         contrast = self.picture.once("contrast", lambda: block_deviation(self.picture.samples[0], True))
-        return confidence(self.mad, contrast, self.motion().vectors, steps)
+        return confidence(self.mad, contrast, self.motion().vectors, *steps)
 
     def correction(
         self, offset: np.ndarray, component: int, narrow: float = 1.0, loose: float = UNBOUNDED
@@ -99,7 +99,7 @@ class Alignment:
             flow = self._estimator.match(*pair)
             flow = flow if self._is_built_in else checked_flow(flow)
             flows.append(resample(flow, height // self._fields // cell, width // cell))
-        return np.array(flows)
+        return np.stack(flows) if len(flows) > 1 else flows[0][None]
 
     def _prepared(self, picture: Picture, parity: int) -> object:
         estimator, fields = self._estimator, self._fields

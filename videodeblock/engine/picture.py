@@ -1,5 +1,6 @@
 """A frame in the form that methods work on."""
 
+import operator
 import threading
 from collections.abc import Callable, Hashable
 from copy import copy
@@ -27,7 +28,8 @@ _UNKNOWN_STEP = 4.0
 class Picture:
     """Y, or Y, U and V, as float32 on the 8-bit scale, padded to whole blocks of the coding grid."""
 
-    def __init__(self, frame: Frame) -> None:
+    def __init__(self, frame: Frame, *, _shares: bool = False) -> None:
+        """It shares the frame's planes, where they fill the grid, only if nobody will write to them."""
         self.frame = frame
         self.quantization = frame.quantization or uniform_quantization(frame, _UNKNOWN_STEP)
         self.factors = frame.layout.factors
@@ -36,12 +38,14 @@ class Picture:
         for plane, known, factors in zip(working_planes(frame), self.quantization.planes, self.factors):
             top, left = (margin // factor for margin, factor in zip(self.quantization.margin, factors))
             visible = slice(top, top + plane.shape[0]), slice(left, left + plane.shape[1])
-            samples = pad_to_grid(plane, known.modes.shape, (top, left))
+            fits = plane.shape == (8 * len(known.modes), 8 * known.modes.shape[1])
+            samples = plane if _shares and fits else pad_to_grid(plane, known.modes.shape, (top, left))
             sets.append(QuantizationSet(samples, known, self.quantization.dead_zones, visible))
         self.sets = tuple(sets)
         """Each plane's own quantization set."""
         self.samples: Planes = tuple(bounds.samples for bounds in sets)
         """`planes` as uint8 where that is exact, which is quicker to fetch from memory."""
+        self.geometry = frame.format, frame.planes[0].shape, self.samples[0].shape
         self.is_restored = False
         self.fields = 2 if frame.interlaced and is_combed(sets[0].decoded) else 1
         """2 if the two fields show different moments."""
@@ -53,8 +57,9 @@ class Picture:
         return self.samples if self.is_restored else tuple(bounds.decoded for bounds in self.sets)
 
     def holds(self, estimate: Planes) -> bool:
-        """Whether these are its very planes, which no method has changed."""
-        return all(given is own for given, own in zip(estimate, self.planes))
+        """Whether these are its very planes, or the first of them, which no method has changed."""
+        own = self.samples if self.is_restored else (bounds.decoded for bounds in self.sets)
+        return all(map(operator.is_, estimate, own))
 
     def once(self, key: Hashable, compute: Callable[[], T], *, is_slow: bool = False) -> T:
         """Computes a value the first time that any thread asks for it. To wait for a slow one frees the core."""

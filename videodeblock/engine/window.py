@@ -20,9 +20,7 @@ class Window:
     def __init__(self, pictures: Mapping[int, Picture]) -> None:
         self.picture = pictures[0]
         """The frame in hand."""
-        self.pictures = {
-            offset: other for offset, other in pictures.items() if _geometry(other) == _geometry(self.picture)
-        }
+        self.pictures = {offset: other for offset, other in pictures.items() if other.geometry == self.picture.geometry}
         """By distance in frames; the past is negative."""
         self.known_trust: np.ndarray | None = None
         """What `trust` answers, if the method kept it with a result that another window computed."""
@@ -79,7 +77,3 @@ class Window:
                 nearest = min(keys, key=lambda key: (abs(key[0]), key[2]))
                 np.maximum(trust, self._trusted[nearest].confidence, out=trust)
         return trust
-
-
-def _geometry(picture: Picture) -> tuple[object, ...]:
-    return picture.frame.format, picture.frame.planes[0].shape, picture.samples[0].shape

@@ -25,7 +25,9 @@ def block_deviation(plane: np.ndarray, about_mean: bool) -> np.ndarray:
 
 
 @kernel
-def confidence(mad: np.ndarray, contrast: np.ndarray, vectors: np.ndarray, steps: np.ndarray) -> np.ndarray:
+def confidence(
+    mad: np.ndarray, contrast: np.ndarray, vectors: np.ndarray, steps: np.ndarray, other_step: float
+) -> np.ndarray:
     """For each block, from 1 where quantization explains the mismatch to 0 where it is far larger.
 
     That covers occlusions. Motion out of the picture gets 0, and so does everything across a cut.
@@ -34,7 +36,7 @@ def confidence(mad: np.ndarray, contrast: np.ndarray, vectors: np.ndarray, steps
     for row in range(mad.shape[0]):
         for column in range(mad.shape[1]):
             at = row, column
-            noise = _PIXEL_NOISE + _NOISE_PER_STEP * steps[at]
+            noise = _PIXEL_NOISE + _NOISE_PER_STEP * max(steps[at], other_step)
             unrelated += contrast[at] * (mad[at] > _UNRELATED * contrast[at] + noise / 3)
             whole += contrast[at]
             result[at] = min(max(2 - mad[at] / noise, 0), 1) * _stays_inside(vectors, row, column)

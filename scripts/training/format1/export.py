@@ -38,7 +38,7 @@ def export_checkpoint(saved: dict, name: str, first_pass: str | None, scenes: Se
             x = layer(x).relu()
             codes = quantized_conv(graph, layer, codes, units_for(x))
         answer = answer_codes(graph, network.layers[-1], codes, fusion.ZERO, fusion.UNIT)
-        save_picture(graph, answer, fusion.CHANNELS_IN, folder / f"{plane}-picture.onnx")
+        save_picture(graph, {"answer": answer}, fusion.CHANNELS_IN, folder / f"{plane}-picture.onnx")
     depths = {plane: shape.depth for plane, shape in shapes.items()}
     described = {"format": 1, "settings": asdict(settings), "depth": depths}
     (folder / "model.json").write_text(json.dumps(described, indent=2) + "\n")

@@ -1,6 +1,7 @@
 """What the trust network is told about each 8×8 block: 16 numbers of its own, and 16 for each neighbour."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,8 +17,7 @@ ABSENT = FEATURES - 1  # the neighbour feature that is 1 where there is nothing 
 _CODING_FEATURES = 4
 _DENSE = np.log2([21, 30]) / 2  # of blocks with so many levels that are not 0
 _FAR_LOUDNESS = 1.4, 1.75  # of differences of 0.85 and 1.25 steps
-_HIGH_AC = np.add.outer(np.arange(8), np.arange(8)).ravel() >= 6
-_HIGH_AC_AND_DC = np.stack([_HIGH_AC / _HIGH_AC.sum(), np.eye(64)[0]], axis=1, dtype=np.float32)
+_HIGH_AC = np.add.outer(np.arange(8), np.arange(8)) >= 6
 
 
 def coding_features(picture: Picture, component: int) -> np.ndarray:
@@ -35,7 +35,7 @@ def has_h263_quantizer(quantization: Quantization) -> bool:
 def own_features(picture: Picture, component: int, detail: np.ndarray) -> np.ndarray:
     quantization, bounds = picture.quantization, picture.sets[component]
     known, picture_type = bounds.quantization, picture.frame.picture_type
-    table_features = np.log2(known.tables.reshape(-1, 64)) @ _HIGH_AC_AND_DC
+    table_features = _table_features(known.tables.astype(np.float32, copy=False).tobytes())
     log_step = math.log2(known.typical_step)
     frame_features = [
         *(picture.fields == 2, picture_type == "I", picture_type == "B", log_step / 2 - 2),
@@ -47,6 +47,12 @@ def own_features(picture: Picture, component: int, detail: np.ndarray) -> np.nda
     return _own(
         coding, table_features, known.table_index, bounds.modes, detail, np.array(frame_features, np.float32), log_step
     )
+
+
+@lru_cache(16)
+def _table_features(tables: bytes) -> np.ndarray:
+    logs = np.log2(np.frombuffer(tables, np.float32).reshape(-1, 8, 8))
+    return np.stack([logs[:, _HIGH_AC].mean(axis=1), logs[:, 0, 0]], axis=1)
 
 
 def share_worth_changing(own: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ _ACCELERATORS = (
     *("CUDAExecutionProvider", "ROCMExecutionProvider", "MIGraphXExecutionProvider"),
     *(_DIRECTML, "CoreMLExecutionProvider"),
 )
-_BAND_CELLS = 1 << 18  # bounds the activations' memory on large pictures
+_BAND_CELLS, _BAND_BLOCKS = 1 << 18, 1 << 13  # bound the activations' memory on large pictures
 _DIRECTML_TURN = threading.Lock()  # DirectML allows no concurrent `Run`
 
 
@@ -39,14 +39,25 @@ class Session:
             self._accelerated = None
         return self._on_cpu.run(None, inputs)
 
-    def run_in_bands(self, cells: np.ndarray, overlap: int) -> np.ndarray:
+    def run_in_bands(self, cells: np.ndarray, overlap: int) -> list[np.ndarray]:
         """The same as one run, if the network sees no farther than `overlap`. Bands hold whole blocks."""
         band, parts = max(_BAND_CELLS // cells.shape[1] // 4 * 4, 64), []
         for top in range(0, len(cells), band):
             start = max(top - overlap, 0)
-            [answer] = self.run(cells=cells[None, start : top + band + overlap])
-            parts.append(answer[0, top - start : top - start + band])
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+            given = cells[start : top + band + overlap]
+            answers = [(answer, len(given) // len(answer)) for [answer] in self.run(cells=given[None])]
+            parts.append([answer[(top - start) // step : (top - start + band) // step] for answer, step in answers])
+        return parts[0] if len(parts) == 1 else list(map(np.concatenate, zip(*parts)))
+
+    def weigh_in_bands(self, own: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A trust network's weights and context. It sees one block far."""
+        band, parts = max(_BAND_BLOCKS // own.shape[1], 16), []
+        for top in range(0, len(own), band):
+            given, skipped = slice(max(top - 1, 0), top + band + 1), min(top, 1)
+            answers = self.run(own=own[None, given], others=np.ascontiguousarray(others[:, given]))
+            parts.append([answer[:, skipped : skipped + band] for answer in answers])
+        weights, [context] = parts[0] if len(parts) == 1 else (np.concatenate(part, 1) for part in zip(*parts))
+        return weights, context
 
 
 def _runtime() -> Any:
@@ -62,7 +73,7 @@ def _open(network: bytes, accelerators: list[str]) -> Any:
     options = runtime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1  # frames run side by side instead
     options.log_severity_level = 4
-    options.enable_mem_pattern = False
+    options.enable_mem_pattern = options.enable_cpu_mem_arena = False  # or each network keeps its own peak
     session = runtime.InferenceSession(network, options, providers=[*accelerators, _CPU], enable_fallback=False)
     session.disable_fallback()
     return session

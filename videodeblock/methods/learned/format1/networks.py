@@ -41,10 +41,10 @@ class PlaneNetworks:
 
     def restore(self, estimate: np.ndarray, inputs: Inputs, share: float) -> np.ndarray:
         """`share` is how much of the change to make."""
-        weights, context = self._trust.run(own=inputs.own[None], others=inputs.others)
-        cells = fuse(inputs.stack, weights, inputs.sides, context[0])
+        weights, context = self._trust.weigh_in_bands(inputs.own, inputs.others)
+        cells = fuse(inputs.stack, weights, inputs.sides, context)
         steps = share * inputs.step * share_worth_changing(inputs.own, inputs.others)
-        return apply_answer(estimate, cells, self._picture.run_in_bands(cells, self._depth), steps)
+        return apply_answer(estimate, cells, *self._picture.run_in_bands(cells, self._depth), steps)
 
 
 class FramewiseModel:

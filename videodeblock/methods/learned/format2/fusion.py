@@ -2,10 +2,12 @@
 
 The network sees the frame at half size, as cells of 2×2 luma pixels with 48 uint8 channels, four to a plane: three
 weighted sums of luma and one of chroma's mosaics, five side planes, eight numbers of context, and the cell's place in
-its luma and chroma blocks. It returns 16 channels:
+its luma and chroma blocks. Its two towers answer with 16 channels:
 
     0 to 3  a correction to luma        8, 9    gates for luma's second and third sums
     4 to 7  gates for luma's first sum  10, 11  corrections to U and V      12 to 15  gates for chroma's sums
+
+Luma's answer has room for all of them. Chroma's has half the height and width, and its six for each of 2×2 cells.
 """
 
 import numpy as np
@@ -29,6 +31,7 @@ from videodeblock.simd.tile_io import (
 
 HEADS = 5  # three for luma, and one for each half of chroma's mosaic
 CHANNELS_IN, CHANNELS_OUT = 48, 16
+LUMA_ANSWERS = 10  # the first channels
 ZERO, UNIT = 128, 32  # a channel's code for 0, and its codes for each 1
 FUSED_GAIN = 2.0
 CORRECTION_PER_STEP, CHROMA_CORRECTION_PER_STEP = 4.0, 8.0
@@ -93,13 +96,21 @@ def apply_answer(
     chroma: tuple[np.ndarray, np.ndarray],
     cells: np.ndarray,
     answer: np.ndarray,
+    chroma_answer: np.ndarray,
     steps: tuple[float, float],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The gates of the first sums are open at 0."""
+    """The gates of the first sums are open at 0. Chroma's answer is written into luma's."""
     new_luma, new_blue, new_red = np.empty_like(luma), np.empty_like(chroma[0]), np.empty_like(chroma[1])
     luma_gain, chroma_gain = FUSED_GAIN * STACK_UNITS, FUSED_GAIN * CHROMA_UNITS
     luma_scale, chroma_scale = steps[0] / (UNIT * luma_gain), steps[1] / (UNIT * chroma_gain)
+    pairs, chroma_pairs = answer.view(np.uint16), chroma_answer.view(np.uint16)
     for row in range(luma.shape[0] // 8):
+        for y in range(4 * row, 4 * row + 4):
+            line, chroma_line = pairs[y].ravel(), chroma_pairs[y >> 1].ravel()[6 * (y & 1) :]
+            for x in range(chroma_pairs.shape[1]):
+                for pair in range(3):
+                    line[16 * x + 5 + pair] = chroma_line[12 * x + pair]
+                    line[16 * x + 13 + pair] = chroma_line[12 * x + 3 + pair]
         for column in range(luma.shape[1] // 8):
             correction, first_gate, mixed, chroma_gates = load_cells(answer, row, column, 0)
             first, second, third, mosaic = load_cells(cells, row, column, 0)

@@ -61,9 +61,8 @@ def build_inputs(
         stack_neighbour(alignment, estimate, steps, extras, planes)
         neighbour = alignment.neighbour
         coding, is_b = features.coding_features(neighbour, 0), neighbour.frame.picture_type == "B"
-        nearness = 1 / max(abs(offset), 1)
-        features.describe_source(alignment.motion().vectors, coding, log_steps[0], nearness, is_b, described)
-        _describe_views(planes, neighbour.is_restored, (offset > 0) - (offset < 0), described)
+        vectors = alignment.motion().vectors
+        _describe_neighbour(vectors, coding, planes, log_steps[0], offset, is_b, neighbour.is_restored, described)
     if neighbours:
         features.describe_match(stack, sides[0], others)
     else:
@@ -84,6 +83,21 @@ def _sides(picture: Picture, estimate: Planes, steps: tuple[float, float], shift
         chroma_mosaic(*estimate[1:], (blue, red), units, steps[1], sides[3])
     wide_mosaic(estimate[0], *chroma_of(estimate), steps, sides[4])
     return sides
+
+
+@kernel
+def _describe_neighbour(
+    vectors: np.ndarray,
+    coding: np.ndarray,
+    planes: np.ndarray,
+    log_step: float,
+    offset: int,
+    is_b: bool,
+    is_restored: bool,
+    described: np.ndarray,
+) -> None:
+    features.describe_source(vectors, coding, log_step, 1 / max(abs(offset), 1), is_b, described)
+    _describe_views(planes, is_restored, np.sign(offset), described)
 
 
 @kernel

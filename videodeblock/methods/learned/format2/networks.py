@@ -45,10 +45,10 @@ class Stage:
         )
 
     def restore(self, estimate: Planes, inputs: Inputs) -> Planes:
-        weights, context = self._trust.run(own=inputs.own[None], others=inputs.others)
-        cells = fuse(inputs.stack, inputs.heads, weights, inputs.sides, context[0])
-        answer = self._picture.run_in_bands(cells, self._overlap)
-        return apply_answer(estimate[0], chroma_of(estimate), cells, answer, inputs.steps)[: len(estimate)]
+        weights, context = self._trust.weigh_in_bands(inputs.own, inputs.others)
+        cells = fuse(inputs.stack, inputs.heads, weights, inputs.sides, context)
+        answers = self._picture.run_in_bands(cells, self._overlap)
+        return apply_answer(estimate[0], chroma_of(estimate), cells, *answers, inputs.steps)[: len(estimate)]
 
 
 class StagedModel:
