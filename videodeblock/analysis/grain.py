@@ -12,6 +12,7 @@ import numpy as np
 
 from videodeblock.core.frame import Frame, working_planes
 from videodeblock.core.quantization import INTRA
+from videodeblock.core.sparse import levels_of
 
 TONES = np.arange(16.0, 256, 32)  # the middles of the bands of brightness
 
@@ -53,7 +54,7 @@ def estimate_grain(frames: Iterable[Frame]) -> Grain:
         bands, tables = bands[flat], known.table_index[inside][flat]
         thresholds = known.tables[:, _FINE] * quantization.dead_zones[1 - intra]
         counts[intra] += np.bincount(bands, minlength=len(TONES))
-        found[intra] += np.bincount(bands, known.levels[inside][flat][:, _FINE].any(axis=1), len(TONES))
+        found[intra] += np.bincount(bands, levels_of(known)[inside][flat][:, _FINE].any(axis=1), len(TONES))
         uses = np.zeros((len(TONES), len(thresholds)))
         np.add.at(uses, (bands, tables), 1)
         expected[intra] += uses @ _chance_of_a_level(thresholds)

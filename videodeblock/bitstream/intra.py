@@ -3,6 +3,7 @@
 import numpy as np
 
 from videodeblock.core.quantization import CODED, FIELD, FIRM, INTRA, PlaneQuantization
+from videodeblock.core.sparse import without_levels
 from videodeblock.simd.block_dct import block_dct, pad_to_grid
 
 _ROUNDING_NOISE = 2.5  # pixel rounding moves a coefficient by 0.3 rms, and H.263's even quantizers by 1
@@ -42,4 +43,4 @@ def recover_levels(
 def steps_only(tables: np.ndarray, table_index: np.ndarray, intra: np.ndarray) -> PlaneQuantization:
     """For codecs whose levels cannot be had from the pixels."""
     modes = np.where(intra, INTRA | CODED, 0).astype(np.uint8)
-    return PlaneQuantization(tables, table_index, modes, np.zeros((*intra.shape, 8, 8), np.int16))
+    return without_levels(tables, table_index, modes)

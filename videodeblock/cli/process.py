@@ -35,6 +35,6 @@ def tune_process() -> None:
         # The few larger arrays would leave holes among the frames that nothing fills.
         with suppress(OSError, AttributeError):
             set_option = ctypes.CDLL(None).mallopt
-            for option, size in ((_TRIM_THRESHOLD, 128 << 20), (_TOP_PAD, 16 << 20), (_MMAP_THRESHOLD, 12 << 20)):
+            for option, size in ((_TRIM_THRESHOLD, 128 << 20), (_TOP_PAD, 16 << 20), (_MMAP_THRESHOLD, 8 * 10**6)):
                 set_option(option, size)
             set_option(_ARENA_MAX, 1)  # or each thread keeps the memory of its largest frame

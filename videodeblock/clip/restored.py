@@ -84,7 +84,8 @@ class RestoredClip(DerivedClip):
         if estimated and (enlargement := estimated.enlargement):
             small = estimated.describe(enlargement.shrink(frame))
             return _Prepared(Picture(small), estimated.describe(frame), enlargement)
-        return _Prepared(Picture(frame, _shares=True), frame)
+        picture = Picture(frame, _shares=True)
+        return _Prepared(picture, picture.frame)
 
     def close(self) -> None:
         super().close()

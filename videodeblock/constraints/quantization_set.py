@@ -11,6 +11,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from videodeblock.core.quantization import FIRM, INTRA, PlaneQuantization
+from videodeblock.core.sparse import levels_of
 from videodeblock.simd import inlined, kernel
 from videodeblock.simd.block_dct import as_plane, block_dct, block_lines
 from videodeblock.simd.tile import Tile, clamp, dct, filled, idct, magnitude, maximum, total
@@ -99,7 +100,7 @@ class QuantizationSet:
         known = self.quantization
         widths = (*self._dead_zones, float(narrow), float(loose))
         slack = np.zeros_like(known.tables) if known.slack is None else known.slack
-        return known.tables, slack, known.table_index, self.modes, known.levels, widths, self.samples
+        return known.tables, slack, known.table_index, self.modes, levels_of(known), widths, self.samples
 
 
 @inlined

@@ -45,6 +45,9 @@ class Picture:
         """Each plane's own quantization set."""
         self.samples: Planes = tuple(bounds.samples for bounds in sets)
         """`planes` as uint8 where that is exact, which is quicker to fetch from memory."""
+        if _shares and self.samples[0].dtype == np.uint8 and self.samples[0].shape[1] == frame.width:
+            own = [bounds.samples[bounds.visible] for bounds in sets]
+            self.frame = frame.with_planes([*own, *frame.planes[len(own) :]])  # so that 1080 lines are not kept twice
         self.geometry = frame.format, frame.planes[0].shape, self.samples[0].shape
         self.is_restored = False
         self.fields = 2 if frame.interlaced and is_combed(sets[0].decoded) else 1

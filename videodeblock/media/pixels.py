@@ -12,6 +12,7 @@ from videodeblock.core.frame import Frame
 from videodeblock.core.layout import is_planar, layout_of
 
 LIMITED_RANGE, FULL_RANGE = 1, 2
+_TINY = 16
 
 
 @cache
@@ -64,14 +65,19 @@ def colour_of(picture: av.VideoFrame) -> Colour:
     return Colour(full_range, int(picture.colorspace), int(picture.color_primaries), int(picture.color_trc))
 
 
+def without_pixels(picture: av.VideoFrame) -> av.VideoFrame:
+    """A tiny frame with the same flags, which PyAV can neither read nor set."""
+    try:
+        return picture.reformat(_TINY, _TINY, interpolation="POINT", threads=1)
+    except av.FFmpegError:  # a format or a matrix that swscale lacks
+        return picture
+
+
 def to_av(frame: Frame, *, reuse_source: bool = False) -> av.VideoFrame:
-    """The frame for PyAV. Only the decoder's own frame has field flags."""
+    """The frame for PyAV. Only one that is made from the decoder's has field flags."""
     picture = frame.source
-    if (
-        reuse_source
-        and isinstance(picture, av.VideoFrame)
-        and (picture.width, picture.height, picture.format.name) == (frame.width, frame.height, frame.format)
-    ):
+    if reuse_source and isinstance(picture, av.VideoFrame) and _stands_for(picture, frame):
+        picture = picture.reformat(frame.width, frame.height, interpolation="POINT", threads=1)
         picture.make_writable()  # the decoder may still predict from these pixels
         picture.pict_type = 0
     else:
@@ -82,3 +88,8 @@ def to_av(frame: Frame, *, reuse_source: bool = False) -> av.VideoFrame:
     for view, plane in zip(plane_views(picture), frame.planes):
         view[:] = plane
     return picture
+
+
+def _stands_for(picture: av.VideoFrame, frame: Frame) -> bool:
+    sizes = (frame.width, frame.height), (_TINY, _TINY)
+    return picture.format.name == frame.format and (picture.width, picture.height) in sizes

@@ -33,7 +33,7 @@ def encode_by_scene(
     """Starts a new encoder where the frames call for another level."""
     encoder, level, waiting, since = None, math.inf, deque[tuple[Frame, float]](), _SCENE_FRAMES
     for frame in chain(frames, [None]):
-        waiting += [] if frame is None else [(frame, level_of(frame))]
+        waiting += [] if frame is None else [(replace(frame, quantization=None), level_of(frame))]
         while len(waiting) > (0 if frame is None else _SCENE_FRAMES - 1):
             ahead, (head, own) = median(each for _, each in waiting), waiting.popleft()
             is_new = abs(ahead - level) >= _NEW_SCENE and abs(own - ahead) < abs(own - level)

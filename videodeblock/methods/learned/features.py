@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from videodeblock.core.quantization import CODED, FIELD, FIRM, INTRA, Quantization
+from videodeblock.core.sparse import levels_of
 from videodeblock.engine.picture import Picture
 from videodeblock.simd import inlined, kernel
 from videodeblock.simd.tile import filled, magnitude, quadrant_totals, total
@@ -24,7 +25,7 @@ def coding_features(picture: Picture, component: int) -> np.ndarray:
     """`rows × columns × 4`: the logarithm of the step, intra, coded, and how many levels are not 0."""
     known = picture.quantization.planes[component]
     return picture.once(
-        ("coding", component), lambda: _coding(known.log_steps, known.table_index, known.modes, known.levels)
+        ("coding", component), lambda: _coding(known.log_steps, known.table_index, known.modes, levels_of(known))
     )
 
 

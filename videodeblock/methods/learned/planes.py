@@ -6,6 +6,7 @@ They are held as int8 blocks, `rows × columns × 8 × 8`, in fractions of the p
 import numpy as np
 
 from videodeblock.core.quantization import CODED, INTRA
+from videodeblock.core.sparse import levels_of
 from videodeblock.engine.picture import Picture
 from videodeblock.engine.shifted_dct import threshold_shifted
 from videodeblock.simd import inlined, kernel
@@ -50,7 +51,7 @@ def residual(picture: Picture, estimate: np.ndarray, component: int) -> tuple[np
     if picture.is_restored:
         return bounds.samples - estimate, CHANGE_UNITS
     known = bounds.quantization
-    return coded_residual(known.tables, known.table_index, known.modes, known.levels), _RESIDUAL_UNITS
+    return coded_residual(known.tables, known.table_index, known.modes, levels_of(known)), _RESIDUAL_UNITS
 
 
 @kernel

@@ -72,10 +72,10 @@ class EncodedOutput:
     def _plan_job(self, finishing: Finishing) -> Job:
         clip, codec, writing, restoration = self._clip, self.codec, self._request.writing, self._request.restoration
         is_fixed = writing.crf is not None or sets_rate(writing.encoder_options)
-        own = tuning(codec, "own" if is_fixed else "size" if writing.size else "fidelity", restoration.is_fast)
+        video, aim = finishing.output_format(clip.video), "own" if is_fixed else "size" if writing.size else "fidelity"
+        own = tuning(codec, aim, restoration.is_fast, video.width * video.height)
         own |= {} if writing.crf is None else level_options(codec, writing.crf)
         own = merge_options(own, grain_options(codec, writing.encoder_options) if finishing.grain else {})
-        video = finishing.output_format(clip.video)
         encoding = choose_encoding(codec, video, own, writing.encoder_options, self._container not in BROADCAST)
         if finishing.pix_fmt and encoding.video.format != video.format.replace("yuvj", "yuv"):
             raise UsageError(f"{codec} cannot hold {video.format}; the nearest that it can is {encoding.video.format}")

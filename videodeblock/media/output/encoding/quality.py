@@ -7,6 +7,7 @@ import numpy as np
 
 from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
+from videodeblock.core.sparse import levels_of
 from videodeblock.media.output.encoding.compress import fixed_quantizer
 
 CRF_RANGES = {"h264": (0, 51), "hevc": (0, 51), "av1": (1, 63)}  # SVT-AV1 takes 0 for its default of 35
@@ -42,7 +43,7 @@ def level_for(codec: str, curve: Curve, frame: Frame, usual_step: float) -> floa
     """Where a predicted frame keeps many levels, little was lost, and the encoder must add less still."""
     if frame.quantization is None:
         return level_on(curve, usual_step)
-    level, levels = level_on(curve, frame.quantization.typical_step), frame.quantization.planes[0].levels
+    level, levels = level_on(curve, frame.quantization.typical_step), levels_of(frame.quantization.planes[0])
     if codec in CRF_RANGES and frame.picture_type != "I":
         level -= float(np.interp(np.count_nonzero(levels) / levels.size, *_DENSE_LEVELS))
     return round(max(level, 1), 1)
@@ -67,7 +68,7 @@ def sets_rate(options: Mapping[str, str]) -> bool:
     return bool(keys & {"b", "qp", "crf", "bitrate", "tbr", "lossless"})
 
 
-def tuning(codec: str, aim: str, is_fast: bool) -> dict[str, str]:
+def tuning(codec: str, aim: str, is_fast: bool, pixels: int = 0) -> dict[str, str]:
     """`aim` is `fidelity`, `size`, or `own` where the user's CRF or rate is to mean what it does elsewhere.
 
     Psycho-visual tuning would spend bits on putting back the kind of noise that was just removed. Adaptive
@@ -84,6 +85,8 @@ def tuning(codec: str, aim: str, is_fast: bool) -> dict[str, str]:
             if aim == "size"
             else "qcomp=0.8:chroma-qp-offset=1" + ":trellis=2" * (not is_fast),
         }
+        # x264 takes 8 MB for each frame of 1080p that it looks ahead.
+        tuned |= {"rc-lookahead": "10"} if pixels > 1 << 20 and not is_fast else {}
         return preset if aim == "own" else preset | tuned
     if codec == "hevc":
         repeatable = "weightp=0"  # with it on, x265 writes other packets from run to run
