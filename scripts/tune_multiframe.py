@@ -6,14 +6,28 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from training.encoders import code_scene
-from training.scenes import Material
+from training.encoders import Coded, code_scene, encode
+from training.scenes import HEIGHT, WIDTH, Material
 
 from videodeblock.engine.window import Window
 from videodeblock.methods.multiframe import CHROMA, LUMA, UNAVERAGED, Multiframe, Tuning
 
 KINDS = ("mpeg1", "mpeg2", "mpeg2", "mpeg2enc", "interlaced")
 LOSS_PENALTY = 4  # a frame that gets worse counts this many times
+
+
+def water(rng: np.random.Generator) -> Coded:
+    """Ripples, each at the speed that its length gives it. The clips have no texture that keeps changing so."""
+    down, across = np.meshgrid(np.fft.fftfreq(HEIGHT), np.fft.fftfreq(WIDTH), indexing="ij")
+    frequency = np.hypot(rng.uniform(1, 3) * across, down)
+    spectrum = rng.normal(size=(HEIGHT, WIDTH, 2)) @ [1, 1j] / (1 + (frequency / rng.uniform(0.06, 0.18)) ** 2)
+    turn = rng.uniform(0.3, 2.5) * np.sqrt(frequency) + rng.uniform(0, 6) * across
+    waves = np.fft.ifft2(spectrum * (frequency > 0.01) * np.exp(1j * np.arange(15)[:, None, None] * turn)).real
+    luma = 120 + waves / waves.std() * rng.uniform(5, 18) + rng.normal(size=waves.shape)
+    grey = np.full((HEIGHT // 2, WIDTH // 2), 128, np.uint8)
+    frames = [(plane, grey, grey) for plane in luma.clip(16, 235).round().astype(np.uint8)]
+    options = {"g": 15, "bf": 2, "b": 115_000, "qmin": rng.choice([3, 8, 8]), "trellis": 1, "scplx_mask": 0.3}
+    return Coded("mpeg2", frames, encode(frames, "mpeg2video", options))
 
 
 def main() -> None:
@@ -24,19 +38,19 @@ def main() -> None:
     given = parser.parse_args()
     cv2.setNumThreads(1)
     material, rng, whole = (Material.split(given.clips, given.stills)[0], np.random.default_rng(0), Multiframe())
+    scenes = [code_scene(material, rng, KINDS[number % len(KINDS)]) for number in range(given.scenes)]
     cases = []
-    for number in range(given.scenes):
-        coded = code_scene(material, rng, KINDS[number % len(KINDS)])
+    for coded in [*scenes, *(water(rng) for _ in range(given.scenes // 5))]:
         centre = int(rng.integers(len(coded.originals)))
         window = Window.of(coded.frames(), centre)
         cases.append((window.picture, whole.trusted_neighbours(window), coded.originals[centre]))
 
     def score(method: Multiframe, component: int, tuning: Tuning) -> float:
         gains = []
-        for picture, alignments, original in cases:
+        for picture, neighbours, original in cases:
             planes = (
                 picture.planes[component],
-                method.restore_plane(picture, component, picture.planes[component], alignments, tuning),
+                method.restore_plane(picture, component, picture.planes[component], neighbours, tuning),
             )
             before, after = (np.square(plane - original[component]).mean() + 0.3 for plane in planes)
             gains.append(10 * np.log10(before / after))

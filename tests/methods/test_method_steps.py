@@ -187,3 +187,29 @@ def test_cuts_and_frames_of_another_size_do_no_harm(tmp_path, method):
     decoded = list(vd.decode(write(tmp_path / "clip.mpg", originals, q=12)))
     stranger = replace(next(vd.decode(CLIPS / "cat.mpg")), index=9)
     assert gains(list(vd.restore([*decoded, stranger], method=method))[:9], decoded, originals).min() > 0
+
+
+def _grey(planes):
+    return [np.dstack([plane.clip(0, 255).astype(np.uint8)] * 3) for plane in planes]
+
+
+@pytest.mark.parametrize("method", ["multiframe", "learned"])
+def test_no_frame_of_rippling_water_gets_worse(tmp_path, method):
+    frequency = np.hypot(*np.meshgrid(2 * np.fft.fftfreq(160), np.fft.fftfreq(128)))
+    spectrum = np.random.default_rng(1).normal(size=(128, 160, 2)) @ [1, 1j] / (1 + (frequency / 0.1) ** 2)
+    waves = np.fft.ifft2(spectrum * np.exp(1j * np.arange(15)[:, None, None] * np.sqrt(frequency))).real
+    originals = _grey(120 + 12 * waves / waves.std())
+    path = write(tmp_path / "water.mpg", originals, q=8, options={"g": "15"})
+    assert gains(list(vd.restore(path, method=method)), list(vd.decode(path)), originals).min() > -0.1
+
+
+def test_the_sets_carry_nothing_from_fast_shapes_into_flat_areas(tmp_path):
+    y, x = np.mgrid[:128, :160]
+    shapes = [np.hypot(x - 80 - 50 * np.cos(n), 2 * (y - 64 - 40 * np.sin(1.7 * n))) < 14 + n for n in range(12)]
+    originals = _grey(np.where(shape, 10, 140) for shape in shapes)
+    path = write(tmp_path / "cartoon.mpg", originals, q=2)
+    with_sets, without = (
+        gains(list(vd.restore(path, method=spec)), list(vd.decode(path)), originals)
+        for spec in ("multiframe", "multiframe:mckf=off")
+    )
+    assert (with_sets - without).min() > -0.5

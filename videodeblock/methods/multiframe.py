@@ -7,10 +7,11 @@ import numpy as np
 
 from videodeblock.engine.alignment import Alignment
 from videodeblock.engine.method import FARTHEST, Method, option
-from videodeblock.engine.neighbours import choose_neighbours
+from videodeblock.engine.neighbours import Neighbours, choose_neighbours
 from videodeblock.engine.picture import Picture, Planes
 from videodeblock.engine.shifted_dct import threshold_shifted
 from videodeblock.engine.window import Window
+from videodeblock.motion.confidence import block_deviation
 from videodeblock.motion.field import resample
 from videodeblock.motion.registry import MotionChoice, find_estimator
 from videodeblock.simd.block_dct import per_pixel
@@ -24,6 +25,8 @@ class Tuning:
     """The local rms mismatch at which a neighbour's weight falls to 1/e."""
     pixel_noise: float
     """What is added to the tolerance, in sample values."""
+    likeness: float
+    """How much the mismatch also counts against the local variance, so that faint texture is not averaged away."""
     intra_weight: float
     bidirectional_weight: float
     own_weight: float
@@ -39,8 +42,9 @@ class Tuning:
 
 
 LUMA = Tuning(
-    tolerance=0.398,
+    tolerance=0.52,
     pixel_noise=1.4,
+    likeness=0.7,
     intra_weight=1.562,
     bidirectional_weight=0.781,
     own_weight=0.571,
@@ -55,6 +59,7 @@ LUMA = Tuning(
 CHROMA = Tuning(
     tolerance=0.112,
     pixel_noise=2.8,
+    likeness=0.0,
     intra_weight=2.551,
     bidirectional_weight=0.357,
     own_weight=1.0,
@@ -71,6 +76,7 @@ UNAVERAGED = replace(
     LUMA,
     tolerance=0.446,
     pixel_noise=1.531,
+    likeness=0.0,
     bidirectional_weight=0.714,
     own_weight=1.792,
     narrow=0.031,
@@ -78,7 +84,12 @@ UNAVERAGED = replace(
     set_gain=1.0,
 )
 _MATCH_WINDOW = 7, 7
+_NO_MATCH = 1e-3
 _SHIFTS = 16
+_FLAT = 0.11  # steps; so much deviation counts as present everywhere
+_FAR = 4  # frames
+_CALM, _RESTLESS = 0.3, 0.6  # the far neighbours' squared mismatch over the squared contrast
+_RESTLESS_DECAY, _RESTLESS_THRESHOLD = 3.0, 0.6
 
 
 @dataclass(frozen=True)
@@ -101,32 +112,36 @@ class Multiframe(Method):
         find_estimator(self.motion)
 
     def restore(self, window: Window, estimate: Planes) -> Planes:
-        alignments = self.trusted_neighbours(window)
+        neighbours = self.trusted_neighbours(window)
         return tuple(
             self.restore_plane(
                 window.picture,
                 component,
                 plane,
-                alignments,
+                neighbours,
                 (CHROMA if component else LUMA) if self.average else UNAVERAGED,
             )
             for component, plane in enumerate(estimate)
         )
 
-    def trusted_neighbours(self, window: Window) -> list[Alignment]:
+    def trusted_neighbours(self, window: Window) -> Neighbours:
         chosen = choose_neighbours(window, self.past, self.future, self.neighbours, find_estimator(self.motion))
-        return [alignment for _, alignment in chosen if alignment.confidence.any()]
+        return [(offset, alignment) for offset, alignment in chosen if alignment.confidence.any()]
 
     def restore_plane(
-        self, picture: Picture, component: int, plane: np.ndarray, alignments: list[Alignment], tuning: Tuning
+        self, picture: Picture, component: int, plane: np.ndarray, neighbours: Neighbours, tuning: Tuning
     ) -> np.ndarray:
         bounds = picture.sets[component]
         steps = np.sqrt(bounds.quantization.block_steps * bounds.quantization.typical_step)
+        alignments = [alignment for _, alignment in neighbours]
         aligned = [alignment.aligned(component) for alignment in alignments]
-        sharpness = per_pixel(-1 / (tuning.tolerance * steps + tuning.pixel_noise) ** 2)
+        sharpness, unrest = _sharpness(picture, plane, steps, tuning), _unrest(picture, neighbours)
         weights = [
-            _weight(alignment, plane - other, sharpness, tuning) for alignment, other in zip(alignments, aligned)
+            _weight(alignment, plane - other, sharpness, abs(offset) ** (-_RESTLESS_DECAY * unrest), tuning)
+            for (offset, alignment), other in zip(neighbours, aligned)
         ]
+        if unrest.any():
+            weights = _without_trend(weights, [offset for offset, _ in neighbours], resample(unrest, *plane.shape))
         own_weight = np.full_like(plane, tuning.own_weight * _type_weight(picture, tuning))
         share = 1 / sum(weights, own_weight)
 
@@ -135,10 +150,12 @@ class Multiframe(Method):
         if self.prior:
             alone = resample(own_weight * share, *steps.shape) if self.average else 1.0
             thresholds = (tuning.threshold + tuning.lone_threshold * alone) * steps
+            thresholds *= 1 - (1 - _RESTLESS_THRESHOLD) * resample(unrest, *steps.shape)
             plane = plane + tuning.prior_share * (threshold_shifted(picture, plane, thresholds, _SHIFTS) - plane)
         if self.mckf and alignments:
+            # Where the neighbour shows something else, the way there and back would carry that to pixels that match.
             moves = (
-                weight * each.correction(plane - other, component, tuning.narrow, tuning.loose)
+                weight * each.correction((plane - other) * (weight > _NO_MATCH), component, tuning.narrow, tuning.loose)
                 for weight, each, other in zip(weights, alignments, aligned)
             )
             plane = plane + sum(moves) * share * tuning.set_gain
@@ -149,10 +166,49 @@ def _type_weight(picture: Picture, tuning: Tuning) -> float:
     return {"I": tuning.intra_weight, "P": 1.0, "B": tuning.bidirectional_weight}[picture.frame.picture_type]
 
 
-def _weight(alignment: Alignment, difference: np.ndarray, sharpness: np.ndarray, tuning: Tuning) -> np.ndarray:
+def _local_mean(picture: Picture, plane: np.ndarray) -> np.ndarray:
+    return picture.by_field(lambda field: cv2.blur(field, _MATCH_WINDOW), plane)
+
+
+def _sharpness(picture: Picture, plane: np.ndarray, steps: np.ndarray, tuning: Tuning) -> np.ndarray:
+    """For each pixel: the logarithm of a neighbour's weight, over its squared mismatch."""
+    sharpness = per_pixel(-1 / (tuning.tolerance * steps + tuning.pixel_noise) ** 2)
+    if not tuning.likeness:
+        return sharpness
+    variance = np.maximum(_local_mean(picture, plane * plane) - _local_mean(picture, plane) ** 2, 0)
+    return sharpness - tuning.likeness / (variance + per_pixel((_FLAT * steps) ** 2))
+
+
+def _unrest(picture: Picture, neighbours: Neighbours) -> np.ndarray:
+    """For each luma block of a B frame: 1 where the texture does not last, as on water, and 0 where it does.
+
+    Such a frame is already a mean of its references, so a wider mean only takes it to another moment.
+    """
+    far = [each for offset, each in neighbours if abs(offset) >= _FAR] or [each for _, each in neighbours]
+    if picture.frame.picture_type != "B" or not far:
+        return np.zeros(picture.sets[0].modes.shape, np.float32)
+    power = block_deviation(picture.samples[0], True) ** 2 + 2
+    mismatch = sum(each.confidence * np.minimum(each.mad**2, 4 * power) for each in far)
+    mismatch, power = (
+        cv2.GaussianBlur(blocks, (0, 0), 4) for blocks in (mismatch, sum(each.confidence for each in far) * power)
+    )
+    return np.clip((mismatch / (power + 1e-3) - _CALM) / (_RESTLESS - _CALM), 0, 1)
+
+
+def _without_trend(weights: list[np.ndarray], offsets: list[int], share: np.ndarray) -> list[np.ndarray]:
+    """Weights whose mean is a fitted line's value at this frame, so that a steady change does not shift it."""
+    first = sum(weight * offset for weight, offset in zip(weights, offsets))
+    second = sum(weight * offset**2 for weight, offset in zip(weights, offsets))
+    slope = share * first / (second + 0.2)
+    return [weight * (1 - slope * offset) for weight, offset in zip(weights, offsets)]
+
+
+def _weight(
+    alignment: Alignment, difference: np.ndarray, sharpness: np.ndarray, nearness: np.ndarray, tuning: Tuning
+) -> np.ndarray:
     """For each pixel: how well the neighbour matches around it, and how finely the neighbour was coded."""
     picture, neighbour = alignment.picture, alignment.neighbour
-    mismatch = picture.by_field(lambda field: cv2.blur(field, _MATCH_WINDOW), difference * difference)
+    mismatch = _local_mean(picture, difference * difference)
     fineness = min(picture.quantization.typical_step / neighbour.quantization.typical_step, 2.0)
-    trust = resample(alignment.confidence * (_type_weight(neighbour, tuning) * fineness), *difference.shape)
+    trust = resample(alignment.confidence * nearness * (_type_weight(neighbour, tuning) * fineness), *difference.shape)
     return cv2.exp(np.maximum(mismatch * sharpness, -20)) * trust
