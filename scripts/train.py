@@ -7,6 +7,8 @@ checkpoint of format 1, it is exported as it is.
 import argparse
 import json
 import time
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -36,6 +38,8 @@ def train_stage(stage: StageRecipe, earlier: Schedule, data: Data, given: argpar
         learner.rounds = learner.load(checkpoint)
     elif given.start_from:
         learner.load(given.start_from / checkpoint.name)
+    elif stage.starts_from:
+        learner.load(given.checkpoints / f"{stage.starts_from}.pt")
     held_out, recent = [], []
     while learner.rounds < stage.rounds and time.monotonic() < given.deadline:
         numbers = (
@@ -61,22 +65,26 @@ def train_stage(stage: StageRecipe, earlier: Schedule, data: Data, given: argpar
 
 def train(data: Data, given: argparse.Namespace) -> None:
     """A run that is stopped early still gives a model, of the stages that it has reached."""
-    recipe, exported = RECIPES[given.recipe], []
-    stages = chosen_stages(given)
+    recipe, stages = RECIPES[given.recipe], chosen_stages(RECIPES[given.recipe].stages, given)
     has_between = any(stage.settings.role == "between" for stage in recipe.stages)
-    for count, stage in enumerate(stages, 1):
-        is_done = train_stage(stage, Schedule(tuple(exported), has_between), data, given)
-        write_description(recipe, stages[:count], given.output)
-        if not is_done:
-            print(f"stopped in {stage.name}; the same command goes on from there")
-            return
-        exported.append((Stage(given.output, describe(stage)), Reach(stage.settings.reach, stage.settings.reach)))
+    # The stages for flat frames start from the others' weights and take their inputs, so they cannot be varied.
+    for_flat = [] if given.vary or given.stages else chosen_stages(recipe.for_flat, given)
+    for is_flat, series in enumerate((stages, for_flat)):
+        exported = []
+        for count, stage in enumerate(series, 1):
+            earlier = Schedule(tuple(exported), has_between)
+            is_done = train_stage(stage, earlier, replace(data, prefers_flat=bool(is_flat)), given)
+            reached = (stages, for_flat[:count]) if is_flat else (stages[:count], [])
+            write_description(recipe, *reached, given.output)
+            if not is_done:
+                print(f"stopped in {stage.name}; the same command goes on from there")
+                return
+            exported.append((Stage(given.output, describe(stage)), Reach(stage.settings.reach, stage.settings.reach)))
 
 
-def chosen_stages(given: argparse.Namespace) -> list[StageRecipe]:
-    stages = list(RECIPES[given.recipe].stages[: given.stages])
+def chosen_stages(of_recipe: Sequence[StageRecipe], given: argparse.Namespace) -> list[StageRecipe]:
     common = {name: value for name in ("rounds", "rate") if (value := getattr(given, name)) is not None}
-    stages = [stage.varied(common) for stage in stages]
+    stages = [stage.varied(common) for stage in of_recipe[: given.stages]]
     try:
         return [stage.varied(changes) for stage, changes in zip(stages, [*given.vary, *[{}] * len(stages)])]
     except (TypeError, ValueError) as error:

@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import asdict, replace
+from itertools import starmap, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -28,12 +29,15 @@ from videodeblock.methods.learned.format2 import fusion
 _CALIBRATION_PATCHES = 160
 
 
-def describe(stage: StageRecipe) -> dict:
-    return {"name": stage.name, "settings": asdict(stage.settings), "overlap": stage.shape.overlap}
+def describe(stage: StageRecipe, for_flat: StageRecipe | None = None) -> dict:
+    described = {"name": stage.name, "settings": asdict(stage.settings), "overlap": stage.shape.overlap}
+    return described | ({"flat": describe(for_flat)} if for_flat else {})
 
 
-def write_description(recipe: Recipe, stages: Sequence[StageRecipe], folder: Path) -> None:
-    described = {"format": 2, "stages": list(map(describe, stages))}
+def write_description(
+    recipe: Recipe, stages: Sequence[StageRecipe], for_flat: Sequence[StageRecipe], folder: Path
+) -> None:
+    described = {"format": 2, "stages": list(starmap(describe, zip_longest(stages, for_flat)))}
     described |= {"other_layouts": recipe.other_layouts, "stills": recipe.stills}
     (folder / "model.json").write_text(json.dumps(described, indent=2) + "\n")
 

@@ -16,6 +16,8 @@ class StageRecipe:
     rate: float = 4e-3
     chroma_weight: float = 0.3
     """In the loss, beside 1 for luma."""
+    starts_from: str | None = None
+    """Another stage of the same shape, whose checkpoint it tunes further."""
 
     def varied(self, changes: dict[str, object]) -> "StageRecipe":
         """With other values for any fields of its own, of its settings or of its shape."""
@@ -31,6 +33,8 @@ class Recipe:
     stages: tuple[StageRecipe, ...]
     other_layouts: str
     stills: str | None = None
+    for_flat: tuple[StageRecipe, ...] = ()
+    """For each stage, one with the same settings that takes its place in mostly flat frames."""
 
 
 _PLAIN, _OWN = ("difference", "difference"), ("difference", "own")
@@ -47,6 +51,14 @@ _BALANCED_ANCHORS = StageRecipe(
     Shape(24, ((32, 3, 2), (32, 0, 0), (32, 2, 0)), ((32, 2, 1), (32, 2, 0))),
     rounds=300,
 )
+_BALANCED_BETWEEN = StageRecipe(
+    "balanced-between",
+    Settings("between", neighbours=4, reach=4, views=_OWN, finest_level=1, shifts=4),
+    Shape(16, ((32, 1, 0),), ((16, 2, 0),)),
+    rounds=200,
+    rate=6e-3,
+)
+_FLAT = {"shape": _BALANCED_ANCHORS.shape, "rounds": 60, "rate": 2e-3, "starts_from": "balanced-anchors"}
 
 RECIPES = {
     "fast": Recipe(
@@ -63,17 +75,12 @@ RECIPES = {
         other_layouts="fast",
     ),
     "balanced": Recipe(
-        (
-            _BALANCED_ANCHORS,
-            StageRecipe(
-                "balanced-between",
-                Settings("between", neighbours=4, reach=4, views=_OWN, finest_level=1, shifts=4),
-                Shape(16, ((32, 1, 0),), ((16, 2, 0),)),
-                rounds=200,
-                rate=6e-3,
-            ),
-        ),
+        (_BALANCED_ANCHORS, _BALANCED_BETWEEN),
         other_layouts="balanced",
+        for_flat=(
+            replace(_BALANCED_ANCHORS, name="flat-anchors", **_FLAT),
+            replace(_BALANCED_BETWEEN, name="flat-between", **_FLAT),
+        ),
     ),
     "best": Recipe(
         (

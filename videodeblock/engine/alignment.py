@@ -13,6 +13,11 @@ from videodeblock.motion.estimator import Estimator, checked_flow
 from videodeblock.motion.field import Motion, resample, warp_dense
 
 
+def contrast_of(picture: Picture) -> np.ndarray:
+    """Each luma block's mean absolute deviation."""
+    return picture.once("contrast", lambda: block_deviation(picture.samples[0], True))
+
+
 class Alignment:
     """A neighbouring frame, and the motion from the frame in hand to it."""
 
@@ -61,8 +66,7 @@ class Alignment:
     def confidence(self) -> np.ndarray:
         """For each luma block, from 0 (a cut, an occlusion, outside the picture) to 1."""
         steps = self.picture.quantization.planes[0].block_steps, self.neighbour.quantization.typical_step
-        contrast = self.picture.once("contrast", lambda: block_deviation(self.picture.samples[0], True))
-        return confidence(self.mad, contrast, self.motion().vectors, *steps)
+        return confidence(self.mad, contrast_of(self.picture), self.motion().vectors, *steps)
 
     def correction(
         self, offset: np.ndarray, component: int, narrow: float = 1.0, loose: float = UNBOUNDED

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from videodeblock.engine.alignment import Alignment
+from videodeblock.engine.alignment import Alignment, contrast_of
 from videodeblock.engine.method import FARTHEST, Method, option
 from videodeblock.engine.neighbours import Neighbours, choose_neighbours
 from videodeblock.engine.picture import Picture, Planes
 from videodeblock.engine.shifted_dct import threshold_shifted
 from videodeblock.engine.window import Window
-from videodeblock.motion.confidence import block_deviation
 from videodeblock.motion.field import resample
 from videodeblock.motion.registry import MotionChoice, find_estimator
 from videodeblock.simd.block_dct import per_pixel
@@ -187,7 +186,7 @@ def _unrest(picture: Picture, neighbours: Neighbours) -> np.ndarray:
     far = [each for offset, each in neighbours if abs(offset) >= _FAR] or [each for _, each in neighbours]
     if picture.frame.picture_type != "B" or not far:
         return np.zeros(picture.sets[0].modes.shape, np.float32)
-    power = block_deviation(picture.samples[0], True) ** 2 + 2
+    power = contrast_of(picture) ** 2 + 2
     mismatch = sum(each.confidence * np.minimum(each.mad**2, 4 * power) for each in far)
     mismatch, power = (
         cv2.GaussianBlur(blocks, (0, 0), 4) for blocks in (mismatch, sum(each.confidence for each in far) * power)

@@ -12,7 +12,7 @@ from videodeblock.engine.neighbours import Reach
 from videodeblock.engine.window import Window
 from videodeblock.methods.learned.format1.networks import Settings
 from videodeblock.methods.learned.format1.passes import first_pass_window, plane_inputs
-from videodeblock.methods.learned.model import load_model
+from videodeblock.methods.learned.model import load_framewise
 
 _PATCH = 8  # blocks
 _FRAMES_PER_SCENE = 6
@@ -28,7 +28,7 @@ def calibration_patches(
         for offset in rng.permutation(list(whole.pictures))[:_FRAMES_PER_SCENE]:
             window = whole.around(offset)
             if settings.first_pass:
-                window = first_pass_window(load_model(settings.first_pass), window, reach, reach, None)
+                window = first_pass_window(load_framewise(settings.first_pass), window, reach, reach, None)
             inputs = plane_inputs(
                 settings, window, window.picture.planes, chroma * int(rng.integers(1, 3)), reach, None
             )

@@ -2,17 +2,15 @@
 
 from dataclasses import dataclass, replace
 
-from videodeblock.core.errors import UsageError
 from videodeblock.engine.method import FARTHEST, Method, option
 from videodeblock.engine.neighbours import Reach
 from videodeblock.engine.picture import Planes
 from videodeblock.engine.window import Window
-from videodeblock.methods.learned.format1.networks import FramewiseModel
 from videodeblock.methods.learned.format1.passes import run_model, run_two_passes
 from videodeblock.methods.learned.format2.inputs import fits_cells
 from videodeblock.methods.learned.format2.networks import StagedModel
 from videodeblock.methods.learned.format2.schedule import Schedule, full_reach
-from videodeblock.methods.learned.model import Model, load_model
+from videodeblock.methods.learned.model import SHIPPED, Model, load_framewise, load_model
 from videodeblock.motion.estimator import Estimator
 from videodeblock.motion.registry import MotionChoice, find_estimator
 
@@ -23,7 +21,7 @@ _STILLS_MODEL = "single"
 class Learned(Method):
     """Networks weigh the aligned neighbours and their MCKF projections, and restore the frame within its bounds."""
 
-    model: str = option("balanced", "fast, balanced, draft, best, single, or a folder from scripts/train.py")
+    model: str = option("balanced", f"{', '.join(SHIPPED)}, or a folder from scripts/train.py")
     past: int = option(-1, "how far back it reads; -1 is the model's own reach", low=-1, high=FARTHEST)
     future: int = option(-1, "how far ahead it reads; -1 is the model's own reach", low=-1, high=FARTHEST)
     motion: MotionChoice = option("auto", "the estimator; auto is the one that the model was trained with")
@@ -39,7 +37,7 @@ class Learned(Method):
 
     @property
     def is_fast(self) -> bool:
-        return self.model == "fast"
+        return self.model in ("fast", "fast-1")
 
     def _estimator(self) -> Estimator | None:
         return None if self.motion == "auto" else find_estimator(self.motion)
@@ -54,27 +52,20 @@ class Learned(Method):
             if is_alone and model.stills:
                 return self._restore(load_model(model.stills), window, estimate)
             if not fits_cells(window.picture):
-                other = load_model(model.other_layouts)
+                other = load_framewise(model.other_layouts)
                 past, future = map(min, reach, _own_reach(other))
                 return replace(self, past=past, future=future)._restore(other, window, estimate)
             return Schedule.within(model.stages, reach, estimator).restore(window, estimate)
         if model.settings.first_pass is None:
             return run_model(model, window, estimate, reach, estimator)
         if is_alone:
-            return self._restore(load_model(_STILLS_MODEL), window, estimate)
-        return run_two_passes(_first_pass(model.settings.first_pass), model, window, estimate, reach, estimator)
+            return self._restore(load_framewise(_STILLS_MODEL), window, estimate)
+        return run_two_passes(load_framewise(model.settings.first_pass), model, window, estimate, reach, estimator)
 
 
 def _own_reach(model: Model) -> Reach:
     if isinstance(model, StagedModel):
         return full_reach(model.stages)
     settings = model.settings
-    reach = settings.reach + (_first_pass(settings.first_pass).settings.reach if settings.first_pass else 0)
+    reach = settings.reach + (load_framewise(settings.first_pass).settings.reach if settings.first_pass else 0)
     return Reach(reach, reach)
-
-
-def _first_pass(name: str) -> FramewiseModel:
-    model = load_model(name)
-    if not isinstance(model, FramewiseModel):
-        raise UsageError(f"the first pass of a model of format 1 must have format 1 too, and {name!r} has not")
-    return model

@@ -9,7 +9,7 @@ from videodeblock.methods.learned.format1.networks import FramewiseModel
 from videodeblock.methods.learned.format2.networks import StagedModel
 
 WEIGHTS = Path(__file__).parent / "weights"
-SHIPPED = ("fast", "balanced", "draft", "best", "single")
+SHIPPED = ("fast", "balanced", "best", "single", "draft", "fast-1", "balanced-1")
 
 Model = FramewiseModel | StagedModel
 _FORMATS: dict[int, type[Model]] = {1: FramewiseModel, 2: StagedModel}
@@ -23,6 +23,14 @@ def load_model(name: str) -> Model:
     if not (folder / "model.json").is_file():
         raise UsageError(f"no model {name!r}: use {', '.join(SHIPPED)}, or a folder with a model.json")
     return _load(folder, (folder / "model.json").stat().st_mtime_ns)
+
+
+def load_framewise(name: str) -> FramewiseModel:
+    """For a model that builds on one of format 1. A shipped name stands for the model of that format which had it."""
+    model = load_model(f"{name}-1" if f"{name}-1" in SHIPPED else name)
+    if not isinstance(model, FramewiseModel):
+        raise UsageError(f"a first pass, or a model for other layouts, must have format 1, and {name!r} has not")
+    return model
 
 
 @cache

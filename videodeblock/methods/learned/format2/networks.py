@@ -43,6 +43,8 @@ class Stage:
         self._trust, self._picture = (
             Session(folder / f"{described['name']}-{part}.onnx") for part in ("trust", "picture")
         )
+        self.for_flat = Stage(folder, described["flat"]) if "flat" in described else self
+        """The networks for frames that are mostly flat, as cartoons are. They take the same inputs."""
 
     def restore(self, estimate: Planes, inputs: Inputs) -> Planes:
         weights, context = self._trust.weigh_in_bands(inputs.own, inputs.others)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from videodeblock.engine.alignment import contrast_of
 from videodeblock.engine.neighbours import Reach, rank_neighbours
 from videodeblock.engine.picture import Picture, Planes
 from videodeblock.engine.window import Window
@@ -20,6 +21,11 @@ from videodeblock.motion.estimator import Estimator
 from videodeblock.simd.block_dct import as_plane
 
 ANCHOR_SPACING = 3  # in a run of P frames
+FLAT = 0.7  # cartoons have 0.8 and more, and coarse film seldom 0.6
+
+
+def flat_share(contrast: np.ndarray) -> float:
+    return np.count_nonzero(contrast < 0.3) / contrast.size
 
 
 def is_anchor(window: Window, offset: int) -> bool:
@@ -99,9 +105,11 @@ class Schedule:
 
         def compute() -> _Result:
             seen, before, inputs = earlier.next_inputs(stage.settings, reach, window, estimate)
+            is_flat = stage.for_flat is not stage and flat_share(contrast_of(window.picture)) >= FLAT
+            restored = (stage.for_flat if is_flat else stage).restore(before, inputs)
             planes = tuple(
                 old if is_blank(old) else bounds.project(new)
-                for old, new, bounds in zip(before, stage.restore(before, inputs), window.picture.sets)
+                for old, new, bounds in zip(before, restored, window.picture.sets)
             )
             return _Result(window.picture.with_planes(planes), seen.trust())
 
