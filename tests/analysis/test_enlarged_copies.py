@@ -105,6 +105,14 @@ def test_a_first_generation_shows_no_enlargement(tmp_path, codec, options, chang
     assert find_enlargement(bare(vd.decode(write(tmp_path / "clip.mkv", frames, codec, 25, options=options)))) is None
 
 
+@pytest.mark.parametrize("scaler", [cv2.INTER_LINEAR, cv2.INTER_NEAREST])
+def test_a_scalers_own_pattern_is_no_block_grid(tmp_path, scaler):
+    texture = np.random.default_rng(0).normal(0, 25, (120, 160, 1))
+    sharp = [(picture * 0.6 + 50 + texture).clip(0, 255).astype(np.uint8) for picture in pictures(3, (160, 120))]
+    frames = [cv2.resize(picture, None, fx=3, fy=3, interpolation=scaler) for picture in sharp]
+    assert find_enlargement(bare(vd.decode(upload(tmp_path / "clip.mp4", frames)))) is None
+
+
 def test_no_real_file_is_taken_for_an_enlarged_copy(wild):
     for path in sorted(path for path in wild.iterdir() if path.suffix != ".jpg"):
         with vd.open(path) as clip:

@@ -30,6 +30,7 @@ _PROMISING = 3.5  # along one side
 _CERTAIN = 6.0  # along both
 _IN_BUSY_BLOCKS = 3.0
 
+_MOST_ECHO = 0.4
 _BUSY_SHARE = 0.35
 _SOFT = 0.15
 _SOFTENS = 1.15  # under this scale any picture seems soft, and the copy's own grid shows through
@@ -107,7 +108,7 @@ def find_enlargement(frames: Sequence[Frame]) -> Enlargement | None:
     if _contrast(lumas, grids) < _PROMISING:
         return None
     grids = _refined(lumas, grids)
-    if _contrast(lumas, grids) < _CERTAIN:
+    if (contrast := _contrast(lumas, grids)) < _CERTAIN or _echo(lumas, grids) > _MOST_ECHO * contrast:
         return None
     found = _enlargement(frames[clearest[0]], sides, grids)
     # Tiles and tables make a grid too, but only in flat blocks, and the picture over them is sharp.
@@ -161,6 +162,14 @@ def _contrast(lumas: Sequence[np.ndarray], grids: Sequence[Grid], busiest: float
     """Along the weaker side, in the clearer frame."""
     smalls = (_sample(luma, grids) for luma in lumas)
     return max(min(grid_contrast(small, axis, busiest) for axis in range(2)) for small in smalls)
+
+
+def _echo(lumas: Sequence[np.ndarray], grids: Sequence[Grid]) -> float:
+    """The contrast at a fraction of a block. A scaler's own pattern, three, five or seven to a block, has it there too."""
+    return max(
+        _contrast(lumas, [Grid(scale, origin + 8 * scale * share) for scale, origin in grids])
+        for share in (1 / 3, 2 / 5, 3 / 7)
+    )
 
 
 def _refined(lumas: Sequence[np.ndarray], grids: Sequence[Grid]) -> tuple[Grid, ...]:
