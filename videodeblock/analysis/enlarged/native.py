@@ -165,7 +165,7 @@ def _contrast(lumas: Sequence[np.ndarray], grids: Sequence[Grid], busiest: float
 
 
 def _echo(lumas: Sequence[np.ndarray], grids: Sequence[Grid]) -> float:
-    """The contrast at a fraction of a block. A scaler's own pattern, three, five or seven to a block, has it there too."""
+    """The contrast a fraction of a block away, where a pattern of three, five or seven to a block recurs."""
     return max(
         _contrast(lumas, [Grid(scale, origin + 8 * scale * share) for scale, origin in grids])
         for share in (1 / 3, 2 / 5, 3 / 7)
