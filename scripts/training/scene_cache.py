@@ -1,5 +1,6 @@
 """Coded scenes by number, kept on disk. Each depends only on its number and the material."""
 
+import os
 import pickle
 from pathlib import Path
 
@@ -23,6 +24,7 @@ def _cached_scene(material: Material, folder: Path, number: int, kind: str | Non
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)
         coded = code_scene(material, np.random.default_rng([1, number]), kind)
-        path.with_suffix(".part").write_bytes(pickle.dumps(coded))
-        path.with_suffix(".part").replace(path)
+        part = path.with_suffix(f".{os.getpid()}")  # runs that share the folder draw the same scenes at the same time
+        part.write_bytes(pickle.dumps(coded))
+        part.replace(path)
     return pickle.loads(path.read_bytes())
