@@ -187,10 +187,9 @@ def _unrest(picture: Picture, neighbours: Neighbours) -> np.ndarray:
     if picture.frame.picture_type != "B" or not far:
         return np.zeros(picture.sets[0].modes.shape, np.float32)
     power = contrast_of(picture) ** 2 + 2
-    mismatch = sum(each.confidence * np.minimum(each.mad**2, 4 * power) for each in far)
-    mismatch, power = (
-        cv2.GaussianBlur(blocks, (0, 0), 4) for blocks in (mismatch, sum(each.confidence for each in far) * power)
-    )
+    mismatch = np.sum([each.confidence * np.minimum(each.mad**2, 4 * power) for each in far], 0)
+    trusted = np.sum([each.confidence for each in far], 0)
+    mismatch, power = (cv2.GaussianBlur(blocks, (0, 0), 4) for blocks in (mismatch, trusted * power))
     return np.clip((mismatch / (power + 1e-3) - _CALM) / (_RESTLESS - _CALM), 0, 1)
 
 

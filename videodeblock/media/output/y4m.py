@@ -43,5 +43,7 @@ class Y4mWriter:
         self.written = file.write(f"YUV4MPEG2 {' '.join(fields)}\n".encode())
 
     def write(self, frame: Frame) -> None:
-        for part in (b"FRAME\n", *(np.ascontiguousarray(plane).data for plane in conform(frame, self._video).planes)):
-            self.written += self._file.write(part)
+        planes = conform(frame, self._video).planes
+        self.written += self._file.write(b"FRAME\n")
+        for plane in planes:
+            self.written += self._file.write(np.ascontiguousarray(plane).data)

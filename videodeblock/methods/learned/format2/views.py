@@ -88,7 +88,7 @@ def _stack_luma(
         to_blocks(gap, -scale, planes[0][first:last])
         deviations = block_deviation(gap, False)
         for row in range(first, last):
-            for column in range(mad.shape[1]):
+            for column in range(planes.shape[2]):
                 mad[row, column] = deviations[row - first, column]
         if len(planes) > 2:
             _own_view(estimate, gap, intervals, top, view)
