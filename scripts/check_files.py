@@ -38,6 +38,7 @@ class Track:
 @dataclass
 class Contents:
     codec: str
+    coded_rate: float
     shape: tuple[float, int, bool]
     """Display aspect ratio, rotation, interlacing."""
     times: list[float | None]
@@ -79,9 +80,8 @@ def read(path: Path) -> Contents:
             np.mean(flags) >= 0.2,
         )
         extras = (len(container.chapters()), len(container.streams.attachments) + len(container.streams.video) - 1)
-        return Contents(
-            video.codec_context.codec.canonical_name, shape, times, pictures[len(pictures) // 2], tracks, extras
-        )
+        codec, rate = video.codec_context.codec.canonical_name, float(video.codec_context.framerate or 0)
+        return Contents(codec, rate, shape, times, pictures[len(pictures) // 2], tracks, extras)
 
 
 def video_faults(path: Path, summary: vd.Summary) -> list[str]:
@@ -99,7 +99,8 @@ def video_faults(path: Path, summary: vd.Summary) -> list[str]:
     )
     shift = np.median(shifts)
     # Soft-telecined film is spaced evenly, which moves a frame by up to half a field.
-    is_film = np.allclose(np.diff(after.times), 1001 / 24000, atol=0.001)
+    is_ntsc = before.codec == "mpeg2video" and np.isclose(before.coded_rate, 30000 / 1001)
+    is_film = is_ntsc and np.allclose(np.diff(after.times), 1001 / 24000, atol=0.001)
     checks = {
         f"evidence is {summary.evidence}": summary.evidence in expected
         or any("recoded" in note for note in summary.notes),
