@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+import av
 import numpy as np
 import pytest
 import telecine_files
@@ -37,6 +38,28 @@ def test_soft_telecine_comes_out_at_the_constant_rate_of_film(tmp_path, suffix, 
     after, summary = cleaned(path, suffix, **options)
     assert np.allclose(after.times - after.times[0], np.arange(40) * FILM, atol=6e-4)
     assert min(map(psnr, after.lumas, read(path).lumas)) > 40 and not summary.notes
+
+
+def test_inspect_counts_the_frames_of_soft_telecine_at_the_rate_of_film(tmp_path):
+    film, path = telecine_files.soft(tmp_path / "clip.m2v", pictures(96, (64, 48))), tmp_path / "clip.ts"
+    with av.open(film) as source, av.open(path, "w") as output:
+        stream = output.add_stream_from_template(source.streams.video[0])
+        for number, packet in enumerate(packet for packet in source.demux() if packet.size):
+            packet.stream, packet.time_base = stream, Fraction(1001, 60000)
+            packet.pts = packet.dts = (5 * number + 1) // 2
+            output.mux(packet)
+    video = vd.inspect(path)["video"]
+    assert video["cadence"] == "soft telecine" and abs(video["expected_frames"] - 96) <= 2
+
+
+def test_inspect_expects_no_bytes_for_bars(tmp_path):
+    film = pictures(4, (320, 256))
+    boxed = [np.pad(each, [(64, 64), (0, 0), (0, 0)]) for each in film]
+    sizes = [
+        vd.inspect(write(tmp_path / f"{name}.mpg", frames))["presets"]["fast"]["video_bytes"]
+        for name, frames in (("boxed", boxed), ("plain", film))
+    ]
+    assert sizes[0] == pytest.approx(sizes[1], rel=0.15)
 
 
 @pytest.mark.parametrize("order", [("soft", "hard", "video"), ("video", "soft", "hard"), ("hard", "video", "soft")])

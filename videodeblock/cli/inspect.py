@@ -60,10 +60,8 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
             if each[key]
         )
         chosen = ["the one to clean"] * (each["number"] == report["title"])
-        yield (
-            f"Title {each['number']}",
-            "; ".join([clock_text(each["seconds"]), f"{len(each['chapters'])} chapters", *tracks, *chosen]),
-        )
+        chapters = f"{len(each['chapters'])} chapter{'s' * (len(each['chapters']) != 1)}"
+        yield f"Title {each['number']}", "; ".join([clock_text(each["seconds"]), chapters, *tracks, *chosen])
     yield from (("Note", note) for note in report.get("notes", ()))
     if "evidence" in report:
         yield from _picture_lines(report)

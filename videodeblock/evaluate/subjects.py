@@ -124,7 +124,7 @@ def displayed_frame(still: Still) -> Frame:
 
 def _coarsest_spans(clip: FileClip) -> list[Span]:
     runs = clip.sample()
-    length = clip.probe.expected_frames / clip.rate
+    length = clip.probe.expected_frames / clip.probe.mean_rate
     if length <= 2 * _PREVIEW_PARTS * _PART_SECONDS:
         return [Span(end=2 * _PREVIEW_PARTS * _PART_SECONDS)]
 

@@ -18,12 +18,13 @@ _CROP = 192, 256
 _KEY_INTERVAL = 100
 
 
-def forecast(clip: FileClip, run: Sequence[Frame], threads: int) -> dict[str, dict[str, float]]:
-    """For each preset: seconds with this many threads, and bytes of H.264 video."""
+def forecast(clip: FileClip, run: Sequence[Frame], bars: Sequence[int], threads: int) -> dict[str, dict[str, float]]:
+    """For each preset: seconds with this many threads, and bytes of H.264 video. Bars take time, but no bytes."""
     alike = (frame for frame in run if frame.planes[0].shape == run[0].planes[0].shape)
     crops = IteratedClip((_crop(clip.plan.describe(frame)) for frame in alike), clip.plan)
     video, first, frames = clip.video, crops.frame(0), clip.probe.expected_frames
     scale = frames * video.width * video.height / first.planes[0].size
+    shown = (1 - sum(bars[:2]) / video.height) * (1 - sum(bars[2:]) / video.width) if _is_large(run[0]) else 1
     video, forecasts = replace(video, width=first.width, height=first.height), {}
     for preset in PRESETS:
         restoration = Restoration(preset)
@@ -38,14 +39,18 @@ def forecast(clip: FileClip, run: Sequence[Frame], threads: int) -> dict[str, di
             len(packet.data) for frame in [*(each.frame for each in restored), None] for packet in encoder.encode(frame)
         ]
         seconds = (time.thread_time() - started + sum(each.seconds for each in restored)) / len(restored)
-        size = sizes[0] / min(_KEY_INTERVAL, frames) + sum(sizes[1:]) / len(restored)
+        size = shown * (sizes[0] / min(_KEY_INTERVAL, frames) + sum(sizes[1:]) / len(restored))
         forecasts[preset] = {"seconds": round(seconds * scale / threads, 1), "video_bytes": round(size * scale)}
     return forecasts
 
 
+def _is_large(frame: Frame) -> bool:
+    return frame.height >= _CROP[0] + 32 and frame.width >= _CROP[1] + 32
+
+
 def _crop(frame: Frame) -> Frame:
     """The middle of the frame, in whole macroblocks, with its quantization."""
-    if frame.height < _CROP[0] + 32 or frame.width < _CROP[1] + 32:
+    if not _is_large(frame):
         return frame
     corner = [(full - side) // 64 * 32 for full, side in zip((frame.height, frame.width), _CROP)]
     quantization, layout = frame.quantization, frame.layout

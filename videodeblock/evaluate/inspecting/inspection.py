@@ -68,6 +68,7 @@ def _inspect_video(clip: FileClip, threads: int) -> dict[str, Any]:
         frame for run in runs for frame in run[::4] if (frame.width, frame.height) == (video.width, video.height)
     )
     is_short = clip.input.source.size < _QUICKLY_READ and probe.expected_frames < _FEW_FRAMES
+    bars = list(crop_of_bars(key_frames(clip) if is_short else sampled, video, is_interlaced=False))
     return {
         "container": track.container,
         "streams": clip.input.list_streams(),
@@ -77,10 +78,10 @@ def _inspect_video(clip: FileClip, threads: int) -> dict[str, Any]:
             **{"expected_frames": probe.expected_frames, "field_order": video.field_order},
             "cadence": "soft telecine" if probe.soft_telecine else clip.plan.cadence,
         },
-        "crop": list(crop_of_bars(key_frames(clip) if is_short else sampled, video, is_interlaced=False)),
+        "crop": bars,
         "gop": ["".join(frame.picture_type for frame in run) for run in runs],
         **describe_evidence(clip.plan, [clip.plan.describe(frame) for run in runs for frame in run]),
-        "presets": forecast(clip, runs[len(runs) // 2], threads),
+        "presets": forecast(clip, runs[len(runs) // 2], bars, threads),
     }
 
 

@@ -41,6 +41,8 @@ class Probe:
     soft_telecine: bool
     """Film frames, which flags stretch to the nominal rate."""
     side_data: frozenset[str]
+    mean_rate: Fraction
+    """Of the frames that are coded, which is below the nominal one in soft telecine."""
 
 
 def probe(source: Source, track: VideoTrack) -> tuple[Probe, list[list[Frame]]]:
@@ -62,11 +64,13 @@ def probe(source: Source, track: VideoTrack) -> tuple[Probe, list[list[Frame]]]:
             if stream.duration
             else (demuxer.container.duration or 0) / av.time_base
         )
-        expected = len(runs[0])
-        if expected == RUN_LENGTH:
-            expected = _expected_frames(
-                track, float(seconds * track.rate), stream.frames, source.size * len(sizes) / sum(sizes)
-            )
+        stated, by_size = stream.frames, source.size * len(sizes) / sum(sizes)
+
+        def frames_at(rate: Fraction) -> int:
+            is_whole = len(runs[0]) < RUN_LENGTH
+            return len(runs[0]) if is_whole else _expected_frames(track, float(seconds * rate), stated, by_size)
+
+        expected = frames_at(track.rate)
         affordable = int(_SAMPLE_PIXELS / RUN_LENGTH / runs[0][0].planes[0].size)
         places = min(_MOST_PLACES, affordable, expected // (2 * RUN_LENGTH), 3 + expected // 1500)
         for place in range(1, places):
@@ -81,9 +85,10 @@ def probe(source: Source, track: VideoTrack) -> tuple[Probe, list[list[Frame]]]:
     # The container's aspect ratio wins over the bitstream's, of which the commonest is taken.
     aspect = track.container_aspect or Counter(run[-1].aspect for run in runs).most_common(1)[0][0]
     video = _describe(frames, track.rate, aspect, side_data, track.codec)
-    measured = len(frames) / float(sum(frame.duration for frame in frames))
+    measured = Fraction(len(frames)) / sum(frame.duration for frame in frames)
     soft = track.codec == "mpeg2video" and 29 < coded_rate < 31 and 23 < measured < 26
-    return Probe(video, track.codec in _LOSSLESS, expected, soft, frozenset(side_data)), runs
+    rate = measured if soft else track.rate
+    return Probe(video, track.codec in _LOSSLESS, frames_at(rate), soft, frozenset(side_data), rate), runs
 
 
 def _run(decoder: Decoder, packets: Iterator[av.Packet], track: VideoTrack) -> list[Frame]:
