@@ -18,6 +18,7 @@ from videodeblock.methods.learned import sessions
 from videodeblock.methods.learned.format2 import fusion, inputs, mosaics, networks, views
 from videodeblock.methods.learned.format2.schedule import is_anchor
 from videodeblock.methods.learned.method import Learned
+from videodeblock.methods.learned.model import WEIGHTS
 
 MODEL = ROOT / "tests/formats/model-2"
 SPEC = f"learned:model={{{MODEL}}}"
@@ -227,3 +228,16 @@ def test_a_stage_that_this_release_does_not_know_is_refused(tmp_path):
     (tmp_path / "mine/model.json").write_text(json.dumps(described))
     with pytest.raises(vd.VideoDeblockError, match="two views out of"):
         Learned(str(tmp_path / "mine"))
+
+
+@pytest.mark.parametrize(("width", "is_flat"), [(24, True), (64, False)])
+def test_only_mostly_flat_frames_go_to_the_networks_for_them(tmp_path, width, is_flat):
+    originals = [np.where(np.arange(128)[:, None] < width, picture, np.uint8(90)) for picture in pictures(7)]
+    frames = list(vd.decode(write(tmp_path / "clip.mpg", originals)))
+    path = shutil.copytree(WEIGHTS / "balanced", tmp_path / "mine") / "model.json"
+    described = json.loads(path.read_text())
+    for stage in described["stages"]:
+        del stage["flat"]
+    path.write_text(json.dumps(described))
+    usual, shipped = vd.restore(frames, method=f"learned:model={{{path.parent}}}"), vd.restore(frames)
+    assert [same_pixels([a], [b]) for a, b in zip(usual, shipped)] == [not is_flat] * 7
