@@ -83,3 +83,10 @@ def test_no_telemetry_is_written(tmp_path):
     code = f"import videodeblock as vd; list(vd.restore({str(CLIPS / 'cat.mpg')!r}, preset='fast', frames=range(1)))"
     subprocess.run([sys.executable, "-c", code], env=environment, check=True)
     assert not [path for path in tmp_path.rglob("*") if path.name.lower() in ("microsoft", "onnxruntime", "deviceid")]
+
+
+def test_a_run_after_which_the_arena_shrinks_gives_the_same_answer(monkeypatch):
+    session = sessions.Session(NETWORK)
+    kept = session.run(cells=CELLS)
+    monkeypatch.setattr(sessions, "_LARGEST_KEPT", 0)  # an error, unless the shared arena is in use
+    assert all(np.array_equal(session.run(cells=CELLS), kept) for _ in range(2))

@@ -3,6 +3,7 @@
 import os
 import threading
 from contextlib import nullcontext, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ _ACCELERATORS = (
     *(_DIRECTML, "CoreMLExecutionProvider"),
 )
 _BAND_CELLS, _BAND_BLOCKS = 1 << 18, 1 << 13  # bound the activations' memory on large pictures
+_LARGEST_KEPT = 8 << 20  # bytes of input; after a larger run, the arena gives its memory back
 _DIRECTML_TURN = threading.Lock()  # DirectML allows no concurrent `Run`
 
 
@@ -37,7 +39,10 @@ class Session:
             with suppress(Exception), self._turn:
                 return accelerated.run(None, inputs)
             self._accelerated = None
-        return self._on_cpu.run(None, inputs)
+        options = _runtime().RunOptions()
+        if sum(given.nbytes for given in inputs.values()) > _LARGEST_KEPT:
+            options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
+        return self._on_cpu.run(None, inputs, options)
 
     def run_in_bands(self, cells: np.ndarray, overlap: int) -> list[np.ndarray]:
         """The same as one run, if the network sees no farther than `overlap`. Bands hold whole blocks."""
@@ -60,11 +65,20 @@ class Session:
         return weights, context
 
 
+@cache
 def _runtime() -> Any:
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # read at the import, which would write a device id
     import onnxruntime  # slow to import, and only this method needs it
 
     onnxruntime.disable_telemetry_events()  # for Windows, and for a program that imported it before us
+    # One arena serves all networks. In glibc's heap their aligned buffers leave holes as large as all that is in use.
+    memory = onnxruntime.OrtMemoryInfo(
+        "Cpu", onnxruntime.OrtAllocatorType.ORT_ARENA_ALLOCATOR, 0, onnxruntime.OrtMemType.DEFAULT
+    )
+    with suppress(Exception):  # the program has registered its own
+        onnxruntime.create_and_register_allocator(
+            memory, onnxruntime.OrtArenaCfg({"max_power_of_two_extend_bytes": 16 << 20})
+        )
     return onnxruntime
 
 
@@ -74,6 +88,7 @@ def _open(network: bytes, accelerators: list[str]) -> Any:
     options.intra_op_num_threads = options.inter_op_num_threads = 1  # frames run side by side instead
     options.log_severity_level = 4
     options.enable_mem_pattern = options.enable_cpu_mem_arena = False  # or each network keeps its own peak
+    options.add_session_config_entry("session.use_env_allocators", "1")
     session = runtime.InferenceSession(network, options, providers=[*accelerators, _CPU], enable_fallback=False)
     session.disable_fallback()
     return session

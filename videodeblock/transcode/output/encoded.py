@@ -73,7 +73,7 @@ class EncodedOutput:
         clip, codec, writing, restoration = self._clip, self.codec, self._request.writing, self._request.restoration
         is_fixed = writing.crf is not None or sets_rate(writing.encoder_options)
         video, aim = finishing.output_format(clip.video), "own" if is_fixed else "size" if writing.size else "fidelity"
-        own = tuning(codec, aim, restoration.is_fast, video.width * video.height)
+        own = tuning(codec, aim, restoration.is_fast)
         own |= {} if writing.crf is None else level_options(codec, writing.crf)
         own = merge_options(own, grain_options(codec, writing.encoder_options) if finishing.grain else {})
         encoding = choose_encoding(codec, video, own, writing.encoder_options, self._container not in BROADCAST)

@@ -68,7 +68,7 @@ def sets_rate(options: Mapping[str, str]) -> bool:
     return bool(keys & {"b", "qp", "crf", "bitrate", "tbr", "lossless"})
 
 
-def tuning(codec: str, aim: str, is_fast: bool, pixels: int = 0) -> dict[str, str]:
+def tuning(codec: str, aim: str, is_fast: bool) -> dict[str, str]:
     """`aim` is `fidelity`, `size`, or `own` where the user's CRF or rate is to mean what it does elsewhere.
 
     Psycho-visual tuning would spend bits on putting back the kind of noise that was just removed. Adaptive
@@ -85,8 +85,8 @@ def tuning(codec: str, aim: str, is_fast: bool, pixels: int = 0) -> dict[str, st
             if aim == "size"
             else "qcomp=0.8:chroma-qp-offset=1" + ":trellis=2" * (not is_fast),
         }
-        # x264 takes 8 MB for each frame of 1080p that it looks ahead.
-        tuned |= {"rc-lookahead": "10"} if pixels > 1 << 20 and not is_fast else {}
+        # x264 takes 3 MB for each frame of SD that it looks ahead, and its usual 30 gain only 0.01 dB.
+        tuned |= {} if is_fast else {"rc-lookahead": "10"}
         return preset if aim == "own" else preset | tuned
     if codec == "hevc":
         repeatable = "weightp=0"  # with it on, x265 writes other packets from run to run
