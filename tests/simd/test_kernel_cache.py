@@ -1,10 +1,14 @@
 """A kernel is compiled again when anything in it has changed, and only then."""
 
 import importlib
+import re
 import sys
 
+import numba
+import numpy as np
 import pytest
 
+from videodeblock.motion.confidence import block_deviation
 from videodeblock.simd import cache
 
 KERNEL = """
@@ -75,3 +79,11 @@ def test_an_upgrade(run, monkeypatch):
     assert cache.__version__.encode() in cache._COMMON and b"def kernel(" in cache._COMMON
     monkeypatch.setattr(cache, "_COMMON", b"another release")
     assert run() == (1112, True)
+
+
+def test_a_kernel_holds_the_kernels_that_it_calls():
+    """A copy that is left for the linker to choose makes the first run's pixels differ from later ones'."""
+    caller = numba.njit(lambda plane, flag: (block_deviation(plane, flag), block_deviation(plane[8:], flag)))
+    caller(np.zeros((16, 16), np.float32), True)
+    [code] = caller.inspect_llvm().values()
+    assert "define" in code and not re.search("call .*block_deviation", code)

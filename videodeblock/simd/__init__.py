@@ -14,9 +14,12 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},  # infinities and NaNs keep their meaning
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
+    # A kernel that another calls is optimized again there, and so sums in another order. Unless it is inlined, the
+    # linker takes whichever copy was loaded first, and the first run's pixels differ from later ones'.
+    "forceinline": True,
 }
 # Counting references to array arguments would cost more than most helpers do.
-_HELPER_OPTIONS: dict[str, Any] = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+_HELPER_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
