@@ -58,6 +58,12 @@ _BALANCED_BETWEEN = StageRecipe(
     rounds=200,
     rate=6e-3,
 )
+_BEST_ANCHORS = StageRecipe(
+    "best-anchors",
+    Settings("anchors", neighbours=10, reach=6, views=("own", "mckf"), refinements=2, shifts=8),
+    Shape(32, ((64, 4, 3), (64, 1, 1), (64, 2, 0)), ((64, 3, 2), (64, 2, 0))),
+    rounds=150,
+)
 _FLAT = {"shape": _BALANCED_ANCHORS.shape, "rounds": 60, "rate": 2e-3, "starts_from": "balanced-anchors"}
 
 RECIPES = {
@@ -85,17 +91,15 @@ RECIPES = {
     "best": Recipe(
         (
             _BALANCED_ANCHORS,
-            StageRecipe(
-                "best-anchors",
-                Settings("anchors", neighbours=10, reach=6, views=("own", "mckf"), refinements=2, shifts=8),
-                Shape(32, ((64, 4, 3), (64, 1, 1), (64, 2, 0)), ((64, 3, 2), (64, 2, 0))),
-                rounds=150,
-            ),
+            _BEST_ANCHORS,
+            _BALANCED_BETWEEN,
             StageRecipe(
                 "best-between",
-                Settings("between", neighbours=10, reach=6, views=("own", "mckf"), refinements=2, shifts=4),
-                Shape(32, ((48, 3, 2), (32, 0, 0), (32, 2, 0)), ((48, 2, 1), (32, 2, 0))),
+                replace(_BEST_ANCHORS.settings, role="between", reach=5),
+                _BEST_ANCHORS.shape,
                 rounds=100,
+                rate=3e-3,
+                starts_from="best-anchors",
             ),
         ),
         other_layouts="best",
