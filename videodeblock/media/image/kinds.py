@@ -42,7 +42,7 @@ def holds_still(path: Path) -> bool:
 def holds_video(path: Path) -> bool:
     try:
         with closing(Source.of_files([path])) as source, closing(Demuxer(source)) as demuxer:
-            return any(video.codec_context and video.width for video in demuxer.container.streams.video)
+            return any(video.codec_context and video.codec_context.width for video in demuxer.container.streams.video)
     except VideoDeblockError:
         return False
 
