@@ -65,6 +65,7 @@ def clean(
     threads: int | None = None,
     chunk_frames: int | None = None,
     scheduler: str | None = None,
+    processes: int | str = 1,
     overwrite: bool = False,
     transform: Callable[[Frame], Frame] | None = None,
     progress: Callable[["Progress"], object] | None = None,
@@ -81,7 +82,7 @@ def clean(
     from videodeblock.transcode.clean import clean_request, clean_titles
     from videodeblock.transcode.files.names import default_suffix, output_for
     from videodeblock.transcode.request.options import Finish, Reading, Request, Running, Writing, check_profile
-    from videodeblock.transcode.request.values import ALL_TITLES, parse_title
+    from videodeblock.transcode.request.values import ALL_TITLES, parse_processes, parse_title
 
     paths, profile, title = paths_of(source), check_profile(profile), parse_title(title)
     if len(paths) > 1 and not join:
@@ -110,7 +111,7 @@ def clean(
         Restoration.choose(preset, method, fallback, strength, quantizer, native_size),
         replace(finish, side_by_side=side_by_side, transform=transform),
         writing.with_size(size, profile),
-        Running(thread_count(threads), chunk_frames, scheduler, progress, warn),
+        Running(thread_count(threads), chunk_frames, scheduler, progress, warn, parse_processes(processes)),
     )
     return clean_titles(request, output, suffix) if title == ALL_TITLES else clean_request(request)
 

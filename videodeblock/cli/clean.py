@@ -71,6 +71,7 @@ def clean(
         int | None, text_option("N", "The length of the chunks that are kept for resuming.")
     ] = None,
     scheduler: Annotated[str | None, text_option("ADDRESS", "Run the chunks on this Dask scheduler's workers.")] = None,
+    processes: Annotated[str, text_option("auto|N", "How many share the threads, each with its own chunks.")] = "auto",
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace outputs that exist.")] = False,
     json: shared.Json = None,
 ) -> None:

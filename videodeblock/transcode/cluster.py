@@ -1,21 +1,16 @@
-"""Runs a job's chunks on Dask workers, which get compressed packets and return encoded ones."""
+"""Runs a job's chunks on Dask workers."""
 
-import io
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
-from dataclasses import replace
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
-from videodeblock.analysis.plan import Plan
-from videodeblock.clip.decoded import DecodedClip, ExcerptClip
+from videodeblock.clip.decoded import DecodedClip
 from videodeblock.clip.options import Restoration
 from videodeblock.core.errors import UsageError, VideoDeblockError
-from videodeblock.media.input.decoding.packets import Excerpt
 from videodeblock.media.input.demuxer import LIBRARY_VERSION
-from videodeblock.transcode.counting import Reporter
 from videodeblock.transcode.job import Job, Order
-from videodeblock.transcode.resume.store import Chunk, ChunkStore
+from videodeblock.transcode.workers import Encoded, Keep, Task, encode_alone, hand_out
 from videodeblock.version import __version__
 
 _CONNECT_SECONDS = 5
@@ -27,47 +22,29 @@ def identity(restoration: Restoration) -> str:
     return f"{__version__} {restoration.weights_digest()} {LIBRARY_VERSION}"
 
 
-def run_order(job: Job, order: Order, excerpt: Excerpt, plan: Plan, expected: str) -> tuple[Chunk, bytes]:
-    """On a worker."""
-    if identity(job.restoration) != expected:
+def run_order(expected: str, *parts: Any) -> Encoded:
+    """On a worker, with the parts of a task."""
+    task = Task(*parts)
+    if identity(task.job.restoration) != expected:
         raise VideoDeblockError("a worker has another version of videodeblock or PyAV, or other weights")
-    with ExcerptClip(excerpt, job.source, plan) as clip:
-        return encode_alone(job, clip, order)
-
-
-def encode_alone(job: Job, clip: DecodedClip, order: Order) -> tuple[Chunk, bytes]:
-    file = io.BytesIO()
-    with closing(replace(job, stop=order.numbers.stop).finished(clip, 1)) as finished:
-        return job.encode(finished, order, file, 1, id), file.getvalue()
+    return task.run()
 
 
 def encode_on_cluster(
-    job: Job, clip: DecodedClip, orders: Iterable[Order], store: ChunkStore, address: str, reporter: Reporter
+    job: Job, clip: DecodedClip, orders: Iterable[Order], keep: Keep, address: str, say: Callable[[str], object]
 ) -> None:
     expected = identity(job.restoration)
-    running: deque[tuple[Order, Any]] = deque()
-
-    def collect() -> None:
-        order, future = running.popleft()
-        chunk, data = future.result() if future else encode_alone(job, clip, order)
-        with store.open_next() as file:
-            file.write(data)
-            store.commit(file, chunk)
-        reporter.advance(len(order.numbers))
-
-    with _connect(address, reporter.say) as client:
+    with _connect(address, say) as client:
         _check_workers(client, job.restoration, expected)
-        for order in orders:
-            excerpt = Excerpt.cut(clip.index, clip.packets, job.needs(order.numbers))
-            running.append(
-                (order, excerpt and client.submit(run_order, job, order, excerpt, clip.plan, expected, pure=False))
-            )
-            while running and (
-                not running[0][1] or running[0][1].done() or len(running) > 2 * sum(client.nthreads().values())
-            ):
-                collect()
-        while running:
-            collect()
+        hand_out(
+            job,
+            clip,
+            orders,
+            lambda task: client.submit(run_order, expected, *task, pure=False),
+            lambda: sum(client.nthreads().values()),
+            keep,
+            partial(encode_alone, job, clip),
+        )
 
 
 @contextmanager

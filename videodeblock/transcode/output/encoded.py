@@ -20,11 +20,12 @@ from videodeblock.transcode.cluster import encode_on_cluster
 from videodeblock.transcode.counting import FrameCounts, Reporter
 from videodeblock.transcode.job import Job, Order
 from videodeblock.transcode.output.notes import cut_notes, format_notes
+from videodeblock.transcode.processes import encode_in_processes, useful_processes
 from videodeblock.transcode.request.options import Request
 from videodeblock.transcode.request.settle import settle
 from videodeblock.transcode.resume.chunks import chunks_of
 from videodeblock.transcode.resume.folder import WorkFolder
-from videodeblock.transcode.resume.store import ChunkStore
+from videodeblock.transcode.resume.store import Chunk, ChunkStore
 from videodeblock.transcode.size import Budget, input_bytes, video_budget
 
 _FRAMES_TO_A_KEY = 12  # at least, on average
@@ -98,7 +99,7 @@ class EncodedOutput:
         reporter.resumed = sum(chunk.stop - chunk.first for chunk in store.chunks)
         reporter.advance(reporter.resumed)
         rest = self._numbers[reporter.resumed :]
-        chunks = chunks_of(clip.index, rest.start, rest.stop, running.chunk_frames)
+        chunks = list(chunks_of(clip.index, rest.start, rest.stop, running.chunk_frames))
         budget = None
         if rest and video_bytes is not None:
             budget = Budget(video_bytes - sum(chunk.payload for chunk in store.chunks), clip.index, rest)
@@ -106,8 +107,23 @@ class EncodedOutput:
             Order(numbers, budget.take(numbers) if budget else None, store.chunks[0].size if store.chunks else None)
             for numbers in chunks
         )
-        if rest and running.scheduler:  # no chunk's budget waits for another's result there
-            encode_on_cluster(job, clip, orders, store, running.scheduler, reporter)
+
+        def give_back(order: Order) -> None:
+            if budget and order.budget is not None:
+                budget.give_back(order.budget - store.chunks[-1].payload)
+
+        def keep(order: Order, chunk: Chunk, data: bytes) -> None:
+            with store.open_next() as file:
+                file.write(data)
+                store.commit(file, chunk)
+            give_back(order)
+            reporter.advance(len(order.numbers))
+
+        if rest and running.scheduler:
+            encode_on_cluster(job, clip, orders, keep, running.scheduler, reporter.say)
+            return
+        if (count := self._processes(chunks)) > 1:
+            encode_in_processes(job, clip, orders, keep, count, running.threads, store.folder)
             return
         with closing(job.finished(clip, running.threads)) as finished:
             for order in orders:
@@ -115,8 +131,13 @@ class EncodedOutput:
                     store.commit(
                         file, job.encode(finished, order, file, running.threads, reporter.advance, store.folder)
                     )
-                if budget and order.budget is not None:
-                    budget.give_back(order.budget - store.chunks[-1].payload)
+                give_back(order)
+
+    def _processes(self, chunks: list[range]) -> int:
+        running = self._request.running
+        if running.processes is not None:
+            return min(running.processes, len(chunks))
+        return useful_processes(self._clip, chunks, running.threads) if self._request.is_portable else 1
 
     def _join(self, job: Job, store: ChunkStore, plan: MuxPlan, partial: Path) -> None:
         chunks, cut = [chunk for chunk in store.chunks if chunk.start_time is not None], plan.cut

@@ -25,7 +25,7 @@ VIDEO_OPTIONS = (
     *("stream", "title", "start", "duration", "frames"),
     *_FINISHING_OPTIONS,
     *("codec", "crf", "encoder_option", "size", "audio", "subtitles", "audio_codec"),
-    *("profile", "chunk_frames", "scheduler"),
+    *("profile", "chunk_frames", "scheduler", "processes"),
 )
 DEINTERLACE_MODES = ("auto", "single", "bob", "film")
 PIPE_FORMATS = ("y4m", "matroska", "nut")
@@ -131,10 +131,19 @@ class Running:
     scheduler: str | None = None
     progress: Callable[[Progress], object] | None = None
     warn: Callable[[str], object] | None = None
+    processes: int | None = 1
+    """None for as many as are of use."""
 
     def __post_init__(self) -> None:
         if self.chunk_frames is not None and self.chunk_frames < 1:
             raise UsageError(f"a chunk needs at least 1 frame, not {self.chunk_frames}")
+        if self.several_processes and self.scheduler:
+            raise UsageError("give --processes or --scheduler, not both")
+
+    @property
+    def several_processes(self) -> int | None:
+        """If the user asked for them."""
+        return None if self.processes == 1 else self.processes
 
 
 @dataclass(frozen=True)
@@ -145,9 +154,18 @@ class Request:
     writing: Writing
     running: Running
 
+    @property
+    def is_portable(self) -> bool:
+        """Whether another process can do it, since it holds none of a script's own code."""
+        choices = self.restoration.method, self.restoration.fallback
+        return self.finish.transform is None and all(isinstance(choice, str | None) for choice in choices)
+
     def check(self, still: bool) -> None:
         writing, running, tracks = self.writing, self.running, self.writing.tracks
         encoding = {**self._encoding(), "chunk_frames": running.chunk_frames, "scheduler": running.scheduler}
+        encoding["processes"] = running.several_processes
+        if running.several_processes and not self.is_portable:
+            raise UsageError("a script's own transform or method cannot run in other processes")
         sound = {"audio": tracks.audio, "subtitles": tracks.subtitles, "audio_codec": tracks.audio_codec}
         if writing.format is not None and (writing.format not in PIPE_FORMATS or writing.output != PIPE):
             raise UsageError(f"--format is {', '.join(PIPE_FORMATS)}, for `-o -`; a file's suffix gives its own format")

@@ -73,3 +73,13 @@ def _number(text: str) -> Fraction:
     if re.fullmatch(r"[1-9]\d*,\d{3}", text):
         raise UsageError(f"{text} may mean {text.replace(',', '')} or {text.replace(',', '.')}: write one of those")
     return Fraction(text.replace(",", "."))
+
+
+def parse_processes(value: int | str) -> int | None:
+    """None for `auto`."""
+    text = str(value).strip().lower()
+    if text == "auto":
+        return None
+    if not text.isdecimal() or int(text) < 1:
+        raise UsageError(f"--processes is auto or a number from 1, not {value!r}")
+    return int(text)
