@@ -1,6 +1,8 @@
 """Optimizes one stage's networks, and keeps them in a checkpoint."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from copy import deepcopy
 from dataclasses import asdict
 from pathlib import Path
@@ -8,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from training.layers import Conv
 from training.muon import Muon
 from training.network import Network
 from training.recipes import StageRecipe
@@ -31,7 +34,7 @@ class Learner:
         matrices = [weight for weight in self.network.parameters() if weight.ndim == 2]
         vectors = [weight for weight in self.network.parameters() if weight.ndim != 2]
         self._optimizers = [
-            Muon(matrices, weight_decay=0.02),
+            Muon(matrices, weight_decay=stage.weight_decay),
             torch.optim.AdamW(vectors, betas=(0.9, 0.98), weight_decay=0),
         ]
         self._bfloat16 = torch.cuda.is_bf16_supported() if device == "cuda" else torch.cpu._is_avx512_bf16_supported()
@@ -49,12 +52,13 @@ class Learner:
 
     def _step(self, chosen: list[Sample], rate: float, rng: np.random.Generator) -> None:
         arguments, target = make_batch(chosen, rng, self.device)
-        errors = _mean_squares(self.network(*arguments, bfloat16=self._bfloat16) - target)
+        with _sizes_of(self.network.hidden_layers() if self.stage.restraint else []) as sizes:
+            errors = _mean_squares(self.network(*arguments, bfloat16=self._bfloat16) - target)
         # The logarithm makes the loss a PSNR. The floor keeps patches that are nearly perfect from ruling it.
         floors = errors.new_tensor(np.add(_FLOORS, 0.5 / np.square([sample.steps for sample in chosen])))
         luma, chroma = (errors + floors).log().mean(0)
         self.network.zero_grad()
-        (luma + self.stage.chroma_weight * chroma).backward()
+        (luma + self.stage.chroma_weight * chroma + self.stage.restraint * sum(sizes)).backward()
         torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
         for optimizer in self._optimizers:
             optimizer.param_groups[0]["lr"] = rate
@@ -89,6 +93,20 @@ class Learner:
         for network in (self.network, self.average):
             network.load_state_dict(saved["weights"])
         return saved["rounds"]
+
+
+@contextmanager
+def _sizes_of(layers: list[Conv]) -> Iterator[list[torch.Tensor]]:
+    """Collects their mean squares before the ReLU, where a dead unit still has a gradient. One patch is enough."""
+    sizes = []
+
+    def measure(_layer: Conv, _inputs: object, output: torch.Tensor) -> None:
+        sizes.append(output[0].to(torch.float32, copy=True).square().mean())
+
+    with ExitStack() as hooks:
+        for layer in layers:
+            hooks.enter_context(layer.register_forward_hook(measure))
+        yield sizes
 
 
 def _mean_squares(error: torch.Tensor) -> torch.Tensor:

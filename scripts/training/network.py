@@ -109,6 +109,9 @@ class Network(nn.Module):
         for name, table in _answer_tables().items():
             self.register_buffer(name, torch.from_numpy(table.astype(np.float32)), persistent=False)
 
+    def hidden_layers(self) -> list[Conv]:
+        return [layer for tower in (self.luma, self.chroma) for layer in tower.modules() if isinstance(layer, Conv)]
+
     def cells(self, stack: Tensor, sides: Tensor, own: Tensor, others: Tensor) -> tuple[Tensor, Tensor]:
         """The fused planes as cells, and the picture network's whole input."""
         weights, context = self.trust(own, others)

@@ -16,6 +16,9 @@ class StageRecipe:
     rate: float = 4e-3
     chroma_weight: float = 0.3
     """In the loss, beside 1 for luma."""
+    weight_decay: float = 0.02
+    restraint: float = 0.0
+    """In the loss, of each layer's mean square. Without it, a tower that has little to add may grow until it dies."""
     starts_from: str | None = None
     """Another stage of the same shape, whose checkpoint it tunes further."""
 
@@ -38,6 +41,7 @@ class Recipe:
 
 
 _PLAIN, _OWN = ("difference", "difference"), ("difference", "own")
+_RESTRAINED = {"rate": 2e-3, "weight_decay": 0.05, "restraint": 5e-4}
 _FAST_ANCHORS = StageRecipe(
     "fast-anchors",
     Settings("anchors", neighbours=3, reach=6, views=_OWN, finest_level=1),
@@ -60,9 +64,11 @@ _BALANCED_BETWEEN = StageRecipe(
 )
 _BEST_ANCHORS = StageRecipe(
     "best-anchors",
-    Settings("anchors", neighbours=10, reach=6, views=("own", "mckf"), refinements=2, shifts=8),
-    Shape(32, ((64, 4, 3), (64, 1, 1), (64, 2, 0)), ((64, 3, 2), (64, 2, 0))),
-    rounds=150,
+    Settings("anchors", neighbours=10, reach=8, views=("mckf", "own"), refinements=2, shifts=8),
+    _BALANCED_ANCHORS.shape,
+    rounds=100,
+    starts_from="balanced-anchors",
+    **_RESTRAINED,
 )
 _FLAT = {"shape": _BALANCED_ANCHORS.shape, "rounds": 60, "rate": 2e-3, "starts_from": "balanced-anchors"}
 
@@ -98,8 +104,8 @@ RECIPES = {
                 replace(_BEST_ANCHORS.settings, role="between", reach=5),
                 _BEST_ANCHORS.shape,
                 rounds=100,
-                rate=3e-3,
                 starts_from="best-anchors",
+                **_RESTRAINED,
             ),
         ),
         other_layouts="best",
@@ -112,6 +118,7 @@ RECIPES = {
                 Settings("anchors", neighbours=0, reach=0, views=_PLAIN, shifts=32),
                 Shape(16, ((64, 6, 6), (96, 2, 2), (96, 3, 0)), ((48, 3, 2), (48, 2, 0))),
                 rounds=150,
+                **_RESTRAINED,
             ),
         ),
         other_layouts="single",
