@@ -56,7 +56,7 @@ def train_stage(stage: StageRecipe, earlier: Schedule, data: Data, given: argpar
         ):
             held_out = held_out or data.validation_samples(earlier, stage.settings)
             progress = f"{stage.name}, round {learner.rounds} of {stage.rounds}, {time.process_time():.0f} s"
-            print(f"{progress}: {learner.gains(held_out)}", flush=True)
+            print(f"{progress}: {learner.gains(held_out)}, {learner.live_share(held_out):.0%} live", flush=True)
     if checkpoint.exists():
         learner.load(checkpoint)  # so that the checkpoint alone gives the same model again
     export_stage(learner.average, stage.name, data.round_samples(earlier, stage.settings, 0), given.output)

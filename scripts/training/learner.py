@@ -1,7 +1,7 @@
 """Optimizes one stage's networks, and keeps them in a checkpoint."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from copy import deepcopy
 from dataclasses import asdict
@@ -21,6 +21,7 @@ BATCH = 10
 _FLOORS = 0.002, 0.001  # of luma's and chroma's squared errors, in steps
 _WARM_UP = 60  # steps, after each start, since a checkpoint leaves out the optimizers' state
 _LONGEST_AVERAGE = 1000  # steps
+_LIVE_PATCHES = 40
 
 
 class Learner:
@@ -52,7 +53,7 @@ class Learner:
 
     def _step(self, chosen: list[Sample], rate: float, rng: np.random.Generator) -> None:
         arguments, target = make_batch(chosen, rng, self.device)
-        with _sizes_of(self.network.hidden_layers() if self.stage.restraint else []) as sizes:
+        with _measuring(self.network.hidden_layers() if self.stage.restraint else [], _size) as sizes:
             errors = _mean_squares(self.network(*arguments, bfloat16=self._bfloat16) - target)
         # The logarithm makes the loss a PSNR. The floor keeps patches that are nearly perfect from ruling it.
         floors = errors.new_tensor(np.add(_FLOORS, 0.5 / np.square([sample.steps for sample in chosen])))
@@ -75,6 +76,13 @@ class Learner:
         luma, chroma = np.mean(list(means.values()), 0).round(3).tolist()
         return {"luma": luma, "chroma": chroma} | {kind: round(float(mean[0]), 2) for kind, mean in means.items()}
 
+    def live_share(self, samples: list[Sample]) -> float:
+        """Of the channels that pass their ReLU anywhere, in the layer that has fewest. At 0 a tower is dead."""
+        patches = make_batch(samples[:: max(len(samples) // _LIVE_PATCHES, 1)], np.random.default_rng(0), self.device)
+        with _measuring(self.average.hidden_layers(), _live_share) as shares:
+            self.average(*patches[0])
+        return float(min(shares))
+
     def save(self, path: Path) -> None:
         """As float16, which is small enough to keep in a repository."""
         weights = {name: weight.cpu().half() for name, weight in self.average.state_dict().items()}
@@ -96,17 +104,22 @@ class Learner:
 
 
 @contextmanager
-def _sizes_of(layers: list[Conv]) -> Iterator[list[torch.Tensor]]:
-    """Collects their mean squares before the ReLU, where a dead unit still has a gradient. One patch is enough."""
-    sizes = []
-
-    def measure(_layer: Conv, _inputs: object, output: torch.Tensor) -> None:
-        sizes.append(output[0].to(torch.float32, copy=True).square().mean())
-
+def _measuring(layers: list[Conv], measure: Callable[[torch.Tensor], torch.Tensor]) -> Iterator[list[torch.Tensor]]:
+    """Collects a measure of each layer's output, before its ReLU."""
+    measures = []
     with ExitStack() as hooks:
         for layer in layers:
-            hooks.enter_context(layer.register_forward_hook(measure))
-        yield sizes
+            hooks.enter_context(layer.register_forward_hook(lambda *call: measures.append(measure(call[-1]))))
+        yield measures
+
+
+def _size(output: torch.Tensor) -> torch.Tensor:
+    """One patch is enough. It is copied, since the ReLU works in place."""
+    return output[0].to(torch.float32, copy=True).square().mean()
+
+
+def _live_share(output: torch.Tensor) -> torch.Tensor:
+    return (output.amax((0, 2, 3)) > 0).float().mean()
 
 
 def _mean_squares(error: torch.Tensor) -> torch.Tensor:

@@ -12,6 +12,7 @@ from training.layers import ABSENT_PENALTY, CONTEXT, LOGIT_LIMIT, POOLING, Conv,
 from videodeblock.methods.learned.features import ABSENT
 
 _LARGEST_WEIGHT = 64  # with more, sums of two products saturate on CPUs without VNNI
+_LARGEST_BIAS = 2**24
 
 
 class Graph:
@@ -132,6 +133,7 @@ def quantized_conv(graph: Graph, layer: Conv, codes: Codes, units: torch.Tensor,
     add, geometry = graph.add, {"stride": layer.stride, "padding": layer.padding}
     weight = layer.weight * codes.units[:, None, None] / units[:, None, None, None]
     scales = weight.abs().amax((1, 2, 3)).clamp(min=1e-6) / _LARGEST_WEIGHT
+    scales = scales.maximum((layer.bias / units).abs() / _LARGEST_BIAS)  # where the inputs are nearly silent
     whole = _round_weights(weight / scales[:, None, None, None], codes.values)
     # The bias takes up the mean of what rounding has changed.
     sums = torch.nn.functional.conv2d(codes.values, whole, **geometry) * scales[:, None, None]

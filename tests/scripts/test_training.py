@@ -72,7 +72,8 @@ def test_a_checkpoint_of_format_1_is_exported(tmp_path, tiny_run):
     assert now == pytest.approx(then, abs=0.03) and now > 0.3
 
 
-def test_an_exported_stage_answers_as_its_networks_do(torch, tmp_path, monkeypatch):
+@pytest.mark.parametrize("is_dead", [False, True])
+def test_an_exported_stage_answers_as_its_networks_do(torch, tmp_path, monkeypatch, is_dead):
     monkeypatch.syspath_prepend(ROOT / "scripts")
     from training.export import describe, export_stage
     from training.network import Network, Shape
@@ -87,6 +88,11 @@ def test_an_exported_stage_answers_as_its_networks_do(torch, tmp_path, monkeypat
     network = Network(shape).requires_grad_(False)
     for last in (network.luma_last, network.chroma_last):
         last.matrix *= 15  # so that every gate and correction counts
+    if is_dead:  # only the last layers' biases answer
+        for tower, last in ((network.luma, network.luma_last), (network.chroma, network.chroma_last)):
+            [*tower.descent, *tower.ascent][-1].bias -= 1000
+            tower.spread.matrix *= 0
+            last.bias += 1.5
     window = vd.Window.of(vd.decode(CLIPS / "cat.mpg", frames=range(4)), 2)
     _, planes, inputs = Schedule((), False).next_inputs(settings, Reach(2, 2), window)
     export_stage(network, "mine", [make_sample("", inputs, 3, planes, planes, planes)] * 30, tmp_path)
@@ -94,3 +100,27 @@ def test_an_exported_stage_answers_as_its_networks_do(torch, tmp_path, monkeypat
     arguments, change = make_batch([make_sample("", inputs, 3, restored, planes, planes)])
     error = network(*arguments) - change
     assert np.all((error.square().mean((0, 1, 2)) / change.square().mean((0, 1, 2))).numpy() < 0.02)
+
+
+@pytest.mark.parametrize("restraint, grows", [(0, True), (5e-3, False)])
+def test_restraint_holds_down_a_tower_that_has_nothing_to_add(torch, monkeypatch, restraint, grows):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    from training.learner import Learner
+    from training.network import Shape
+    from training.recipes import StageRecipe
+    from training.samples import make_sample
+
+    torch.manual_seed(0)
+    settings, shape = Settings("anchors", 1, 1, ("own", "own")), Shape(8, ((8, 4, 0),), ((8, 4, 0),))
+    learner = Learner(StageRecipe("mine", settings, shape, rounds=10, rate=0.05, restraint=restraint), "cpu")
+    window = vd.Window.of(vd.decode(CLIPS / "cat.mpg", frames=range(2)), 0)
+    _, planes, inputs = Schedule((), False).next_inputs(settings, Reach(1, 1), window)
+    samples = [make_sample("", inputs, 1, [plane + 1 for plane in planes], planes, planes)]
+    assert learner.live_share(samples) > 0.3
+    learner.train_round(samples, 100, np.random.default_rng(0))
+    peaks = []
+    for layer in learner.average.hidden_layers():
+        layer.register_forward_hook(lambda *call: peaks.append(float(call[-1].abs().max())))
+    learner.gains(samples)
+    assert (max(peaks) > 20) == grows
+    assert not grows or learner.live_share(samples) == 0
