@@ -64,7 +64,7 @@ _BALANCED_BETWEEN = StageRecipe(
 )
 _BEST_ANCHORS = StageRecipe(
     "best-anchors",
-    Settings("anchors", neighbours=10, reach=8, views=("mckf", "own"), refinements=2, shifts=8),
+    Settings("anchors", neighbours=10, reach=8, views=("mckf", "own"), refinements=2, shifts=8, mirrors=2),
     _BALANCED_ANCHORS.shape,
     rounds=100,
     starts_from="balanced-anchors",
@@ -115,7 +115,7 @@ RECIPES = {
         (
             StageRecipe(
                 "single",
-                Settings("anchors", neighbours=0, reach=0, views=_PLAIN, shifts=32),
+                Settings("anchors", neighbours=0, reach=0, views=_PLAIN, shifts=32, mirrors=4),
                 Shape(16, ((64, 6, 6), (96, 2, 2), (96, 3, 0)), ((48, 3, 2), (48, 2, 0))),
                 rounds=150,
                 **_RESTRAINED,

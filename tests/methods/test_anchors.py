@@ -15,7 +15,7 @@ from videodeblock.bitstream.uniform import uniform_quantization
 from videodeblock.core.layout import layout_of
 from videodeblock.engine.neighbours import Reach, rank_neighbours
 from videodeblock.methods.learned import sessions
-from videodeblock.methods.learned.format2 import fusion, inputs, mosaics, networks, views
+from videodeblock.methods.learned.format2 import fusion, inputs, mirrors, mosaics, networks, views
 from videodeblock.methods.learned.format2.schedule import is_anchor
 from videodeblock.methods.learned.method import Learned
 from videodeblock.methods.learned.model import WEIGHTS
@@ -241,3 +241,27 @@ def test_only_mostly_flat_frames_go_to_the_networks_for_them(tmp_path, width, is
     path.write_text(json.dumps(described))
     usual, shipped = vd.restore(frames, method=f"learned:model={{{path.parent}}}"), vd.restore(frames)
     assert [same_pixels([a], [b]) for a, b in zip(usual, shipped)] == [not is_flat] * 7
+
+
+@pytest.mark.parametrize("count", [2, 4])
+def test_mirrors_leave_a_symmetric_answer_as_it_is(count):
+    def answer(cells):
+        chroma = cells[..., 42:].reshape(4, 2, 8, 2, 6) // 2 + cells[..., 28:34].reshape(4, 2, 8, 2, 6) // 2
+        return [cells[..., [*range(16, 24), *range(32, 40)]], chroma.swapaxes(1, 2).reshape(4, 8, 24)]
+
+    cells = rng.integers(0, 256, (8, 16, fusion.CHANNELS_IN), np.uint8)
+    cells[..., 44:] = 128
+    assert all(map(np.array_equal, mirrors.mean_answers(answer, cells, count), answer(cells)))
+
+
+def test_each_doubling_of_the_mirrors_gains(tmp_path):
+    originals, found = pictures(4), []
+    frames = list(vd.decode(write(tmp_path / "clip.mpg", originals)))
+    for count in mirrors.MIRRORS:
+        path = shutil.copytree(WEIGHTS / "balanced", tmp_path / str(count)) / "model.json"
+        described = json.loads(path.read_text())
+        for stage in described["stages"]:
+            stage["settings"]["mirrors"] = count
+        path.write_text(json.dumps(described))
+        found.append(gains(list(vd.restore(frames, method=Learned(str(path.parent)))), frames, originals).mean())
+    assert np.all(np.diff(found) > 0.005), found

@@ -7,6 +7,7 @@ from typing import Any
 from videodeblock.engine.picture import Planes
 from videodeblock.methods.learned.format2.fusion import apply_answer, fuse
 from videodeblock.methods.learned.format2.inputs import Inputs, chroma_of
+from videodeblock.methods.learned.format2.mirrors import MIRRORS, mean_answers
 from videodeblock.methods.learned.format2.views import VIEWS
 from videodeblock.methods.learned.sessions import Session
 
@@ -27,11 +28,15 @@ class Settings:
     """These two are the block matcher's."""
     shifts: int = 0
     """Of the thresholding that guides luma."""
+    mirrors: int = 1
+    """How many mirror images the picture network answers, the frame itself included."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "views", tuple(self.views))
         if self.role not in ROLES or len(self.views) != 2 or not set(self.views) <= set(VIEWS):
             raise ValueError(f"a stage needs a role out of {', '.join(ROLES)}, and two views out of {', '.join(VIEWS)}")
+        if self.mirrors not in MIRRORS:
+            raise ValueError(f"mirrors must be one of {list(MIRRORS)}")
 
 
 class Stage:
@@ -49,7 +54,9 @@ class Stage:
     def restore(self, estimate: Planes, inputs: Inputs) -> Planes:
         weights, context = self._trust.weigh_in_bands(inputs.own, inputs.others)
         cells = fuse(inputs.stack, inputs.heads, weights, inputs.sides, context)
-        answers = self._picture.run_in_bands(cells, self._overlap)
+        answers = mean_answers(
+            lambda seen: self._picture.run_in_bands(seen, self._overlap), cells, self.settings.mirrors
+        )
         return apply_answer(estimate[0], chroma_of(estimate), cells, *answers, inputs.steps)[: len(estimate)]
 
 
