@@ -10,7 +10,7 @@ from training.encoders import decode
 
 from videodeblock.analysis.plan import Plan, make_plan
 
-KINDS = copies.enlarged, copies.first_generation, copies.recoded, copies.enlarged_before_coding
+KINDS = copies.enlarged, copies.first_generation, copies.recoded, copies.enlarged_before_coding, copies.tiled
 
 
 def finding(plan: Plan, copy: copies.Copy) -> str:

@@ -44,6 +44,16 @@ def first_generation(clip: Path, rng: np.random.Generator) -> Copy:
     return Copy(stream, [planes[0] for planes in frames], history)
 
 
+def tiled(clip: Path, rng: np.random.Generator) -> Copy:
+    """The first generation that looks most like an enlarged copy: finely coded tiles over a faint picture."""
+    history: dict[str, Any] = {"contrast": rng.uniform(0.1, 1)}
+    frames = _scene(clip, rng, (int(rng.integers(30, 90)) * 8, int(rng.integers(24, 60)) * 8), LENGTH)
+    frames = [((16 + (luma - 16.0) * history["contrast"]).astype(np.uint8), *chroma) for luma, *chroma in frames]
+    frames = _with_tiles(frames, rng, history)
+    stream = _old(frames, rng, history, 1, 8) if rng.random() < 0.3 else _modern(frames, rng, history, 16, 36)
+    return Copy(stream, [planes[0] for planes in frames], history)
+
+
 def recoded(clip: Path, rng: np.random.Generator) -> Copy:
     """Coded twice at one size. Half are cropped in between."""
     history: dict[str, Any] = {}

@@ -105,6 +105,19 @@ def test_a_first_generation_shows_no_enlargement(tmp_path, codec, options, chang
     assert find_enlargement(bare(vd.decode(write(tmp_path / "clip.mkv", frames, codec, 25, options=options)))) is None
 
 
+@pytest.mark.parametrize("period", [12, 16, 20])
+@pytest.mark.parametrize("kind", ["lines", "squares"])
+def test_tiles_over_a_dim_soft_picture_are_no_block_grid(tmp_path, kind, period):
+    down, across = np.ogrid[:320, :384]
+    if kind == "lines":
+        pattern = -30.0 * (((down + 1) % period < 2) | ((across + 1) % period < 2))
+    else:
+        pattern = np.random.default_rng(0).normal(0, 12, (32, 32))[down // period, across // period]
+    soft = (cv2.resize(picture, (384, 320), interpolation=cv2.INTER_CUBIC) for picture in pictures(3, NATIVE))
+    frames = [(0.25 * picture + 60 + pattern[..., None]).astype(np.uint8) for picture in soft]
+    assert find_enlargement(bare(vd.decode(upload(tmp_path / "clip.mp4", frames)))) is None
+
+
 @pytest.mark.parametrize("scaler", [cv2.INTER_LINEAR, cv2.INTER_NEAREST])
 def test_a_scalers_own_pattern_is_no_block_grid(tmp_path, scaler):
     texture = np.random.default_rng(0).normal(0, 25, (120, 160, 1))

@@ -15,6 +15,8 @@ _BANDS = np.stack([(low <= _FREQUENCY) & (high >= _FREQUENCY) for low, high in (
 _MOST_BLOCKS = 2500
 _COUNTED = ((_FREQUENCY >= 1) & (_FREQUENCY <= 8)).astype(np.float32)[None]
 _HALF_COUNTED = 3.0  # the size at which a coefficient counts as half a one
+_SHIFTS = -1, 1, 4
+_BUSY_SHARE = 0.35
 
 Profiles = tuple[np.ndarray, np.ndarray]
 
@@ -62,23 +64,41 @@ def missing_coefficients(luma: np.ndarray, margin: tuple[int, int], size: float)
     return float(np.log((off + 0.003) / (on + 0.003)))
 
 
-def grid_contrast(
-    plane: np.ndarray, axis: int, busiest: float = 1.0, *, shifts: Sequence[int] = (-1, 1, 4), pooled: bool = False
-) -> float:
+def grid_contrast(plane: np.ndarray, axis: int, *, shifts: Sequence[int] = _SHIFTS, pooled: bool = False) -> float:
     """By how many standard errors a float32 plane's blocks have fewer coefficients than those moved along an axis.
 
-    The least of all `shifts` counts, or with `pooled` their mean. `busiest` is the share of the blocks to look at.
+    The least of all `shifts` counts, or with `pooled` their mean.
     """
-    own = _soft_counts(plane, 8, 8, _COUNTED).ravel()
+    own, excess = _counts_and_excess(plane, axis, shifts, _COUNTED)
+    return _standard_errors(excess.mean(axis=0, keepdims=True) if pooled else excess) if len(own) >= 16 else 0.0
+
+
+def busy_contrast(plane: np.ndarray, axis: int) -> float:
+    """The grid's contrast in the busy blocks, without all that tiles or the lines of a table could cause.
+
+    Lines are alike in every block, and the step between two tiles is the same all along their edge.
+    """
+    rows, columns = (side // 8 for side in plane.shape)
+    blocks = plane[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8)
+    plane = (blocks - blocks.mean(axis=(0, 2), keepdims=True)).reshape(8 * rows, 8 * columns)
+    varies_along_edge = np.indices((8, 8))[1 - axis] > 0
+    own, excess = _counts_and_excess(plane, axis, _SHIFTS, _COUNTED * varies_along_edge)
     if len(own) < 16:
         return 0.0
+    activity = 2 * own + excess.mean(axis=0)
+    return _standard_errors(excess[:, activity >= np.quantile(activity, 1 - _BUSY_SHARE)])
+
+
+def _counts_and_excess(
+    plane: np.ndarray, axis: int, shifts: Sequence[int], counted: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each block's coefficients, and for each shift how many more the moved block has."""
+    own = _soft_counts(plane, 8, 8, counted).ravel()
     corners = ((8, 8 + shift) if axis else (8 + shift, 8) for shift in shifts)
-    excess = np.array([_soft_counts(plane, *corner, _COUNTED).ravel() for corner in corners]) - own
-    if busiest < 1:
-        activity = 2 * own + excess.mean(axis=0)
-        excess = excess[:, activity >= np.quantile(activity, 1 - busiest)]
-    if pooled:
-        excess = excess.mean(axis=0, keepdims=True)
+    return own, np.array([_soft_counts(plane, *corner, counted).ravel() for corner in corners]) - own
+
+
+def _standard_errors(excess: np.ndarray) -> float:
     return float((excess.mean(axis=1) / (excess.std(axis=1) + 0.02)).min()) * min(excess.shape[1], _MOST_BLOCKS) ** 0.5
 
 

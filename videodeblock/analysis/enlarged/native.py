@@ -5,7 +5,7 @@ DCT coefficients on it than beside it.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -13,10 +13,11 @@ import cv2
 import numpy as np
 
 from videodeblock.analysis.bars import find_bars
+from videodeblock.analysis.damage import stated_step
 from videodeblock.analysis.enlarged.combs import LEAST_SAMPLES, Combs, Grid
 from videodeblock.analysis.enlarged.enlargement import Enlargement
 from videodeblock.analysis.enlarged.scaling import KERNELS, Axis
-from videodeblock.analysis.statistics import grid_contrast
+from videodeblock.analysis.statistics import busy_contrast, grid_contrast
 from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame, working_planes
 
@@ -28,12 +29,11 @@ _MOST_STRETCH = 1.6
 # Contrasts, in standard errors.
 _PROMISING = 3.5  # along one side
 _CERTAIN = 6.0  # along both
-_IN_BUSY_BLOCKS = 3.0
+_IN_BUSY_BLOCKS = 4.0
 
 _MOST_ECHO = 0.4
-_BUSY_SHARE = 0.35
-_SOFT = 0.15
-_SOFTENS = 1.15  # under this scale any picture seems soft, and the copy's own grid shows through
+_BUSY_PER_CONTRAST = 0.3
+_BUSY_PER_STEP = 0.3
 
 Span = tuple[int, int]
 
@@ -110,11 +110,12 @@ def find_enlargement(frames: Sequence[Frame]) -> Enlargement | None:
     grids = _refined(lumas, grids)
     if (contrast := _contrast(lumas, grids)) < _CERTAIN or _echo(lumas, grids) > _MOST_ECHO * contrast:
         return None
-    found = _enlargement(frames[clearest[0]], sides, grids)
-    # Tiles and tables make a grid too, but only in flat blocks, and the picture over them is sharp.
-    if _contrast(lumas, grids, _BUSY_SHARE) >= _IN_BUSY_BLOCKS:
-        return found
-    return found if max(grid.scale for grid in grids) >= _SOFTENS and _sharpness(lumas[0], found) <= _SOFT else None
+    # Tiles make a grid too. A little of it reaches the busy blocks, the more the coarser the tiles were coded.
+    step = stated_step(frames) if any(frame.quantization for frame in frames) else 0
+    needed = max(_IN_BUSY_BLOCKS, _BUSY_PER_CONTRAST * contrast, _BUSY_PER_STEP * step)
+    if _contrast(lumas, grids, busy_contrast) < needed:
+        return None
+    return _enlargement(frames[clearest[0]], sides, grids)
 
 
 def enlargement_from(frames: Sequence[Frame], size: tuple[int, int]) -> Enlargement:
@@ -158,10 +159,12 @@ def _sample(plane: np.ndarray, grids: Sequence[Grid]) -> np.ndarray:
     return cv2.warpAffine(plane, matrix, size, flags=flags, borderMode=cv2.BORDER_REPLICATE).astype(np.float32)
 
 
-def _contrast(lumas: Sequence[np.ndarray], grids: Sequence[Grid], busiest: float = 1.0) -> float:
+def _contrast(
+    lumas: Sequence[np.ndarray], grids: Sequence[Grid], measure: Callable[[np.ndarray, int], float] = grid_contrast
+) -> float:
     """Along the weaker side, in the clearer frame."""
     smalls = (_sample(luma, grids) for luma in lumas)
-    return max(min(grid_contrast(small, axis, busiest) for axis in range(2)) for small in smalls)
+    return max(min(measure(small, axis) for axis in range(2)) for small in smalls)
 
 
 def _echo(lumas: Sequence[np.ndarray], grids: Sequence[Grid]) -> float:
@@ -210,15 +213,3 @@ def _enlargement(frame: Frame, sides: Sequence[_Side], grids: Sequence[Grid]) ->
             axes[index] = options[int(np.argmax(scores))]
     choices = (Enlargement((frame.height, frame.width), axes[0], axes[1], kernel) for kernel in KERNELS)
     return min(choices, key=lambda choice: np.abs(choice.finer_detail(planes[0])).mean())
-
-
-def _sharpness(luma: np.ndarray, found: Enlargement) -> float:
-    """The detail that the first size cannot hold, as a share of what a size smaller still cannot hold."""
-    down, across = (
-        replace(axis, scale=1.4 * axis.scale, samples=math.ceil(axis.samples / 1.4))
-        for axis in (found.down, found.across)
-    )
-    finer, more = (
-        np.square(each.finer_detail(luma)).mean() for each in (found, Enlargement(found.shape, down, across))
-    )
-    return float(finer / more)
