@@ -62,11 +62,7 @@ class Coded:
         if self.assumed_step is None:
             return frames
         return [
-            replace(
-                frame,
-                picture_type="I" if intra else "P",
-                quantization=uniform_quantization(frame, self.assumed_step, intra=intra),
-            )
+            replace(frame, quantization=uniform_quantization(frame, self.assumed_step, intra=intra))
             for frame, intra in zip(frames, (kind == "I" for kind in self.first_types))
         ]
 

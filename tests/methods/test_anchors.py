@@ -33,7 +33,8 @@ def noise_frames(types, pixel_format="yuv420p", size=(16, 16)):
         )
         for index, kind in enumerate(types)
     ]
-    return [replace(frame, quantization=uniform_quantization(frame, 24, intra=True)) for frame in frames]
+    stated = replace(uniform_quantization(frames[0], 24, intra=True), kind="quantizer")
+    return [replace(frame, quantization=stated) for frame in frames]
 
 
 @pytest.fixture(scope="module", params=["2", "0"], ids=["with B frames", "without"])
@@ -130,6 +131,15 @@ def test_applying_the_answer_matches_numpy():
 def test_which_frames_are_anchors(types, anchors):
     window = vd.Window.of(noise_frames(types), 0)
     assert "".join(".A"[is_anchor(window, offset)] for offset in range(len(types))) == anchors
+
+
+@pytest.mark.parametrize("method", ["fast", "multiframe", "learned:model=fast-1"])
+def test_the_last_encoders_picture_types_do_not_count_under_estimated_quantization(clip, method):
+    restored = [
+        list(vd.restore([replace(frame, picture_type=kind) for frame in clip[:7]], method=method, quantizer=40))
+        for kind in "IB"
+    ]
+    assert same_pixels(*restored) and {frame.picture_type for frame in restored[1]} == {"B"}
 
 
 def test_restored_frames_on_both_sides_are_read_first():

@@ -42,7 +42,7 @@ def rank_neighbours(
 
     def cost(candidate: tuple[int, bool]) -> float:
         offset, crossed = candidate
-        picture_type = window.pictures[offset].frame.picture_type
+        picture_type = window.pictures[offset].picture_type
         if offset in restored:
             return (abs(offset) + _RESTORED_CROSSING * crossed) * _RESTORED_COST_PER_FRAME[picture_type]
         return (abs(offset) + _CROSSING * crossed) * _COST_PER_FRAME[picture_type]

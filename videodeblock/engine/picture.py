@@ -15,6 +15,7 @@ from videodeblock.constraints.quantization_set import QuantizationSet
 from videodeblock.core.colour import JPEG_COLOUR
 from videodeblock.core.frame import Frame, working_planes
 from videodeblock.core.layout import at_depth
+from videodeblock.core.quantization import INTRA
 from videodeblock.engine.cores import standing_aside
 from videodeblock.simd import kernel
 from videodeblock.simd.block_dct import pad_to_grid
@@ -32,6 +33,10 @@ class Picture:
         """It shares the frame's planes, where they fill the grid, only if nobody will write to them."""
         self.frame = frame
         self.quantization = frame.quantization or uniform_quantization(frame, _UNKNOWN_STEP)
+        self.picture_type = frame.picture_type
+        """Under estimated quantization it is the first encoder's. The pixels tell only whether that was intra."""
+        if frame.quantization and frame.quantization.kind == "estimated":
+            self.picture_type = "I" if frame.quantization.planes[0].has(INTRA).all() else "P"
         self.factors = frame.layout.factors
         """The subsampling of each plane, down and across."""
         sets = []

@@ -162,7 +162,7 @@ class Multiframe(Method):
 
 
 def _type_weight(picture: Picture, tuning: Tuning) -> float:
-    return {"I": tuning.intra_weight, "P": 1.0, "B": tuning.bidirectional_weight}[picture.frame.picture_type]
+    return {"I": tuning.intra_weight, "P": 1.0, "B": tuning.bidirectional_weight}[picture.picture_type]
 
 
 def _local_mean(picture: Picture, plane: np.ndarray) -> np.ndarray:
@@ -184,7 +184,7 @@ def _unrest(picture: Picture, neighbours: Neighbours) -> np.ndarray:
     Such a frame is already a mean of its references, so a wider mean only takes it to another moment.
     """
     far = [each for offset, each in neighbours if abs(offset) >= _FAR] or [each for _, each in neighbours]
-    if picture.frame.picture_type != "B" or not far:
+    if picture.picture_type != "B" or not far:
         return np.zeros(picture.sets[0].modes.shape, np.float32)
     power = contrast_of(picture) ** 2 + 2
     mismatch = np.sum([each.confidence * np.minimum(each.mad**2, 4 * power) for each in far], 0)

@@ -35,7 +35,7 @@ def has_h263_quantizer(quantization: Quantization) -> bool:
 
 def own_features(picture: Picture, component: int, detail: np.ndarray) -> np.ndarray:
     quantization, bounds = picture.quantization, picture.sets[component]
-    known, picture_type = bounds.quantization, picture.frame.picture_type
+    known, picture_type = bounds.quantization, picture.picture_type
     table_features = _table_features(known.tables.astype(np.float32, copy=False).tobytes())
     log_step = math.log2(known.typical_step)
     frame_features = [

@@ -34,7 +34,7 @@ def run_model(
 ) -> Planes:
     """One pass of the networks, then the projection onto the frame's own set wherever that is firm."""
     picture, restored = window.picture, []
-    is_skipped_often = picture.quantization.loop_filtered and picture.frame.picture_type == "B"
+    is_skipped_often = picture.quantization.loop_filtered and picture.picture_type == "B"
     share = _LOOP_FILTERED_B_SHARE if is_skipped_often else 1.0
     for component, (plane, bounds) in enumerate(zip(estimate, picture.sets)):
         if is_blank(plane):

@@ -60,7 +60,7 @@ def build_inputs(
     for (offset, alignment), planes, described in zip(neighbours, stack, others):
         stack_neighbour(alignment, estimate, steps, extras, planes)
         neighbour = alignment.neighbour
-        coding, is_b = features.coding_features(neighbour, 0), neighbour.frame.picture_type == "B"
+        coding, is_b = features.coding_features(neighbour, 0), neighbour.picture_type == "B"
         vectors = alignment.motion().vectors
         _describe_neighbour(vectors, coding, planes, log_steps[0], offset, is_b, neighbour.is_restored, described)
     if neighbours:

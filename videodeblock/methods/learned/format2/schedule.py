@@ -30,10 +30,10 @@ def flat_share(contrast: np.ndarray) -> float:
 
 def is_anchor(window: Window, offset: int) -> bool:
     """I frames, P frames that B frames lead up to, and every third of the other P frames."""
-    frame, before = window.pictures[offset].frame, window.pictures.get(offset - 1)
-    if frame.picture_type != "P":
-        return frame.picture_type == "I"
-    return frame.index % ANCHOR_SPACING == 0 or before is None or before.frame.picture_type == "B"
+    picture, before = window.pictures[offset], window.pictures.get(offset - 1)
+    if picture.picture_type != "P":
+        return picture.picture_type == "I"
+    return picture.frame.index % ANCHOR_SPACING == 0 or before is None or before.picture_type == "B"
 
 
 def full_reach(stages: Sequence[Stage]) -> Reach:
