@@ -66,9 +66,10 @@ def train_stage(stage: StageRecipe, earlier: Schedule, data: Data, given: argpar
 def train(data: Data, given: argparse.Namespace) -> None:
     """A run that is stopped early still gives a model, of the stages that it has reached."""
     recipe, stages = RECIPES[given.recipe], chosen_stages(RECIPES[given.recipe].stages, given)
+    recipe = replace(recipe, in_use={}) if given.vary else recipe
     has_between = any(stage.settings.role == "between" for stage in recipe.stages)
     # The stages for flat frames start from the others' weights and take their inputs, so they cannot be varied.
-    for_flat = [] if given.vary or given.stages else chosen_stages(recipe.for_flat, given)
+    for_flat = [] if given.vary or given.stages else chosen_stages([*recipe.for_flat.values()], given)
     for is_flat, series in enumerate((stages, for_flat)):
         exported = []
         for count, stage in enumerate(series, 1):

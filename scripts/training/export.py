@@ -4,7 +4,6 @@ import json
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import asdict, replace
-from itertools import starmap, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -37,7 +36,9 @@ def describe(stage: StageRecipe, for_flat: StageRecipe | None = None) -> dict:
 def write_description(
     recipe: Recipe, stages: Sequence[StageRecipe], for_flat: Sequence[StageRecipe], folder: Path
 ) -> None:
-    described = {"format": 2, "stages": list(starmap(describe, zip_longest(stages, for_flat)))}
+    stand_ins = dict(zip(recipe.for_flat, for_flat))
+    used = [describe(stage.varied(recipe.in_use.get(stage.name, {})), stand_ins.get(stage.name)) for stage in stages]
+    described = {"format": 2, "stages": used}
     described |= {"other_layouts": recipe.other_layouts, "stills": recipe.stills}
     (folder / "model.json").write_text(json.dumps(described, indent=2) + "\n")
 

@@ -1,6 +1,6 @@
 """The recipes. docs/model-card.md has the trials that chose them."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 
 from training.network import Shape
 from videodeblock.methods.learned.format2.networks import Settings
@@ -26,7 +26,7 @@ class StageRecipe:
         """With other values for any fields of its own, of its settings or of its shape."""
         changes, parts = dict(changes), {}
         for name, part in (("settings", self.settings), ("shape", self.shape)):
-            own = {field.name: changes.pop(field.name) for field in fields(part) if field.name in changes}
+            own = {each.name: changes.pop(each.name) for each in fields(part) if each.name in changes}
             parts[name] = replace(part, **own)
         return replace(self, **parts, **changes)
 
@@ -36,8 +36,10 @@ class Recipe:
     stages: tuple[StageRecipe, ...]
     other_layouts: str
     stills: str | None = None
-    for_flat: tuple[StageRecipe, ...] = ()
-    """For each stage, one with the same settings that takes its place in mostly flat frames."""
+    for_flat: dict[str, StageRecipe] = field(default_factory=dict)
+    """By a stage's name, one with the same inputs that takes its place in mostly flat frames."""
+    in_use: dict[str, dict[str, object]] = field(default_factory=dict)
+    """By a stage's name, the settings that the model has, though the stage was trained with cheaper ones."""
 
 
 _PLAIN, _OWN = ("difference", "difference"), ("difference", "own")
@@ -70,7 +72,17 @@ _BEST_ANCHORS = StageRecipe(
     starts_from="balanced-anchors",
     **_RESTRAINED,
 )
-_FLAT = {"shape": _BALANCED_ANCHORS.shape, "rounds": 60, "rate": 2e-3, "starts_from": "balanced-anchors"}
+_FOR_FLAT = {
+    stage.name: StageRecipe(
+        f"flat-{stage.settings.role}",
+        replace(stage.settings, mirrors=2),
+        _BALANCED_ANCHORS.shape,
+        rounds=60,
+        rate=2e-3,
+        starts_from="balanced-anchors",
+    )
+    for stage in (_BALANCED_ANCHORS, _BALANCED_BETWEEN)
+}
 
 RECIPES = {
     "fast": Recipe(
@@ -86,14 +98,7 @@ RECIPES = {
         ),
         other_layouts="fast",
     ),
-    "balanced": Recipe(
-        (_BALANCED_ANCHORS, _BALANCED_BETWEEN),
-        other_layouts="balanced",
-        for_flat=(
-            replace(_BALANCED_ANCHORS, name="flat-anchors", **_FLAT),
-            replace(_BALANCED_BETWEEN, name="flat-between", **_FLAT),
-        ),
-    ),
+    "balanced": Recipe((_BALANCED_ANCHORS, _BALANCED_BETWEEN), other_layouts="balanced", for_flat=_FOR_FLAT),
     "best": Recipe(
         (
             _BALANCED_ANCHORS,
@@ -110,6 +115,12 @@ RECIPES = {
         ),
         other_layouts="best",
         stills="single",
+        for_flat=_FOR_FLAT,
+        in_use={
+            "balanced-anchors": {"mirrors": 2},
+            "best-anchors": {"neighbours": 14, "reach": 12},
+            "balanced-between": {"mirrors": 2},
+        },
     ),
     "single": Recipe(
         (

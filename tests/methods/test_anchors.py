@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import weakref
 from collections import Counter
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ import videodeblock as vd
 from videodeblock.bitstream.uniform import uniform_quantization
 from videodeblock.core.layout import layout_of
 from videodeblock.engine.neighbours import Reach, rank_neighbours
+from videodeblock.engine.picture import Picture
 from videodeblock.methods.learned import sessions
 from videodeblock.methods.learned.format2 import fusion, inputs, mirrors, mosaics, networks, views
 from videodeblock.methods.learned.format2.schedule import is_anchor
@@ -191,6 +193,21 @@ def test_each_stage_runs_once_on_each_of_its_frames(clip, monkeypatch):
     assert sorted(Counter(runs).values()) == [anchors, anchors, 40 - anchors]
 
 
+def test_a_run_frees_the_results_that_it_has_passed(clip, monkeypatch):
+    results, with_planes = [], Picture.with_planes
+
+    def watched(picture, planes):
+        results.append(weakref.ref(made := with_planes(picture, planes)))
+        return made
+
+    monkeypatch.setattr(Picture, "with_planes", watched)
+    method = Learned(str(MODEL))
+    for frame in vd.restore(clip, method=method, threads=1):
+        if frame.index == 30:
+            alive = [picture.frame.index for result in list(results) if (picture := result())]
+    assert 30 - method.past < 30 - method.past_in_a_run <= min(alive) < 30
+
+
 def test_an_earlier_methods_estimate_is_improved_and_not_kept_for_other_frames(clip):
     method, (used, fresh) = Learned(str(MODEL)), (vd.Window.of(clip[:7], 3) for _ in range(2))
     brighter = method.restore(used, tuple(plane + 2 for plane in used.picture.planes))
@@ -225,7 +242,7 @@ def test_blank_planes_stay_blank():
 
 def test_other_layouts_and_stills_go_to_the_models_that_it_names():
     frames = noise_frames("IBBP", "yuv422p")
-    assert same_pixels(vd.restore(frames, method=SPEC), vd.restore(frames, preset="best"))
+    assert same_pixels(vd.restore(frames, method=SPEC), vd.restore(frames, method="learned:model=best-1"))
     original = luma(pictures(1)[0])
     decoded, table = grey_jpeg(original)
     ours, single = (vd.restore_image(decoded, qtable=table, method=spec) for spec in (SPEC, "learned:model=single"))

@@ -14,6 +14,7 @@ import videodeblock as vd
 from videodeblock.engine.neighbours import Reach
 from videodeblock.methods.learned.format2.networks import Settings, Stage
 from videodeblock.methods.learned.format2.schedule import Schedule
+from videodeblock.methods.learned.model import WEIGHTS
 
 
 @pytest.fixture
@@ -72,13 +73,45 @@ def test_a_checkpoint_of_format_1_is_exported(tmp_path, tiny_run):
     assert now == pytest.approx(then, abs=0.03) and now > 0.3
 
 
+def cat_inputs(settings):
+    window = vd.Window.of(vd.decode(CLIPS / "cat.mpg", frames=range(4)), 2)
+    return Schedule((), False).next_inputs(settings, Reach(2, 2), window)[1:]
+
+
+def export_errors(network, stage):
+    """For each of a cell's six values: the 8-bit stage's squared error, as a share of its change."""
+    from training.samples import make_batch, make_sample
+
+    planes, inputs = cat_inputs(stage.settings)
+    restored = stage.restore(planes, inputs)
+    arguments, change = make_batch([make_sample("", inputs, stage.settings.neighbours, restored, planes, planes)])
+    return ((network(*arguments) - change).square().mean((0, 1, 2)) / change.square().mean((0, 1, 2))).numpy()
+
+
+@pytest.mark.parametrize("name", ["fast", "balanced", "best"])
+def test_a_shipped_model_is_its_recipes_checkpoints(torch, tmp_path, monkeypatch, name):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    from training.export import describe, write_description
+    from training.learner import Learner
+    from training.recipes import RECIPES
+
+    recipe = RECIPES[name]
+    write_description(recipe, recipe.stages, [*recipe.for_flat.values()], tmp_path)
+    assert (WEIGHTS / name / "model.json").read_text() == (tmp_path / "model.json").read_text()
+    for stage in (*recipe.stages, *recipe.for_flat.values()):
+        learner = Learner(stage, "cpu")
+        assert learner.load(ROOT / "checkpoints" / f"{stage.name}.pt") == stage.rounds
+        errors = export_errors(learner.average, Stage(WEIGHTS / name, describe(stage.varied({"mirrors": 1}))))
+        assert errors.max() < 0.05, stage.name
+
+
 @pytest.mark.parametrize("is_dead", [False, True])
 def test_an_exported_stage_answers_as_its_networks_do(torch, tmp_path, monkeypatch, is_dead):
     monkeypatch.syspath_prepend(ROOT / "scripts")
     from training.export import describe, export_stage
     from training.network import Network, Shape
     from training.recipes import StageRecipe
-    from training.samples import make_batch, make_sample
+    from training.samples import make_sample
 
     torch.manual_seed(0)
     settings, shape = (
@@ -93,13 +126,9 @@ def test_an_exported_stage_answers_as_its_networks_do(torch, tmp_path, monkeypat
             [*tower.descent, *tower.ascent][-1].bias -= 1000
             tower.spread.matrix *= 0
             last.bias += 1.5
-    window = vd.Window.of(vd.decode(CLIPS / "cat.mpg", frames=range(4)), 2)
-    _, planes, inputs = Schedule((), False).next_inputs(settings, Reach(2, 2), window)
+    planes, inputs = cat_inputs(settings)
     export_stage(network, "mine", [make_sample("", inputs, 3, planes, planes, planes)] * 30, tmp_path)
-    restored = Stage(tmp_path, describe(StageRecipe("mine", settings, shape, 1))).restore(planes, inputs)
-    arguments, change = make_batch([make_sample("", inputs, 3, restored, planes, planes)])
-    error = network(*arguments) - change
-    assert np.all((error.square().mean((0, 1, 2)) / change.square().mean((0, 1, 2))).numpy() < 0.02)
+    assert export_errors(network, Stage(tmp_path, describe(StageRecipe("mine", settings, shape, 1)))).max() < 0.02
 
 
 @pytest.mark.parametrize("restraint, grows", [(0, True), (5e-3, False)])

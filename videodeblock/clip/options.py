@@ -71,6 +71,10 @@ class Restoration:
         return max(step.past for step in self._steps)
 
     @property
+    def past_in_a_run(self) -> int:
+        return max(step.past_in_a_run for step in self._steps)
+
+    @property
     def future(self) -> int:
         return max(step.future for step in self._steps)
 

@@ -13,11 +13,14 @@ from videodeblock.clip.cache import FrameCache
 from videodeblock.clip.options import Restoration
 from videodeblock.core.frame import Frame
 from videodeblock.core.layout import at_depth
+from videodeblock.core.sparse import made_sparse
 from videodeblock.engine.cores import Cores
 from videodeblock.engine.picture import Picture
 from videodeblock.engine.restore import Restored, restore_enlarged, restore_window, unchanged
 from videodeblock.engine.window import Window
 from videodeblock.media.video_format import VideoFormat
+
+_LONGEST_DENSE = 32  # frames in a window; a longer one keeps only the levels that are not 0
 
 
 class _Prepared(NamedTuple):
@@ -44,6 +47,8 @@ class RestoredClip(DerivedClip):
         self._pool = Cores(threads, self._ahead - threads if threads > 1 else 0)
         self._lock = threading.Lock()
         self._results = FrameCache[Future[Restored]](self._ahead + 1 + (self._ahead if kept is None else kept))
+        self._past_in_a_run = restoration.past_in_a_run
+        self._is_sparse = restoration.past + restoration.future > _LONGEST_DENSE
         self._prepared = FrameCache[_Prepared](restoration.past + restoration.future + threads)
 
     @property
@@ -61,6 +66,8 @@ class RestoredClip(DerivedClip):
         """Works ahead, but not on frame `horizon` or beyond."""
         stop = number + 1 + self._ahead
         with self._lock:
+            if number - 1 in self._results and (passed := self._prepared.get(number - 1 - self._past_in_a_run)):
+                passed.picture.forget()
             future = self._results.fetch(number, self._submit)
             for later in self.numbers(number + 1, min(stop, stop if horizon is None else horizon)):
                 self._results.fetch(later, self._submit)
@@ -84,6 +91,8 @@ class RestoredClip(DerivedClip):
         if estimated and (enlargement := estimated.enlargement):
             small = estimated.describe(enlargement.shrink(frame))
             return _Prepared(Picture(small), estimated.describe(frame), enlargement)
+        if self._is_sparse and frame.quantization:
+            frame = replace(frame, quantization=made_sparse(frame.quantization))
         picture = Picture(frame, _shares=True)
         return _Prepared(picture, picture.frame)
 

@@ -107,7 +107,7 @@ class Alignment:
 
     def _prepared(self, picture: Picture, parity: int) -> object:
         estimator, fields = self._estimator, self._fields
-        key = "motion", id(estimator), parity, fields
+        key = "motion", self._is_built_in or id(estimator), parity, fields  # its settings share their pyramids
 
         def prepare() -> object:
             luma = (picture.samples if self._is_built_in else picture.planes)[0]

@@ -38,6 +38,11 @@ class Method:
         """Whether it is chosen for speed, which the encoder should then not spoil."""
         return False
 
+    @property
+    def past_in_a_run(self) -> int:
+        """How many earlier frames it reads once the frames before the one in hand have been restored."""
+        return self.past
+
     def restore(self, window: Window, estimate: Planes) -> Planes:
         """A new estimate of the frame in hand, with the shapes of `estimate`, which must not be written to."""
         raise NotImplementedError
@@ -58,6 +63,11 @@ class Method:
 
 class PlaneMethod(Method):
     """A single-image method that treats each plane by itself."""
+
+    @property
+    def past_in_a_run(self) -> int:
+        """How many earlier frames it reads once the frames before the one in hand have been restored."""
+        return self.past
 
     def restore(self, window: Window, estimate: Planes) -> Planes:
         return tuple(self.restore_plane(window.picture, component, plane) for component, plane in enumerate(estimate))

@@ -80,6 +80,10 @@ class Picture:
                 entry.append(compute())
         return entry[1]
 
+    def forget(self) -> None:
+        """Frees what `once` has kept. It is computed again if it is asked for."""
+        self._memo = {}
+
     def with_planes(self, planes: Planes) -> "Picture":
         """The same frame and sets with an estimate in place of the decoded planes."""
         other = copy(self)

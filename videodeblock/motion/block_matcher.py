@@ -1,7 +1,6 @@
 """Bierling's hierarchy of block matches, tuned: a pyramid, inherited candidates and gradient refinement."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import cv2
 import numpy as np
@@ -39,12 +38,6 @@ class BlockMatcher:
 
     def match(self, frame: Pyramid, other: Pyramid) -> np.ndarray:
         return _match(frame, other, self.finest_level, self.refinements)
-
-
-@cache
-def shared_matcher(finest_level: int, refinements: int) -> BlockMatcher:
-    """One object for each setting, since pyramids are kept by the estimator's identity."""
-    return BlockMatcher(finest_level, refinements)
 
 
 @kernel

@@ -39,6 +39,14 @@ class Learned(Method):
     def is_fast(self) -> bool:
         return self.model in ("fast", "fast-1")
 
+    @property
+    def past_in_a_run(self) -> int:
+        model = load_model(self.model)
+        if not isinstance(model, StagedModel):
+            return self.past
+        schedule = Schedule.within(model.stages, Reach(self.past, self.future), None)
+        return max(reach.past for _, reach in schedule.stages)
+
     def _estimator(self) -> Estimator | None:
         return None if self.motion == "auto" else find_estimator(self.motion)
 

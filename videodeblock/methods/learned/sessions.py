@@ -14,7 +14,7 @@ _ACCELERATORS = (
     *("CUDAExecutionProvider", "ROCMExecutionProvider", "MIGraphXExecutionProvider"),
     *(_DIRECTML, "CoreMLExecutionProvider"),
 )
-_BAND_CELLS, _BAND_BLOCKS = 1 << 18, 1 << 13  # bound the activations' memory on large pictures
+_BAND_CELLS, _BAND_BLOCKS = 1 << 18, 6 << 13  # bound the activations' memory on large pictures
 _LARGEST_KEPT = 8 << 20  # bytes of input; after a larger run, the arena gives its memory back
 _DIRECTML_TURN = threading.Lock()  # DirectML allows no concurrent `Run`
 
@@ -56,7 +56,7 @@ class Session:
 
     def weigh_in_bands(self, own: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A trust network's weights and context. It sees one block far."""
-        band, parts = max(_BAND_BLOCKS // own.shape[1], 16), []
+        band, parts = max(_BAND_BLOCKS // (own.shape[1] * max(len(others), 6)), 16), []
         for top in range(0, len(own), band):
             given, skipped = slice(max(top - 1, 0), top + band + 1), min(top, 1)
             answers = self.run(own=own[None, given], others=np.ascontiguousarray(others[:, given]))

@@ -6,7 +6,7 @@ from videodeblock.engine.window import Window
 from videodeblock.methods.learned.format1.inputs import Inputs, build_inputs
 from videodeblock.methods.learned.format1.networks import FramewiseModel, Settings
 from videodeblock.methods.learned.planes import is_blank
-from videodeblock.motion.block_matcher import shared_matcher
+from videodeblock.motion.block_matcher import BlockMatcher
 from videodeblock.motion.estimator import Estimator
 
 # Such a frame mostly copies finer ones, so its quantizers overstate its error.
@@ -22,7 +22,7 @@ def plane_inputs(
         reach.past,
         reach.future,
         count,
-        estimator or shared_matcher(settings.finest_level, settings.refinements),
+        estimator or BlockMatcher(settings.finest_level, settings.refinements),
         cross_fields=True,
     )
     sets = settings.set_neighbours if settings.chroma_sets or not component else 0

@@ -16,7 +16,7 @@ from videodeblock.engine.window import Window
 from videodeblock.methods.learned.format2.inputs import Inputs, build_inputs
 from videodeblock.methods.learned.format2.networks import Settings, Stage
 from videodeblock.methods.learned.planes import is_blank
-from videodeblock.motion.block_matcher import shared_matcher
+from videodeblock.motion.block_matcher import BlockMatcher
 from videodeblock.motion.estimator import Estimator
 from videodeblock.simd.block_dct import as_plane
 
@@ -93,7 +93,7 @@ class Schedule:
         seen = Window(pictures)
         if estimate is None or 0 in restored:
             estimate = seen.picture.planes
-        estimator = self.estimator or shared_matcher(settings.finest_level, settings.refinements)
+        estimator = self.estimator or BlockMatcher(settings.finest_level, settings.refinements)
         neighbours = [(offset, seen.align(offset, estimator, crossed=crossed)) for offset, crossed in chosen]
         return seen, estimate, build_inputs(seen.picture, estimate, neighbours, settings.views, settings.shifts)
 
