@@ -11,7 +11,7 @@ from measuring.processes import print_table
 
 import videodeblock as vd
 
-STRENGTHS = 0, 2, 3, 4
+STRENGTHS = 2, 3, 4
 CODING = "-c:v mpeg2video -q:v 3 -g 15 -bf 2 -f mpeg"
 _FLATTEST = 20  # percent of the pixels
 
@@ -25,7 +25,7 @@ def fine_power(video: np.ndarray, box: int = 1) -> np.ndarray:
 
 
 def measure(clip: Path, strength: float, preset: str, folder: Path) -> list[float]:
-    """The fine texture of flat areas over the original's: decoded, cleaned and with grain. Then the levels added."""
+    """In levels, the fine texture of flat areas: original, decoded, cleaned and with grain. Then the grain added."""
     frames, rng = read_planes(clip), np.random.default_rng(0)
     clean = lumas(frames)
     busyness = np.where(clean > 24, fine_power(clean, 9), np.inf)  # black is meant to get no grain
@@ -36,12 +36,12 @@ def measure(clip: Path, strength: float, preset: str, folder: Path) -> list[floa
     for path, grain in zip(paths[1:], (None, "auto")):
         vd.clean(paths[0], path, preset=preset, grain=grain, overwrite=True)
     decoded, cleaned, regrained = (lumas(read_planes(path)) for path in paths)
-    original, *textures = (np.sqrt(fine_power(video)[flat].mean()) for video in (grainy, decoded, cleaned, regrained))
-    return [*np.divide(textures, original if strength else np.nan), np.sqrt(np.square(regrained - cleaned).mean())]
+    textures = [np.sqrt(fine_power(video)[flat].mean()) for video in (grainy, decoded, cleaned, regrained)]
+    return [*textures, np.sqrt(np.square(regrained - cleaned).mean())]
 
 
 def spread(values: np.ndarray) -> str:
-    return f"{values.min():.2f} to {values.max():.2f}" if np.isfinite(values).all() else ""
+    return f"{values.min():.2f} to {values.max():.2f}"
 
 
 def main() -> None:
@@ -52,8 +52,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for strength in STRENGTHS:
             found = np.array([measure(clip, strength, given.preset, Path(folder)) for clip in given.clips])
-            rows.append([str(strength), *map(spread, found.T)])
-    print_table(["Grain", "Decoded", "Cleaned", "With `--grain auto`", "Levels added"], rows)
+            rows.append([str(strength), *map(spread, found.T[1:4] / found.T[0])])
+        print_table(["Grain", "Decoded", "Cleaned", "With `--grain auto`"], rows)
+        plain = {clip.stem: measure(clip, 0, given.preset, Path(folder)) for clip in given.clips}
+    rows = [[name, f"{found[0]:.2f}", f"{found[-1]:.2f}"] for name, found in plain.items()]
+    print_table(["Clip", "Its own fine texture", "Levels added"], rows)
 
 
 if __name__ == "__main__":

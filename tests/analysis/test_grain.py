@@ -43,6 +43,20 @@ def test_clean_video_gets_next_to_none(tmp_path, q):
     assert np.std(grainy.planes[0] - decoded[0].planes[0].astype(float)) < 0.7
 
 
+def test_faint_texture_that_moves_is_not_taken_for_grain(tmp_path):
+    rng, frames = np.random.default_rng(0), scene(0)
+    for frame in frames:
+        frame[80:] = np.rint(rng.normal(120, 3, (80, 192, 1)))  # as rippling water or leaves are
+    assert max(estimate_grain(vd.decode(write(tmp_path / "clip.mpg", frames, q=3))).strengths) < 0.7
+
+
+def test_a_burnt_out_sky_does_not_hide_the_grain(tmp_path):
+    frames = scene(3)
+    for frame in frames:
+        frame[96:] = 255
+    assert estimate_grain(vd.decode(write(tmp_path / "clip.mpg", frames, q=3))).strengths[3] > 2.4
+
+
 def test_the_strength_follows_the_brightness(tmp_path):
     path = write(tmp_path / "clip.mpg", scene(np.where(np.arange(192) < 96, 2.8, 1.6)), q=2)
     dark, bright = np.interp([80, 176], TONES, estimate_grain(vd.decode(path)).strengths)

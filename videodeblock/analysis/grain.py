@@ -20,8 +20,10 @@ _STRENGTHS = np.geomspace(0.25, 32, 57)
 _FINE = np.add.outer(np.arange(8), np.arange(8)) >= 3  # below that, a change of light would count too
 _FLAT = 1.2  # levels for each pixel, of the blurred picture's slope
 _CHANCE_SHARES = 0.03, 0.1  # of blocks; so few may have levels for other reasons, and say nothing of grain
+_CALMEST = 0.25  # of a frame's flat blocks, by their surroundings; the others may hold faint texture
 _POOLED_BLOCKS = 40  # a band with few flat blocks leans on the others, and a scene with few on there being no grain
-_MOST_OVER_SCENE = 1.4  # grain covers the picture, so a band that stands out holds something like knitwear
+_MOST_OVER_CALMEST = 1.4  # grain covers the picture, so a band that stands out holds something like knitwear
+_BURNT_OUT = 230  # highlights are calm because their grain is clipped
 _FADE = np.array([1, 5])  # levels above black, between which grain sets in; bars have none
 _SEED = 0x6772
 
@@ -41,37 +43,38 @@ class Grain:
 def estimate_grain(frames: Iterable[Frame]) -> Grain:
     """From a scene's decoded frames. There is none to be found without exact levels, or where none survived."""
     # For inter blocks and then intra ones, in each band: the flat blocks, and how many of them have fine levels.
-    counts, found = np.zeros((2, 2, len(TONES)))
-    expected, reach = np.zeros((2, len(TONES), len(_STRENGTHS))), 0.0
+    # The calmest blocks are counted again, as one more band.
+    counts, found = np.zeros((2, 2, len(TONES) + 1))
+    expected, reach = np.zeros((2, len(TONES) + 1, len(_STRENGTHS))), 0.0
     for frame in frames:
         quantization = frame.quantization
         if quantization is None or quantization.kind != "exact" or frame.damaged or frame.layout.rgb:
             continue
         known, intra = quantization.planes[0], int(frame.picture_type == "I")
-        bands, flat = _flat_blocks(working_planes(frame)[0].astype(np.float32), _black(frame))
+        bands, flat, calm = _flat_blocks(working_planes(frame)[0].astype(np.float32), _black(frame))
         inside = slice(flat.shape[0]), slice(flat.shape[1])
         flat &= known.has(INTRA)[inside] == intra
-        bands, tables = bands[flat], known.table_index[inside][flat]
-        thresholds = known.tables[:, _FINE] * quantization.dead_zones[1 - intra]
-        counts[intra] += np.bincount(bands, minlength=len(TONES))
-        found[intra] += np.bincount(bands, levels_of(known)[inside][flat][:, _FINE].any(axis=1), len(TONES))
-        uses = np.zeros((len(TONES), len(thresholds)))
-        np.add.at(uses, (bands, tables), 1)
-        expected[intra] += uses @ _chance_of_a_level(thresholds)
+        members = np.c_[bands[flat, None] == np.arange(len(TONES)), calm[flat]].T.astype(float)
+        tables, thresholds = (
+            known.table_index[inside][flat],
+            known.tables[:, _FINE] * quantization.dead_zones[1 - intra],
+        )
+        counts[intra] += members.sum(axis=1)
+        found[intra] += members @ levels_of(known)[inside][flat][:, _FINE].any(axis=1)
+        expected[intra] += members @ _chance_of_a_level(thresholds)[tables]
         reach += np.square(thresholds).mean(axis=1)[tables].sum()
     if not counts.any():
         return Grain.uniform(0.0)
     # Texture also gives levels to intra blocks, and motion to inter blocks. Only grain gives them to both.
     strengths = np.min([_strengths(*kind) for kind in zip(counts, found, expected) if kind[0].any()], axis=0)
-    return Grain(tuple(strengths.tolist()), float(np.sqrt(reach / counts.sum() / 3)))
+    return Grain(tuple(strengths.tolist()), float(np.sqrt(reach / counts[:, :-1].sum() / 3)))
 
 
 def missing_grain(grain: Grain, restored: Frame) -> Grain:
     """What tops up the fine texture that is left in a restored frame's flat areas to the scene's grain."""
     luma = working_planes(restored)[0].astype(np.float32)
     flat = _flat_blocks(luma, _black(restored))[1]
-    # White noise keeps 8/9 of its power outside the mean of 3×3.
-    powers = _block_means(np.square(luma - cv2.blur(luma, (3, 3))))[flat] * 9 / 8
+    powers = _fine_powers(luma)[flat]
     left = powers.mean() if powers.size else 0
     missing = np.sqrt(np.maximum(np.square(grain.strengths) - left, 0))
     return Grain(tuple(np.minimum(missing, grain.most_lost).tolist()))
@@ -96,17 +99,27 @@ def _block_means(plane: np.ndarray) -> np.ndarray:
     return plane[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8).mean(axis=1).mean(axis=2)
 
 
+def _fine_powers(luma: np.ndarray) -> np.ndarray:
+    # White noise keeps 8/9 of its power outside the mean of 3×3.
+    return _block_means(np.square(luma - cv2.blur(luma, (3, 3)))) * 9 / 8
+
+
 def _black(frame: Frame) -> int:
     return 0 if frame.colour.full_range or frame.layout.rgb else 16
 
 
-def _flat_blocks(luma: np.ndarray, black: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each whole block: its band of brightness, and whether it is flat but for grain."""
+def _flat_blocks(luma: np.ndarray, black: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each whole block: its band of brightness, whether it is flat but for grain, and whether it is calm too."""
     blurred = cv2.GaussianBlur(luma, (7, 7), 1.3)
     slope = cv2.magnitude(*(cv2.Sobel(blurred, -1, across, 1 - across, scale=1 / 8) for across in (0, 1)))
     means = _block_means(luma)
     flat = (_block_means(slope) < _FLAT) & (means > black + _FADE[0])
-    return np.minimum(means // 32, len(TONES) - 1).astype(int), flat
+    calm = flat & (means < _BURNT_OUT)
+    if calm.any():
+        powers = _fine_powers(luma)
+        around = 9 * cv2.blur(powers, (3, 3)) - powers  # a block's own would favour those without levels
+        calm &= around <= np.quantile(around[calm], _CALMEST)
+    return np.minimum(means // 32, len(TONES) - 1).astype(int), flat, calm
 
 
 def _chance_of_a_level(thresholds: np.ndarray) -> np.ndarray:
@@ -117,9 +130,9 @@ def _chance_of_a_level(thresholds: np.ndarray) -> np.ndarray:
 
 
 def _strengths(counts: np.ndarray, found: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    pooled, scene = _POOLED_BLOCKS / counts.sum(), [part.sum(axis=0) for part in (counts, found, expected)]
-    bands = zip(*(part + pooled * whole for part, whole in zip((counts, found, expected), scene)))
-    return np.minimum([_strength(*band) for band in bands], _MOST_OVER_SCENE * _strength(*scene)) / (1 + pooled)
+    parts, pooled = (counts, found, expected), _POOLED_BLOCKS / counts[:-1].sum()
+    *bands, calmest = (_strength(*band) for band in zip(*(part + pooled * part[:-1].sum(axis=0) for part in parts)))
+    return np.minimum(bands, _MOST_OVER_CALMEST * calmest) / (1 + pooled)
 
 
 def _strength(count: float, found: float, expected: np.ndarray) -> float:
