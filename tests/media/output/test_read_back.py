@@ -16,6 +16,7 @@ import videodeblock as vd
 from videodeblock.media.output import muxer
 
 
+@pytest.mark.parametrize("suffix", [".mkv", ".mpg"])
 @pytest.mark.parametrize(
     ("name", "kept", "message"),
     [
@@ -24,13 +25,28 @@ from videodeblock.media.output import muxer
         ("_other_packets", lambda number: not 20 < number < 40, r"stream 1 \(audio\) has 10[67] packets, not 12[56]"),
     ],
 )
-def test_an_output_that_lacks_something_is_not_kept_and_its_chunks_are(tmp_path, monkeypatch, name, kept, message):
+def test_an_output_that_lacks_something_is_not_kept_and_its_chunks_are(
+    tmp_path, monkeypatch, suffix, name, kept, message
+):
     path, whole = write(tmp_path / "in.mkv", pictures(100, SMALL), sound="ac3"), getattr(muxer, name)
     with monkeypatch.context() as patch, pytest.raises(vd.VideoDeblockError, match=message):
         patch.setattr(muxer, name, lambda *given: (each for at, each in enumerate(whole(*given)) if kept(at)))
-        clean(path, ".mkv")
-    assert not (tmp_path / "out.mkv").exists()
-    assert vd.clean(path, tmp_path / "out.mkv", method="none").resumed_frames == 100
+        clean(path, suffix)
+    assert not (tmp_path / f"out{suffix}").exists()
+    assert vd.clean(path, tmp_path / f"out{suffix}", method="none").resumed_frames == 100
+
+
+def test_the_tracks_of_a_program_stream_are_told_apart_whenever_they_start(tmp_path):
+    def tracks(output, _):
+        # FFmpeg looks for streams at both ends, and does not meet the last of these.
+        sounds = ("ac3", 1, 2), ("mp2", 4, 0), ("ac3", 40, 0), ("mp2", 1, 12)
+        makers = [add_sound(output, *sound)[1] for sound in sounds]
+        return lambda: [packet for make in makers for packet in make()]
+
+    output, notes = clean(write(tmp_path / "in.mkv", pictures(1000, SMALL), prepare=tracks), ".mpg")
+    assert "in the output" not in notes
+    back = vd.clean(output, tmp_path / "back.mkv", method="none").output
+    assert sorted(round(seconds) for _, seconds in decodable(back)[1]) == [1, 1, 4, 40]
 
 
 def test_converted_sound_that_ends_early(tmp_path, monkeypatch):

@@ -59,11 +59,12 @@ def mux(
         for packet in heapq.merge(pictures, others, key=lambda packet: (packet.dts or 0) * float(packet.time_base)):
             output.mux(packet)
         notes = [*_losses(plan, carriers), *(_late_tracks(plan, demuxer) if plan.is_pipe else ())]
+        codecs = [codec_name(carriers[track.stream].stream) for track in plan.tracks]
     if isinstance(target, Path):
         with target.open("r+b") as written:
             amendment.apply(written)
         if frames := frames or next(numbers):
-            notes += read_back(target, _expected(plan, frames))
+            notes += read_back(target, _expected(plan, frames, codecs))
     return notes
 
 
@@ -125,10 +126,10 @@ def _late_tracks(plan: MuxPlan, early: Demuxer) -> Iterator[str]:
                 yield f"{label} is left out: it starts too late for a pipe; write a file to keep it"
 
 
-def _expected(plan: MuxPlan, frames: int) -> Expected:
+def _expected(plan: MuxPlan, frames: int, codecs: list[str]) -> Expected:
     index, cut = plan.source.index, plan.cut
     start, last = index.time(cut.first), index.time((cut.stop or len(index)) - 1)
-    return Expected(frames, float(cut.origin + start), float(last - start), plan.tracks)
+    return Expected(frames, float(cut.origin + start), float(last - start), plan.tracks, codecs)
 
 
 def _amendment(plan: MuxPlan, video: VideoFormat, zero: Fraction) -> matroska.Amendment:

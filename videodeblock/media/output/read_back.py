@@ -1,14 +1,16 @@
 """Reads a finished file's packets, and holds them against what the source has."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
 from videodeblock.core.errors import VideoDeblockError
 from videodeblock.media.input.demuxer import Demuxer
+from videodeblock.media.input.index.streams import ProgramSurvey, StreamMap
 from videodeblock.media.input.source import Source
 from videodeblock.media.output.tracks.plan import TrackPlan
 
@@ -19,6 +21,11 @@ _PICTURE_SLACK = 0.13  # deinterlacing may drop a frame at either end
 
 _LEAST_SHARE = 0.98  # a demuxer may join or split damaged frames
 
+# A program stream lists no tracks. Its muxer numbers them in order, from a first id for each codec.
+_FIRST_IDS = {"ac3": 0x80, "dts": 0x88, "pcm_dvd": 0xA0, "pcm_s16be": 0xA0, "dvd_subtitle": 0x20}
+_FIRST_MPEG_AUDIO_ID, _VIDEO_ID = 0x1C0, 0x1E0
+_BLOCK_BYTES = 1 << 22
+
 
 class Expected(NamedTuple):
     frames: int
@@ -27,6 +34,8 @@ class Expected(NamedTuple):
     last_frame: float
     """Seconds from there to the last frame's start. Containers keep its length badly."""
     tracks: Sequence[TrackPlan]
+    codecs: Sequence[str]
+    """Of the tracks, in the output."""
 
 
 @dataclass
@@ -37,24 +46,25 @@ class _Found:
     first: float = inf
     last: float = -inf
     end: float = -inf
+    times_each_frame: bool = True
 
 
 def read_back(path: Path, expected: Expected) -> list[str]:
     """Raises if something is missing, and returns notes on lesser differences."""
     try:
-        video, *others = _read(path, expected.tracks)
+        video, others = _read(path, expected)
     except VideoDeblockError:
         raise VideoDeblockError("the output cannot be read back, so it is not kept") from None
     differences = [*_video_differences(video, expected)]
     for track, found in zip(expected.tracks, others):
-        differences += _track_differences(track, found, video.first - expected.start)
+        differences += _track_differences(track, found, video.first - expected.start) if found else ()
     if missing := [text for is_missing, text in differences if is_missing]:
         raise VideoDeblockError(f"the output is not whole, so it is not kept: {'; '.join(missing)}")
     return [f"in the output, {text}" for _, text in differences]
 
 
-def _read(path: Path, tracks: Sequence[TrackPlan]) -> list[_Found]:
-    """The video and each track. Of a program stream, which lists no tracks, only the video."""
+def _read(path: Path, expected: Expected) -> tuple[_Found, Sequence[_Found | None]]:
+    """The video and each track. None is a track that is there, but starts too late for FFmpeg to show it."""
     with closing(Source.of_files([path])) as source, closing(Demuxer(source)) as demuxer:
         streams = demuxer.container.streams
         found, units = [_Found(each.type) for each in streams], [float(each.time_base or 0) for each in streams]
@@ -65,9 +75,26 @@ def _read(path: Path, tracks: Sequence[TrackPlan]) -> list[_Found]:
                 time = packet.pts * unit
                 own.first, own.last = min(own.first, time), max(own.last, time)
                 own.end = max(own.end, time + (packet.duration or 0) * unit)
-        if demuxer.format == "mpeg":  # nor does it time every frame
-            return [_Found("video", sum(each.packets for each in found if each.kind == "video"))]
-    return [*found, *(_Found("none") for _ in range(1 + len(tracks) - len(found)))]
+        if demuxer.format == "mpeg":
+            return _by_id(dict(zip((each.id for each in streams), found)), expected, source)
+    return found[0], [*found[1:], *(_Found("none") for _ in range(1 + len(expected.tracks) - len(found)))]
+
+
+def _by_id(found: dict[int, _Found], expected: Expected, source: Source) -> tuple[_Found, list[_Found | None]]:
+    ids, used, present = [], Counter[int](), StreamMap()
+    for codec in expected.codecs:
+        first = _FIRST_IDS.get(codec, _FIRST_MPEG_AUDIO_ID)
+        ids.append(first + used[first])
+        used[first] += 1
+    if not found.keys() >= set(ids):
+        survey = ProgramSurvey(present)
+        for position in range(0, source.size, _BLOCK_BYTES):
+            survey.observe(position, source.read(position, _BLOCK_BYTES))
+    tracks = [
+        found.get(each, None if each in present.samples or track.end is None else _Found("none"))
+        for each, track in zip(ids, expected.tracks)
+    ]
+    return replace(found.get(_VIDEO_ID, _Found("video")), times_each_frame=False), tracks
 
 
 def _video_differences(found: _Found, expected: Expected) -> Iterator[tuple[bool, str]]:
@@ -76,7 +103,7 @@ def _video_differences(found: _Found, expected: Expected) -> Iterator[tuple[bool
         yield found.packets < expected.frames, f"there are {found.packets} frames, not {expected.frames}"
     length = found.last - found.first
     slack = max(_PICTURE_SLACK, 2 * expected.last_frame / expected.frames)
-    if found.first < inf and abs(length - expected.last_frame) > slack:
+    if found.times_each_frame and found.first < inf and abs(length - expected.last_frame) > slack:
         yield False, f"the last frame comes after {length:.2f} s, not {expected.last_frame:.2f} s"
 
 
