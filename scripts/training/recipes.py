@@ -77,11 +77,11 @@ _FOR_FLAT = {
         f"flat-{stage.settings.role}",
         replace(stage.settings, mirrors=2),
         _BALANCED_ANCHORS.shape,
-        rounds=60,
-        rate=2e-3,
-        starts_from="balanced-anchors",
+        rounds,
+        starts_from=start,
+        **_RESTRAINED,
     )
-    for stage in (_BALANCED_ANCHORS, _BALANCED_BETWEEN)
+    for stage, rounds, start in ((_BALANCED_ANCHORS, 180, "balanced-anchors"), (_BALANCED_BETWEEN, 120, "flat-anchors"))
 }
 
 RECIPES = {
@@ -98,7 +98,12 @@ RECIPES = {
         ),
         other_layouts="fast",
     ),
-    "balanced": Recipe((_BALANCED_ANCHORS, _BALANCED_BETWEEN), other_layouts="balanced", for_flat=_FOR_FLAT),
+    "balanced": Recipe(
+        (_BALANCED_ANCHORS, _BALANCED_BETWEEN),
+        other_layouts="balanced",
+        for_flat=_FOR_FLAT,
+        in_use={"balanced-anchors": {"refinements": 2}, "balanced-between": {"refinements": 2}},
+    ),
     "best": Recipe(
         (
             _BALANCED_ANCHORS,
