@@ -88,7 +88,7 @@ def export_errors(network, stage):
     return ((network(*arguments) - change).square().mean((0, 1, 2)) / change.square().mean((0, 1, 2))).numpy()
 
 
-@pytest.mark.parametrize("name", ["fast", "balanced", "best"])
+@pytest.mark.parametrize("name", ["fast", "balanced", "best", "single"])
 def test_a_shipped_model_is_its_recipes_checkpoints(torch, tmp_path, monkeypatch, name):
     monkeypatch.syspath_prepend(ROOT / "scripts")
     from training.export import describe, write_description

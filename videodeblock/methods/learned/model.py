@@ -9,7 +9,7 @@ from videodeblock.methods.learned.format1.networks import FramewiseModel
 from videodeblock.methods.learned.format2.networks import StagedModel
 
 WEIGHTS = Path(__file__).parent / "weights"
-SHIPPED = ("fast", "balanced", "best", "single", "draft", "fast-1", "balanced-1", "best-1")
+SHIPPED = ("fast", "balanced", "best", "single", "draft", "fast-1", "balanced-1", "best-1", "single-1")
 
 Model = FramewiseModel | StagedModel
 _FORMATS: dict[int, type[Model]] = {1: FramewiseModel, 2: StagedModel}
