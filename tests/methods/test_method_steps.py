@@ -203,6 +203,12 @@ def test_no_frame_of_rippling_water_gets_worse(tmp_path, method):
     assert gains(list(vd.restore(path, method=method)), list(vd.decode(path)), originals).min() > -0.1
 
 
+def test_multiframe_makes_no_frame_of_h264_worse(tmp_path):
+    originals = pictures(12, (192, 160), "cat")
+    path = write(tmp_path / "clip.mp4", originals, "libx264", q=None, options={"crf": "22"})
+    assert gains(list(vd.restore(path, method="multiframe")), list(vd.decode(path)), originals).min() > 0
+
+
 def test_the_sets_carry_nothing_from_fast_shapes_into_flat_areas(tmp_path):
     y, x = np.mgrid[:128, :160]
     shapes = [np.hypot(x - 80 - 50 * np.cos(n), 2 * (y - 64 - 40 * np.sin(1.7 * n))) < 14 + n for n in range(12)]

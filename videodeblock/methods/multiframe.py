@@ -89,6 +89,8 @@ _FLAT = 0.11  # steps; so much deviation counts as present everywhere
 _FAR = 4  # frames
 _CALM, _RESTLESS = 0.3, 0.6  # the far neighbours' squared mismatch over the squared contrast
 _RESTLESS_DECAY, _RESTLESS_THRESHOLD = 3.0, 0.6
+# A loop filter has done part of the work, and such codecs' steps overstate their error.
+_LOOP_FILTERED_STEP, _LOOP_FILTERED_CHANGE = 0.7, 0.5
 
 
 @dataclass(frozen=True)
@@ -130,8 +132,9 @@ class Multiframe(Method):
     def restore_plane(
         self, picture: Picture, component: int, plane: np.ndarray, neighbours: Neighbours, tuning: Tuning
     ) -> np.ndarray:
-        bounds = picture.sets[component]
+        bounds, before, is_filtered = picture.sets[component], plane, picture.quantization.loop_filtered
         steps = np.sqrt(bounds.quantization.block_steps * bounds.quantization.typical_step)
+        steps *= _LOOP_FILTERED_STEP if is_filtered else 1.0
         alignments = [alignment for _, alignment in neighbours]
         aligned = [alignment.aligned(component) for alignment in alignments]
         sharpness, unrest = _sharpness(picture, plane, steps, tuning), _unrest(picture, neighbours)
@@ -158,6 +161,8 @@ class Multiframe(Method):
                 for weight, each, other in zip(weights, alignments, aligned)
             )
             plane = plane + sum(moves) * share * tuning.set_gain
+        if is_filtered:
+            plane = before + _LOOP_FILTERED_CHANGE * (plane - before)
         return bounds.project(plane, tuning.own_narrow) if self.own else plane
 
 
