@@ -99,8 +99,8 @@ def video_faults(path: Path, summary: vd.Summary) -> list[str]:
     )
     shift = np.median(shifts)
     # Soft-telecined film is spaced evenly, which moves a frame by up to half a field.
-    is_ntsc = before.codec == "mpeg2video" and np.isclose(before.coded_rate, 30000 / 1001)
-    is_film = is_ntsc and np.allclose(np.diff(after.times), 1001 / 24000, atol=0.001)
+    is_ntsc = before.codec == "mpeg2video" and round(before.coded_rate) == 30
+    is_film = is_ntsc and np.allclose(np.diff(after.times), 1.25 / before.coded_rate, atol=0.001)
     checks = {
         f"evidence is {summary.evidence}": summary.evidence in expected
         or any("recoded" in note for note in summary.notes),

@@ -9,9 +9,9 @@ from media_files import woven, write
 NTSC = Fraction(30000, 1001)
 
 
-def soft(path, film):
+def soft(path, film, rate=NTSC):
     """FFmpeg's encoder writes no pulldown flags, so they are set afterwards."""
-    data = bytearray(write(path, film, q=2, rate=NTSC, options={"bf": "0"}).read_bytes())
+    data = bytearray(write(path, film, q=2, rate=rate, options={"bf": "0"}).read_bytes())
     for match in re.finditer(b"\0\0\1\xb5[\x10-\x1f]", data):
         data[match.end()] &= ~0x08  # progressive_sequence
     for number, match in enumerate(re.finditer(b"\0\0\1\xb5[\x80-\x8f]", data)):

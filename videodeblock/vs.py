@@ -14,6 +14,7 @@ from videodeblock.analysis.plan import Plan, make_plan
 from videodeblock.clip.base import Clip
 from videodeblock.clip.cache import FrameCache
 from videodeblock.clip.decoded import CACHED_FRAMES, FileClip
+from videodeblock.clip.finished.cadence import soft_film_rate
 from videodeblock.core.colour import UNSPECIFIED, Colour
 from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
@@ -55,7 +56,8 @@ def source(
     clip = FileClip(VideoInput(tuple(path.absolute() for path in paths_of(source)), stream, title))
     node = _restored_node(clip, bits, options, lambda frame: _properties(frame, clip.video))
     # Film with soft pulldown states the rate of its fields, which its frames do not have.
-    return node.std.AssumeFPS(fpsnum=24000, fpsden=1001) if clip.probe.soft_telecine else node
+    film = soft_film_rate(clip.rate)
+    return node.std.AssumeFPS(fpsnum=film.numerator, fpsden=film.denominator) if clip.probe.soft_telecine else node
 
 
 def restore(clip: vs.VideoNode, *, bits: int | None = None, **options: Any) -> vs.VideoNode:

@@ -40,6 +40,12 @@ def test_soft_telecine_comes_out_at_the_constant_rate_of_film(tmp_path, suffix, 
     assert min(map(psnr, after.lumas, read(path).lumas)) > 40 and not summary.notes
 
 
+@pytest.mark.parametrize("suffix", [".mkv", ".y4m"])
+def test_soft_telecine_to_exactly_30_frames_a_second_comes_out_at_24(tmp_path, suffix):
+    after, summary = cleaned(telecine_files.soft(tmp_path / "clip.m2v", pictures(100, (64, 48)), 30), suffix)
+    assert np.allclose(after.times - after.times[0], np.arange(100) / 24, atol=6e-4) and not summary.notes
+
+
 def test_inspect_counts_the_frames_of_soft_telecine_at_the_rate_of_film(tmp_path):
     film, path = telecine_files.soft(tmp_path / "clip.m2v", pictures(96, (64, 48))), tmp_path / "clip.ts"
     with av.open(film) as source, av.open(path, "w") as output:

@@ -24,18 +24,23 @@ def film_rate(rate: Fraction) -> Fraction:
     return FILM_RATE if abs(rate - FILM_RATE) < Fraction(1, 20) else rate * 4 / 5
 
 
-def film_place(index: Index, number: int) -> float:
+def soft_film_rate(rate: Fraction) -> Fraction:
+    """Of soft-telecined film, whose file may state the rate of its fields, of its video or its own."""
+    return Fraction(24) if rate in (24, 30, 60) else FILM_RATE
+
+
+def film_place(index: Index, number: int, rate: Fraction) -> float:
     """A frame's time in frames of film, without the judder of soft pulldown."""
     nearby = [other for other in range(number - _SMOOTHED, number + _SMOOTHED) if index.has(other)]
-    places = [float(index.time(other) * FILM_RATE) + number - other for other in nearby]
+    places = [float(index.time(other) * rate) + number - other for other in nearby]
     own = places[nearby.index(number)]
     return median(place for place in places if abs(place - own) < 1)
 
 
-def film_slots(index: Index, number: int) -> range:
+def film_slots(index: Index, number: int, rate: Fraction) -> range:
     """The frames of constant-rate film that this one fills: one, but where the cadence breaks or a picture stands."""
-    first, stop = (
-        max(math.floor(film_place(index, each) + 0.45), 0) if index.has(each) else None  # no cadence puts one at .55
+    first, stop = (  # no cadence puts a frame at .55
+        max(math.floor(film_place(index, each, rate) + 0.45), 0) if index.has(each) else None
         for each in (number, number + 1)
     )
     assert first is not None

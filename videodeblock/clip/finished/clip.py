@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from videodeblock.clip.decoded import DecodedClip
-from videodeblock.clip.finished.cadence import CYCLE, FILM_RATE, CadenceMap, film_place, film_rate, film_slots
+from videodeblock.clip.finished.cadence import CYCLE, CadenceMap, film_place, film_rate, film_slots, soft_film_rate
 from videodeblock.clip.finished.grain import Regraining
 from videodeblock.clip.finished.options import FILTER_RUN_IN, Finishing, whole_chroma
 from videodeblock.clip.options import Restoration
@@ -64,12 +64,12 @@ class FinishedClip:
         if not self._finishing.film_clock:
             yield from self._deinterlaced(numbers, watch)
             return
-        captions = b""
+        captions, rate = b"", soft_film_rate(self._source.rate)
         for frame in self._deinterlaced(range(max(numbers.start - 1, 0), numbers.stop), watch):
             captions += frame.captions
-            for slot in film_slots(self._source.index, frame.index):
+            for slot in film_slots(self._source.index, frame.index, rate):
                 if frame.index in numbers:
-                    yield replace(frame, time=slot / FILM_RATE, duration=1 / FILM_RATE, captions=captions)
+                    yield replace(frame, time=slot / rate, duration=1 / rate, captions=captions)
                 captions = b""
 
     def _deinterlaced(self, numbers: range, watch: Watch) -> Iterator[Frame]:
@@ -93,12 +93,13 @@ class FinishedClip:
             yield from (frame for frame in frames if frame.index in wanted)
 
     def _evenly_timed(self, frame: Frame) -> Frame:
-        judder = film_place(self._source.index, frame.index) - float(frame.time * FILM_RATE)
-        shift = Fraction(round(10 * float(np.clip(judder, -_MOST_JUDDER, _MOST_JUDDER))), 10) / FILM_RATE
+        rate = soft_film_rate(self._source.rate)
+        judder = film_place(self._source.index, frame.index, rate) - float(frame.time * rate)
+        shift = Fraction(round(10 * float(np.clip(judder, -_MOST_JUDDER, _MOST_JUDDER))), 10) / rate
         return replace(
             frame,
             time=max(frame.time + shift, Fraction(0)),
-            duration=max(1 / FILM_RATE, frame.duration - 1 / FILM_RATE),
+            duration=max(1 / rate, frame.duration - 1 / rate),
         )
 
     def _composed(self, numbers: range, watch: Watch) -> Iterator[Frame]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from videodeblock.clip.finished.cadence import CYCLE, FILM_RATE, film_rate
+from videodeblock.clip.finished.cadence import CYCLE, film_rate, soft_film_rate
 from videodeblock.core.frame import Frame
 from videodeblock.core.layout import layout_of
 from videodeblock.media.filters.user_graph import filtered_format
@@ -57,7 +57,7 @@ class Finishing:
             video,
             width=2 * whole_chroma(width) if self.side_by_side else width,
             height=height,
-            rate=FILM_RATE if self.film_clock else rate,
+            rate=soft_film_rate(video.rate) if self.film_clock else rate,
             field_order=None if self.deinterlace else video.field_order,
         )
 
