@@ -14,7 +14,7 @@ import videodeblock as vd
 from videodeblock.engine.neighbours import Reach
 from videodeblock.methods.learned.format2.networks import Settings, Stage
 from videodeblock.methods.learned.format2.schedule import Schedule
-from videodeblock.methods.learned.model import WEIGHTS
+from videodeblock.methods.learned.model import WEIGHTS, load_model
 
 
 @pytest.fixture
@@ -73,16 +73,18 @@ def test_a_checkpoint_of_format_1_is_exported(tmp_path, tiny_run):
     assert now == pytest.approx(then, abs=0.03) and now > 0.3
 
 
-def cat_inputs(settings):
+def cat_inputs(settings, earlier=()):
     window = vd.Window.of(vd.decode(CLIPS / "cat.mpg", frames=range(4)), 2)
-    return Schedule((), False).next_inputs(settings, Reach(2, 2), window)[1:]
+    return Schedule(tuple((stage, Reach(2, 2)) for stage in earlier), False).next_inputs(settings, Reach(2, 2), window)[
+        1:
+    ]
 
 
-def export_errors(network, stage):
+def export_errors(network, stage, earlier=()):
     """For each of a cell's six values: the 8-bit stage's squared error, as a share of its change."""
     from training.samples import make_batch, make_sample
 
-    planes, inputs = cat_inputs(stage.settings)
+    planes, inputs = cat_inputs(stage.settings, earlier)
     restored = stage.restore(planes, inputs)
     arguments, change = make_batch([make_sample("", inputs, stage.settings.neighbours, restored, planes, planes)])
     return ((network(*arguments) - change).square().mean((0, 1, 2)) / change.square().mean((0, 1, 2))).numpy()
@@ -99,9 +101,12 @@ def test_a_shipped_model_is_its_recipes_checkpoints(torch, tmp_path, monkeypatch
     write_description(recipe, recipe.stages, [*recipe.for_flat.values()], tmp_path)
     assert (WEIGHTS / name / "model.json").read_text() == (tmp_path / "model.json").read_text()
     for stage in (*recipe.stages, *recipe.for_flat.values()):
+        # The 8-bit ranges of a second pass fit only frames that the first has restored.
+        first_pass = load_model(name).stages[:1] if stage.name.startswith("best") else ()
         learner = Learner(stage, "cpu")
         assert learner.load(ROOT / "checkpoints" / f"{stage.name}.pt") == stage.rounds
-        errors = export_errors(learner.average, Stage(WEIGHTS / name, describe(stage.varied({"mirrors": 1}))))
+        shipped = Stage(WEIGHTS / name, describe(stage.varied({"mirrors": 1})))
+        errors = export_errors(learner.average, shipped, first_pass)
         assert errors.max() < 0.05, stage.name
 
 
