@@ -75,9 +75,8 @@ def test_a_checkpoint_of_format_1_is_exported(tmp_path, tiny_run):
 
 def cat_inputs(settings, earlier=()):
     window = vd.Window.of(vd.decode(CLIPS / "cat.mpg", frames=range(4)), 2)
-    return Schedule(tuple((stage, Reach(2, 2)) for stage in earlier), False).next_inputs(settings, Reach(2, 2), window)[
-        1:
-    ]
+    schedule = Schedule(tuple((stage, Reach(2, 2)) for stage in earlier), False)
+    return schedule.next_inputs(settings, Reach(2, 2), window)[1:]
 
 
 def export_errors(network, stage, earlier=()):
