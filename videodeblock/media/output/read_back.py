@@ -12,6 +12,7 @@ from videodeblock.core.errors import VideoDeblockError
 from videodeblock.media.input.demuxer import Demuxer
 from videodeblock.media.input.index.streams import ProgramSurvey, StreamMap
 from videodeblock.media.input.source import Source
+from videodeblock.media.input.stream_ids import FIRST_IDS
 from videodeblock.media.output.tracks.plan import TrackPlan
 
 # In seconds.
@@ -21,9 +22,7 @@ _PICTURE_SLACK = 0.13  # deinterlacing may drop a frame at either end
 
 _LEAST_SHARE = 0.98  # a demuxer may join or split damaged frames
 
-# A program stream lists no tracks. Its muxer numbers them in order, from a first id for each codec.
-_FIRST_IDS = {"ac3": 0x80, "dts": 0x88, "pcm_dvd": 0xA0, "pcm_s16be": 0xA0, "dvd_subtitle": 0x20}
-_FIRST_MPEG_AUDIO_ID, _VIDEO_ID = 0x1C0, 0x1E0
+_VIDEO_ID = 0x1E0
 _BLOCK_BYTES = 1 << 22
 
 
@@ -81,9 +80,10 @@ def _read(path: Path, expected: Expected) -> tuple[_Found, Sequence[_Found | Non
 
 
 def _by_id(found: dict[int, _Found], expected: Expected, source: Source) -> tuple[_Found, list[_Found | None]]:
+    """A program stream lists no tracks, but its muxer numbers them in order."""
     ids, used, present = [], Counter[int](), StreamMap()
     for codec in expected.codecs:
-        first = _FIRST_IDS.get(codec, _FIRST_MPEG_AUDIO_ID)
+        first = FIRST_IDS.get(codec, FIRST_IDS["mp2"])  # the others are MPEG audio too
         ids.append(first + used[first])
         used[first] += 1
     if not found.keys() >= set(ids):

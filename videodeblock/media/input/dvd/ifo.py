@@ -11,6 +11,7 @@ import numpy as np
 from videodeblock.core.colour import Colour
 from videodeblock.core.errors import VideoDeblockError
 from videodeblock.media.input.dvd.extent import SECTOR
+from videodeblock.media.input.stream_ids import FIRST_IDS
 
 MANAGER_MARK = b"DVDVIDEO-VMG"
 TITLE_SET_MARK = b"DVDVIDEO-VTS"
@@ -19,8 +20,7 @@ LARGEST_FILE = 16 << 20
 _MOST_TITLES = 99
 _MOST_CHAPTERS = 999
 _MOST_CELLS = 9999  # of one title; the standard sets no limit on a title of many chains
-# By coding mode: the codec, and the id of its first stream.
-_AUDIO_CODINGS = {0: ("ac3", 0x80), 2: ("mp2", 0x1C0), 3: ("mp2", 0x1C0), 4: ("pcm_dvd", 0xA0), 6: ("dts", 0x88)}
+_AUDIO_CODINGS = {0: "ac3", 2: "mp2", 3: "mp2", 4: "pcm_dvd", 6: "dts"}
 _WITHDRAWN_LANGUAGES = {"iw": "he", "in": "id", "ji": "yi"}  # DVDs use ISO 639 as it was in 1988
 
 
@@ -235,9 +235,9 @@ def _audio(data: bytes, chain: int) -> Iterator[Track]:
     for index, control in enumerate(_fields("8H", data, chain + 0x0C)[: _number("B", data, 0x203)]):
         coding, shape, language, purpose = _fields("BB2sxB", data, 0x204 + 8 * index)
         if control >> 15 and coding >> 5 in _AUDIO_CODINGS:
-            codec, first_id = _AUDIO_CODINGS[coding >> 5]
+            codec = _AUDIO_CODINGS[coding >> 5]
             yield Track(
-                first_id + (control >> 8 & 7),
+                FIRST_IDS[codec] + (control >> 8 & 7),
                 codec,
                 _language(language),
                 channels=(shape & 7) + 1,
@@ -252,7 +252,7 @@ def _subtitles(data: bytes, chain: int, is_wide: bool) -> Iterator[Track]:
         language, purpose = _fields("2x2sxB", data, 0x256 + 6 * index)
         if control >> 31:
             yield Track(
-                0x20 + (control >> (16 if is_wide else 24) & 0x1F),
+                FIRST_IDS["dvd_subtitle"] + (control >> (16 if is_wide else 24) & 0x1F),
                 "dvd_subtitle",
                 _language(language),
                 forced=purpose == 9,
