@@ -6,21 +6,21 @@ from pathlib import Path
 
 import numpy as np
 from measuring import copies
-from training.encoders import decode
+from training.material.encoders import decode
 
-from videodeblock.analysis.plan import Plan, make_plan
+from videodeblock.analysis.findings import Findings, analyse
 
 KINDS = copies.enlarged, copies.first_generation, copies.recoded, copies.enlarged_before_coding, copies.tiled
 
 
-def finding(plan: Plan, copy: copies.Copy) -> str:
-    if plan.native_size is None:
-        return "recoded" if plan.recoded else "estimated" if plan.evidence == "estimated" else "as stated"
+def finding(findings: Findings, copy: copies.Copy) -> str:
+    if findings.native_size is None:
+        return "recoded" if findings.recoded else "estimated" if findings.evidence == "estimated" else "as stated"
     if "native" not in copy.history:
         return "wrongly enlarged"
     history, shown = copy.history, copy.originals[0].shape[::-1]
     visible = np.multiply(history["native"], np.minimum(shown, history["enlarged"])) / history["enlarged"]
-    return "right size" if np.abs(plan.native_size - visible).max() < 1 else "other size"
+    return "right size" if np.abs(findings.native_size - visible).max() < 1 else "other size"
 
 
 def main() -> None:
@@ -33,7 +33,7 @@ def main() -> None:
         for case in range(given.cases):
             rng = np.random.default_rng([seed, case])
             copy = kind(given.clips[rng.integers(len(given.clips))], rng)
-            findings[finding(make_plan([decode(copy.stream)], lossless=False), copy)] += 1
+            findings[finding(analyse([decode(copy.stream)], lossless=False), copy)] += 1
         print(f"{kind.__name__}: " + ", ".join(f"{count} {name}" for name, count in findings.most_common()), flush=True)
 
 

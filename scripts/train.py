@@ -14,17 +14,17 @@ from pathlib import Path
 import cv2
 import numpy as np
 import torch
-from training.data import Data
-from training.export import describe, export_stage, write_description
 from training.format1 import recipes as format1
 from training.format1.export import export_checkpoint
-from training.learner import Learner
-from training.recipes import RECIPES, StageRecipe
-from training.scenes import Material
+from training.material.scenes import Material
+from training.restorer.data import Data
+from training.restorer.export import describe, export_stage, write_description
+from training.restorer.learner import Learner
+from training.restorer.recipes import RECIPES, StageRecipe
 
 from videodeblock.engine.neighbours import Reach
-from videodeblock.methods.learned.format2.networks import Stage
-from videodeblock.methods.learned.format2.schedule import Schedule
+from videodeblock.methods.learned.stages.networks import Stage
+from videodeblock.methods.learned.stages.schedule import Schedule
 
 _ROUNDS_IN_POOL = 6
 _ROUNDS_PER_REPORT = 20

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import torch
 from measuring.copies import scaled
-from training.encoders import Planes, decode, encode, to_420
-from training.scenes import Material, make_scene
+from training.material.encoders import Planes, decode, encode, to_420
+from training.material.scenes import Material, make_scene
 
 from videodeblock.analysis.enlarged.scaling import Axis, descale
 from videodeblock.analysis.estimate import KIND, LAYERS

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from training.encoders import Coded, code_scene, encode
-from training.scenes import HEIGHT, WIDTH, Material
+from training.material.encoders import Coded, code_scene, encode
+from training.material.scenes import HEIGHT, WIDTH, Material
 
 from videodeblock.engine.window import Window
 from videodeblock.methods.multiframe import CHROMA, LUMA, UNAVERAGED, Multiframe, Tuning

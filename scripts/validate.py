@@ -6,12 +6,12 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from training.encoders import Coded
-from training.scene_cache import validation_scenes
-from training.scenes import Material
+from training.material.encoders import Coded
+from training.material.scene_cache import validation_scenes
+from training.material.scenes import Material
 
 import videodeblock as vd
-from videodeblock.methods.learned.format2.schedule import is_anchor
+from videodeblock.methods.learned.stages.schedule import is_anchor
 
 
 def frame_gains(coded: Coded, method: str) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from videodeblock.analysis.plan import Plan, make_plan
+from videodeblock.analysis.findings import Findings, analyse
 from videodeblock.clip.base import Clip
 from videodeblock.clip.cache import FrameCache
 from videodeblock.clip.decoded import CACHED_FRAMES, FileClip
@@ -178,8 +178,8 @@ class _NodeClip(Clip):
         return self._video
 
     @cached_property
-    def plan(self) -> Plan:  # type: ignore[override]
-        return make_plan([list(self.frames(0, RUN_LENGTH))], lossless=True)
+    def findings(self) -> Findings:  # type: ignore[override]
+        return analyse([list(self.frames(0, RUN_LENGTH))], lossless=True)
 
     def frame(self, number: int) -> Frame:
         return self._cache.fetch(number, self._fetch)

@@ -8,7 +8,7 @@ import av
 import cv2
 import numpy as np
 from PIL import Image
-from training.encoders import decode, encode
+from training.material.encoders import decode, encode
 
 Planes = tuple[np.ndarray, ...]
 

@@ -47,7 +47,7 @@ def test_enlarging_agrees_with_opencv():
 def test_an_enlarged_copy_is_restored_at_its_first_size(tmp_path, size, change, scaler, native):
     path, truth = enlarged_copy(tmp_path, size, change, scaler)
     with vd.open(path) as clip:
-        assert clip.plan.native_size == native
+        assert clip.findings.native_size == native
     assert gains(restored(path), list(vd.decode(path)), truth).mean() > 0.6
 
 
@@ -129,7 +129,7 @@ def test_a_scalers_own_pattern_is_no_block_grid(tmp_path, scaler):
 def test_no_real_file_is_taken_for_an_enlarged_copy(wild):
     for path in sorted(path for path in wild.iterdir() if path.suffix != ".jpg"):
         with vd.open(path) as clip:
-            assert clip.plan.native_size is None, path.name
+            assert clip.findings.native_size is None, path.name
 
 
 def test_the_flags_reach_the_analysis(copy, tmp_path):

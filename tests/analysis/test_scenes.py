@@ -30,14 +30,14 @@ def test_a_variable_rate_stream_is_believed_throughout(tmp_path):
     fine = write(tmp_path / "fine.m2v", pictures(24, NATIVE, "cat"), q=2).read_bytes()
     (tmp_path / "both.m2v").write_bytes(coarse + fine)
     with vd.open(tmp_path / "both.m2v") as clip:
-        assert not clip.plan.recoded and {known.kind for known in evidence(clip)} == {"exact"}
+        assert not clip.findings.recoded and {known.kind for known in evidence(clip)} == {"exact"}
 
 
 def test_a_few_recoded_frames_do_not_speak_for_a_coarse_film(tmp_path):
     first = write(tmp_path / "fine.m2v", coded(tmp_path / "old.mpg", pictures(6, NATIVE), q=9), q=2).read_bytes()
     (tmp_path / "both.m2v").write_bytes(first + write(tmp_path / "rest.m2v", pictures(9, NATIVE), q=15).read_bytes())
     with vd.open(tmp_path / "both.m2v") as clip:
-        assert clip.plan.evidence == "exact" and evidence(clip)[0].kind == "estimated"
+        assert clip.findings.evidence == "exact" and evidence(clip)[0].kind == "estimated"
 
 
 def test_the_finest_mpeg1_is_believed(tmp_path):

@@ -17,10 +17,10 @@ from videodeblock.core.layout import layout_of
 from videodeblock.engine.neighbours import Reach, rank_neighbours
 from videodeblock.engine.picture import Picture
 from videodeblock.methods.learned import sessions
-from videodeblock.methods.learned.format2 import fusion, inputs, mirrors, mosaics, networks, views
-from videodeblock.methods.learned.format2.schedule import is_anchor
 from videodeblock.methods.learned.method import Learned
 from videodeblock.methods.learned.model import WEIGHTS
+from videodeblock.methods.learned.stages import fusion, inputs, mirrors, mosaics, networks, views
+from videodeblock.methods.learned.stages.schedule import is_anchor
 
 MODEL = ROOT / "tests/formats/model-2"
 SPEC = f"learned:model={{{MODEL}}}"

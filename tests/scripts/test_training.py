@@ -12,9 +12,9 @@ from PIL import Image
 
 import videodeblock as vd
 from videodeblock.engine.neighbours import Reach
-from videodeblock.methods.learned.format2.networks import Settings, Stage
-from videodeblock.methods.learned.format2.schedule import Schedule
 from videodeblock.methods.learned.model import WEIGHTS, load_model
+from videodeblock.methods.learned.stages.networks import Settings, Stage
+from videodeblock.methods.learned.stages.schedule import Schedule
 
 
 @pytest.fixture
@@ -81,7 +81,7 @@ def cat_inputs(settings, earlier=()):
 
 def export_errors(network, stage, earlier=()):
     """For each of a cell's six values: the 8-bit stage's squared error, as a share of its change."""
-    from training.samples import make_batch, make_sample
+    from training.restorer.samples import make_batch, make_sample
 
     planes, inputs = cat_inputs(stage.settings, earlier)
     restored = stage.restore(planes, inputs)
@@ -92,9 +92,9 @@ def export_errors(network, stage, earlier=()):
 @pytest.mark.parametrize("name", ["fast", "balanced", "best", "single"])
 def test_a_shipped_model_is_its_recipes_checkpoints(torch, tmp_path, monkeypatch, name):
     monkeypatch.syspath_prepend(ROOT / "scripts")
-    from training.export import describe, write_description
-    from training.learner import Learner
-    from training.recipes import RECIPES
+    from training.restorer.export import describe, write_description
+    from training.restorer.learner import Learner
+    from training.restorer.recipes import RECIPES
 
     recipe = RECIPES[name]
     write_description(recipe, recipe.stages, [*recipe.for_flat.values()], tmp_path)
@@ -103,7 +103,7 @@ def test_a_shipped_model_is_its_recipes_checkpoints(torch, tmp_path, monkeypatch
         # The 8-bit ranges of a second pass fit only frames that the first has restored.
         first_pass = load_model(name).stages[:1] if stage.name.startswith("best") else ()
         learner = Learner(stage, "cpu")
-        assert learner.load(ROOT / "checkpoints" / f"{stage.name}.pt") == stage.rounds
+        assert learner.load(ROOT / "scripts/training/checkpoints" / f"{stage.name}.pt") == stage.rounds
         shipped = Stage(WEIGHTS / name, describe(stage.varied({"mirrors": 1})))
         errors = export_errors(learner.average, shipped, first_pass)
         assert errors.max() < 0.05, stage.name
@@ -112,10 +112,10 @@ def test_a_shipped_model_is_its_recipes_checkpoints(torch, tmp_path, monkeypatch
 @pytest.mark.parametrize("is_dead", [False, True])
 def test_an_exported_stage_answers_as_its_networks_do(torch, tmp_path, monkeypatch, is_dead):
     monkeypatch.syspath_prepend(ROOT / "scripts")
-    from training.export import describe, export_stage
-    from training.network import Network, Shape
-    from training.recipes import StageRecipe
-    from training.samples import make_sample
+    from training.restorer.export import describe, export_stage
+    from training.restorer.network import Network, Shape
+    from training.restorer.recipes import StageRecipe
+    from training.restorer.samples import make_sample
 
     torch.manual_seed(0)
     settings, shape = (
@@ -138,10 +138,10 @@ def test_an_exported_stage_answers_as_its_networks_do(torch, tmp_path, monkeypat
 @pytest.mark.parametrize("restraint, grows", [(0, True), (5e-3, False)])
 def test_restraint_holds_down_a_tower_that_has_nothing_to_add(torch, monkeypatch, restraint, grows):
     monkeypatch.syspath_prepend(ROOT / "scripts")
-    from training.learner import Learner
-    from training.network import Shape
-    from training.recipes import StageRecipe
-    from training.samples import make_sample
+    from training.restorer.learner import Learner
+    from training.restorer.network import Shape
+    from training.restorer.recipes import StageRecipe
+    from training.restorer.samples import make_sample
 
     torch.manual_seed(0)
     settings, shape = Settings("anchors", 1, 1, ("own", "own")), Shape(8, ((8, 4, 0),), ((8, 4, 0),))

@@ -33,4 +33,4 @@ class AnalysedClip(DerivedClip):
 
     def _judge(self, stretch: int) -> list[Estimated | None]:
         numbers = self.numbers(stretch * ANALYSIS_REACH, (stretch + 1) * ANALYSIS_REACH)
-        return judge_stretch([self.source.stated(number) for number in numbers], self.plan, *self._overrides)
+        return judge_stretch([self.source.stated(number) for number in numbers], self.findings, *self._overrides)

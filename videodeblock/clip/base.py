@@ -15,7 +15,7 @@ from videodeblock.media.video_format import VideoFormat
 
 # Only restoring and analysis need Numba and OpenCV, so their modules are imported where they are used.
 if TYPE_CHECKING:
-    from videodeblock.analysis.plan import Plan
+    from videodeblock.analysis.findings import Findings
     from videodeblock.clip.options import Restoration
 
 
@@ -106,7 +106,7 @@ class Clip(ABC):
 
     @property
     @abstractmethod
-    def plan(self) -> "Plan":
+    def findings(self) -> "Findings":
         """What a fixed sample says of the whole film."""
 
     @abstractmethod
@@ -158,8 +158,8 @@ class DerivedClip(Clip):
         return self.source.video
 
     @property
-    def plan(self) -> "Plan":
-        return self.source.plan
+    def findings(self) -> "Findings":
+        return self.source.findings
 
     def has(self, number: int) -> bool:
         return self.source.has(number)

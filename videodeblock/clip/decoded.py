@@ -17,7 +17,7 @@ from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.video_format import VideoFormat
 
 if TYPE_CHECKING:
-    from videodeblock.analysis.plan import Plan
+    from videodeblock.analysis.findings import Findings
     from videodeblock.clip.analysed import AnalysedClip
     from videodeblock.media.input.decoding.reader import Reader
     from videodeblock.media.input.probe import Probe
@@ -83,18 +83,18 @@ class FileClip(DecodedClip):
     def __init__(self, opened: VideoInput) -> None:
         super().__init__(opened.source.name, opened.index, opened.packets)
         self.input = opened
-        self._sampled: tuple[Probe, Plan] | None = None
+        self._sampled: tuple[Probe, Findings] | None = None
 
     def sample(self) -> list[list[Frame]]:
         """Runs of consecutive frames from places spread over the file."""
-        from videodeblock.analysis.plan import make_plan
+        from videodeblock.analysis.findings import analyse
         from videodeblock.media.input.probe import probe
 
         found, runs = probe(self.input.source, self.input.track)
-        self._sampled = self._sampled or (found, make_plan(runs, found.lossless))
+        self._sampled = self._sampled or (found, analyse(runs, found.lossless))
         return runs
 
-    def _whole_film(self) -> tuple["Probe", "Plan"]:
+    def _whole_film(self) -> tuple["Probe", "Findings"]:
         with self._lock:
             if self._sampled is None:
                 self.sample()
@@ -111,7 +111,7 @@ class FileClip(DecodedClip):
         return self.probe.video
 
     @property
-    def plan(self) -> "Plan":
+    def findings(self) -> "Findings":
         return self._whole_film()[1]
 
     def close(self) -> None:
@@ -122,14 +122,14 @@ class FileClip(DecodedClip):
 class ExcerptClip(DecodedClip):
     """Has only the frames around a chunk, under the numbers that they have in the whole."""
 
-    def __init__(self, excerpt: Excerpt, video: VideoFormat, plan: "Plan") -> None:
+    def __init__(self, excerpt: Excerpt, video: VideoFormat, findings: "Findings") -> None:
         super().__init__("an excerpt", Index(excerpt.track, excerpt.table, excerpt.origin), excerpt)
-        self._video, self._plan = video, plan
+        self._video, self._findings = video, findings
 
     @property
     def video(self) -> VideoFormat:
         return self._video
 
     @property
-    def plan(self) -> "Plan":
-        return self._plan
+    def findings(self) -> "Findings":
+        return self._findings

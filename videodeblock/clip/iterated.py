@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 
-from videodeblock.analysis.plan import NO_EVIDENCE, Plan, make_plan
+from videodeblock.analysis.findings import NO_EVIDENCE, Findings, analyse
 from videodeblock.clip.analysed import ANALYSIS_REACH
 from videodeblock.clip.base import Clip
 from videodeblock.core.errors import UsageError
@@ -18,11 +18,11 @@ from videodeblock.media.video_format import VideoFormat
 class IteratedClip(Clip):
     """For one reader, who never goes back further than the cache reaches."""
 
-    def __init__(self, frames: Iterable[Frame], plan: Plan | None = None) -> None:
+    def __init__(self, frames: Iterable[Frame], findings: Findings | None = None) -> None:
         super().__init__()
         self._frames, self._recent, self._count = iter(frames), deque[Frame](maxlen=FARTHEST + ANALYSIS_REACH + 1), 0
         opening = list(self.frames(0, RUN_LENGTH))
-        self._plan = plan or (make_plan([opening], lossless=True) if opening else Plan(NO_EVIDENCE, 1.0))
+        self._findings = findings or (analyse([opening], lossless=True) if opening else Findings(NO_EVIDENCE, 1.0))
 
     def __len__(self) -> int:
         raise TypeError("an iterable of frames has no length")
@@ -43,8 +43,8 @@ class IteratedClip(Clip):
         return VideoFormat(first.width, first.height, first.format, 1 / first.duration, first.aspect, first.colour)
 
     @property
-    def plan(self) -> Plan:
-        return self._plan
+    def findings(self) -> Findings:
+        return self._findings
 
 
 def _adopt(frame: object, index: int) -> Frame:

@@ -61,7 +61,7 @@ class VideoSubject:
         """Without a span, a few seconds are taken from the most coarsely coded parts."""
         self.clip, self._threads = clip, threads
         self.ranges = [each.within(clip) for each in ([span] if span else _coarsest_spans(clip))]
-        self.evidence = clip.plan.evidence
+        self.evidence = clip.findings.evidence
 
     def run(self, restoration: Restoration) -> Iterator[Outcome]:
         video, is_timed = self.clip.video, restoration.build() is not None

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from videodeblock.analysis.findings import Findings, analyse
 from videodeblock.analysis.notes import evidence_notes
-from videodeblock.analysis.plan import Plan, make_plan
 from videodeblock.bitstream.jpeg import ROUNDS_TO_NEAREST, jpeg_quantization
 from videodeblock.clip.iterated import IteratedClip
 from videodeblock.clip.options import Restoration
@@ -29,22 +29,22 @@ def open_still(path: Path) -> Still:
         return read_still(path)
 
 
-def restore_alone(frame: Frame, restoration: Restoration, plan: Plan | None = None) -> tuple[Frame, Plan]:
-    plan = plan or make_plan([[frame]], lossless=True)
-    with RestoredClip(IteratedClip([frame], plan), restoration, 1) as clip:
-        return clip.frame(0), plan.under(restoration.quantizer, restoration.native_size)
+def restore_alone(frame: Frame, restoration: Restoration, findings: Findings | None = None) -> tuple[Frame, Findings]:
+    findings = findings or analyse([[frame]], lossless=True)
+    with RestoredClip(IteratedClip([frame], findings), restoration, 1) as clip:
+        return clip.frame(0), findings.under(restoration.quantizer, restoration.native_size)
 
 
-def restore_still(still: Still, restoration: Restoration) -> tuple[Still, Plan]:
-    frames, plans = zip(*(restore_alone(frame, restoration) for frame in still.frames))
-    return replace(still, frames=frames), plans[0]
+def restore_still(still: Still, restoration: Restoration) -> tuple[Still, Findings]:
+    frames, findings = zip(*(restore_alone(frame, restoration) for frame in still.frames))
+    return replace(still, frames=frames), findings[0]
 
 
 def restore_array(array: np.ndarray, qtable: np.ndarray | None, restoration: Restoration) -> np.ndarray:
     if array.dtype != np.uint8 or array.shape[2:] not in ((), (3,)) or array.ndim < 2:
         raise UsageError(f"an image must be H×W or H×W×3 uint8, not {array.dtype} of shape {array.shape}")
     name = "gray" if array.ndim == 2 else "rgb24"
-    frame, plan = Frame.from_ndarray(array, name), None
+    frame, findings = Frame.from_ndarray(array, name), None
     if qtable is not None:
         table = np.asarray(qtable, np.float32)
         if table.shape != (8, 8) or not (np.isfinite(table) & (table > 0)).all():
@@ -52,15 +52,15 @@ def restore_array(array: np.ndarray, qtable: np.ndarray | None, restoration: Res
         if array.ndim != 2:
             raise UsageError("qtable describes a grey image; for colour, give the JPEG file itself")
         quantization = jpeg_quantization(frame.planes, frame.layout, [table], ROUNDS_TO_NEAREST)
-        frame, plan = replace(frame, quantization=quantization), Plan("exact", quantization.typical_step)
-    return restore_alone(frame, restoration, plan)[0].to_ndarray(name)
+        frame, findings = replace(frame, quantization=quantization), Findings("exact", quantization.typical_step)
+    return restore_alone(frame, restoration, findings)[0].to_ndarray(name)
 
 
 def clean_still(path: Path, request: Request) -> Summary:
     started = time.monotonic()
     still = open_still(path)
     with claim(request.writing.output, [path], request.writing.overwrite, request.writing.keep_date) as partial:
-        restored, plan = restore_still(still, request.restoration)
+        restored, findings = restore_still(still, request.restoration)
         changed = any(
             not np.array_equal(*planes)
             for pair in zip(still.frames, restored.frames)
@@ -69,7 +69,7 @@ def clean_still(path: Path, request: Request) -> Summary:
         if request.finish.transform:
             restored = replace(restored, frames=tuple(map(request.finish.transform, restored.frames)))
         pixels = np.hstack([still.pixels(), restored.pixels()]) if request.finish.side_by_side else restored.pixels()
-        notes = (*write_still(still, pixels, partial), *evidence_notes(plan, changed))
+        notes = (*write_still(still, pixels, partial), *evidence_notes(findings, changed))
         if request.running.progress:
             request.running.progress(Progress(1, 1, time.monotonic() - started))
     sizes = path.stat().st_size, request.writing.output.stat().st_size
@@ -80,8 +80,8 @@ def clean_still(path: Path, request: Request) -> Summary:
         1,
         time.monotonic() - started,
         *sizes,
-        plan.evidence,
-        plan.step,
+        findings.evidence,
+        findings.step,
         int(changed),
         notes=notes,
     )

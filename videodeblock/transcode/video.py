@@ -21,7 +21,7 @@ def clean_video(clip: FileClip, request: Request) -> Summary:
     first, stop = request.reading.span.within(clip)
     if stop is None and writing.output != PIPE:
         stop = len(clip)
-    plan = clip.plan.under(request.restoration.quantizer, request.restoration.native_size)
+    findings = clip.findings.under(request.restoration.quantizer, request.restoration.native_size)
     reporter = Reporter(request.running, clip, first, stop, started)
     reporter.warn_all(disc_notes(clip.input))
     output = (RawOutput if writing.is_raw else EncodedOutput)(clip, request, first, stop, reporter)
@@ -42,11 +42,11 @@ def clean_video(clip: FileClip, request: Request) -> Summary:
         seconds=reporter.seconds,
         input_bytes=input_bytes(clip, first, first + counts.frames),
         output_bytes=size,
-        evidence=plan.evidence,
-        step=plan.step,
+        evidence=findings.evidence,
+        step=findings.step,
         changed_frames=counts.changed,
         damaged_frames=counts.damaged,
         resumed_frames=reporter.resumed,
         fallback_share=counts.fallback / counts.frames,
-        notes=(*reporter.notes, *run_notes(clip, plan, output.finishing, output.codec, counts)),
+        notes=(*reporter.notes, *run_notes(clip, findings, output.finishing, output.codec, counts)),
     )

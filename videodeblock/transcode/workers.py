@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from videodeblock.analysis.plan import Plan
+from videodeblock.analysis.findings import Findings
 from videodeblock.clip.decoded import DecodedClip, ExcerptClip
 from videodeblock.media.input.decoding.packets import Excerpt
 from videodeblock.transcode.job import Job, Order
@@ -25,10 +25,10 @@ class Task(NamedTuple):
     job: Job
     order: Order
     excerpt: Excerpt
-    plan: Plan
+    findings: Findings
 
     def run(self, threads: int = 1, folder: Path | None = None) -> Encoded:
-        with ExcerptClip(self.excerpt, self.job.source, self.plan) as clip:
+        with ExcerptClip(self.excerpt, self.job.source, self.findings) as clip:
             return encode_alone(self.job, clip, self.order, threads, folder)
 
 
@@ -56,7 +56,7 @@ def hand_out(
 
     for order in orders:
         excerpt = Excerpt.cut(clip.index, clip.packets, job.needs(order.numbers))
-        running.append((order, submit(Task(job, order, excerpt, clip.plan)) if excerpt else None))
+        running.append((order, submit(Task(job, order, excerpt, clip.findings)) if excerpt else None))
         while running and (not running[0][1] or len(running) > 2 * workers()):
             collect()
     while running:

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from training.encoders import Coded
 from training.format1.network import Network
 from training.format1.recipes import RECIPES
 from training.format1.samples import calibration_patches
+from training.material.encoders import Coded
 from training.onnx_graph import Graph, answer_codes, export_trust, input_codes, quantized_conv, save_picture, units_for
 from videodeblock.methods.learned.format1 import fusion
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from training.encoders import Coded
 from training.format1.network import to_quadrants
-from training.samples import to_cells, with_slots
+from training.material.encoders import Coded
+from training.restorer.samples import to_cells, with_slots
 from videodeblock.engine.neighbours import Reach
 from videodeblock.engine.window import Window
 from videodeblock.methods.learned.format1.networks import Settings

@@ -6,8 +6,8 @@ from itertools import groupby
 
 import numpy as np
 
+from videodeblock.analysis.findings import frame_shape
 from videodeblock.analysis.grain import Grain, add_grain, estimate_grain, missing_grain
-from videodeblock.analysis.plan import frame_shape
 from videodeblock.analysis.scenes import split_scenes
 from videodeblock.clip.analysed import ANALYSIS_REACH
 from videodeblock.clip.base import Clip

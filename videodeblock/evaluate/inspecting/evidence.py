@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from videodeblock.analysis.plan import NO_EVIDENCE, Plan
+from videodeblock.analysis.findings import NO_EVIDENCE, Findings
 from videodeblock.core.frame import Frame, working_planes
 from videodeblock.core.quantization import INTRA
 from videodeblock.evaluate.metrics import blockiness
@@ -21,19 +21,19 @@ _VERDICTS_WITHOUT_BLOCKS = (
 )
 
 
-def describe_evidence(plan: Plan, frames: Sequence[Frame]) -> dict[str, Any]:
+def describe_evidence(findings: Findings, frames: Sequence[Frame]) -> dict[str, Any]:
     steps: dict[str, list[float]] = {}
     for frame in frames:
         if frame.quantization:
             steps.setdefault(frame.picture_type, []).append(frame.quantization.typical_step)
-    top, left = (-margin % 8 for margin in plan.margin)
+    top, left = (-margin % 8 for margin in findings.margin)
     measured = [blockiness(working_planes(frame)[0][top:, left:]) for frame in frames[:: len(frames) // 8 or 1]]
     return {
-        "evidence": plan.evidence,
-        "recoded": plan.recoded,
-        "native_size": plan.native_size and list(plan.native_size),
-        "grid_shift": {"down": plan.margin[0], "across": plan.margin[1]},
-        "typical_step": plan.step if steps else None,
+        "evidence": findings.evidence,
+        "recoded": findings.recoded,
+        "native_size": findings.native_size and list(findings.native_size),
+        "grid_shift": {"down": findings.margin[0], "across": findings.margin[1]},
+        "typical_step": findings.step if steps else None,
         "steps": {
             kind: {"min": min(steps[kind]), "mean": float(np.mean(steps[kind])), "max": max(steps[kind])}
             for kind in "IPB"
@@ -41,20 +41,22 @@ def describe_evidence(plan: Plan, frames: Sequence[Frame]) -> dict[str, Any]:
         },
         "matrices": _matrices(frames),
         "blockiness": None if None in measured else float(np.mean(np.array(measured))),
-        "verdict": _verdict(plan, frames),
+        "verdict": _verdict(findings, frames),
     }
 
 
-def _verdict(plan: Plan, frames: Sequence[Frame]) -> str:
-    if plan.evidence == NO_EVIDENCE:
+def _verdict(findings: Findings, frames: Sequence[Frame]) -> str:
+    if findings.evidence == NO_EVIDENCE:
         return "no compression shows: cleaning would change nothing"
-    if plan.evidence == "estimated":
-        shows_blocks = plan.grid_found
+    if findings.evidence == "estimated":
+        shows_blocks = findings.grid_found
     else:
         shows_blocks = not any(frame.quantization and frame.quantization.loop_filtered for frame in frames)
     verdicts = _VERDICTS if shows_blocks else _VERDICTS_WITHOUT_BLOCKS
-    verdict = next(text for least, text in verdicts if plan.step >= least)
-    return "enlarged from {}×{}, and there {}".format(*plan.native_size, verdict) if plan.native_size else verdict
+    verdict = next(text for least, text in verdicts if findings.step >= least)
+    return (
+        "enlarged from {}×{}, and there {}".format(*findings.native_size, verdict) if findings.native_size else verdict
+    )
 
 
 def _matrices(frames: Sequence[Frame]) -> dict[str, list[list[float]]]:

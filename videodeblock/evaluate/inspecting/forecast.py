@@ -21,7 +21,7 @@ _KEY_INTERVAL = 100
 def forecast(clip: FileClip, run: Sequence[Frame], bars: Sequence[int], threads: int) -> dict[str, dict[str, float]]:
     """For each preset: seconds with this many threads, and bytes of H.264 video. Bars take time, but no bytes."""
     alike = (frame for frame in run if frame.planes[0].shape == run[0].planes[0].shape)
-    crops = IteratedClip((_crop(clip.plan.describe(frame)) for frame in alike), clip.plan)
+    crops = IteratedClip((_crop(clip.findings.describe(frame)) for frame in alike), clip.findings)
     video, first, frames = clip.video, crops.frame(0), clip.probe.expected_frames
     scale = frames * video.width * video.height / first.planes[0].size
     shown = (1 - sum(bars[:2]) / video.height) * (1 - sum(bars[2:]) / video.width) if _is_large(run[0]) else 1
@@ -33,7 +33,7 @@ def forecast(clip: FileClip, run: Sequence[Frame], bars: Sequence[int], threads:
         with RestoredClip(crops, restoration, threads) as cleaned:
             restored = [cleaned.result(number, None) for number in crops.numbers(0, None)]
         encoding = choose_encoding("h264", video, tuning("h264", "fidelity", restoration.is_fast), {})
-        encoding = encoding.at_level(level_on(default_curve("h264") or (), clip.plan.step))
+        encoding = encoding.at_level(level_on(default_curve("h264") or (), clip.findings.step))
         started, encoder = time.thread_time(), Encoder(encoding, 1)
         sizes = [
             len(packet.data) for frame in [*(each.frame for each in restored), None] for packet in encoder.encode(frame)

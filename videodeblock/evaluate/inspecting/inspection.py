@@ -1,9 +1,9 @@
-"""Answers "is this worth cleaning, and how?" from the plan's sample."""
+"""Answers "is this worth cleaning, and how?" from the findings's sample."""
 
 from pathlib import Path
 from typing import Any
 
-from videodeblock.analysis.plan import make_plan
+from videodeblock.analysis.findings import analyse
 from videodeblock.clip.decoded import FileClip
 from videodeblock.clip.options import thread_count
 from videodeblock.core.errors import VideoDeblockError
@@ -49,7 +49,7 @@ def inspect(
                 return report | {"verdict": f"it cannot be cleaned: {error}"}
         with FileClip(VideoInput(paths, stream, title)) as clip:
             report |= _inspect_video(clip, thread_count(threads))
-            report |= advice(report, clip.plan.step, {"--stream": stream, "--title": title})
+            report |= advice(report, clip.findings.step, {"--stream": stream, "--title": title})
             return report | {"frames": [_frame_row(frame) for frame in clip.frames()]} if per_frame else report
 
 
@@ -76,24 +76,24 @@ def _inspect_video(clip: FileClip, threads: int) -> dict[str, Any]:
             **{"codec": track.codec, "width": video.width, "height": video.height, "format": video.format},
             **{"rate": float(video.rate), "sample_aspect": video.aspect and str(video.aspect)},
             **{"expected_frames": probe.expected_frames, "field_order": video.field_order},
-            "cadence": "soft telecine" if probe.soft_telecine else clip.plan.cadence,
+            "cadence": "soft telecine" if probe.soft_telecine else clip.findings.cadence,
         },
         "crop": bars,
         "gop": ["".join(frame.picture_type for frame in run) for run in runs],
-        **describe_evidence(clip.plan, [clip.plan.describe(frame) for run in runs for frame in run]),
+        **describe_evidence(clip.findings, [clip.findings.describe(frame) for run in runs for frame in run]),
         "presets": forecast(clip, runs[len(runs) // 2], bars, threads),
     }
 
 
 def _inspect_still(path: Path) -> dict[str, Any]:
     still = open_still(path)
-    frame, plan = still.frames[0], make_plan([still.frames[:1]], lossless=True)
+    frame, findings = still.frames[0], analyse([still.frames[:1]], lossless=True)
     picture = {
         "width": still.size[0],
         "height": still.size[1],
         "format": frame.format if still.mode == "frame" else still.mode,
     }
-    return {"input": str(path), "picture": picture, **describe_evidence(plan, [plan.describe(frame)])}
+    return {"input": str(path), "picture": picture, **describe_evidence(findings, [findings.describe(frame)])}
 
 
 def _frame_row(frame: Frame) -> dict[str, Any]:

@@ -7,10 +7,10 @@ from videodeblock.engine.neighbours import Reach
 from videodeblock.engine.picture import Planes
 from videodeblock.engine.window import Window
 from videodeblock.methods.learned.format1.passes import run_model, run_two_passes
-from videodeblock.methods.learned.format2.inputs import fits_cells
-from videodeblock.methods.learned.format2.networks import StagedModel
-from videodeblock.methods.learned.format2.schedule import Schedule, full_reach
 from videodeblock.methods.learned.model import SHIPPED, Model, load_framewise, load_model
+from videodeblock.methods.learned.stages.inputs import fits_cells
+from videodeblock.methods.learned.stages.networks import StagedModel
+from videodeblock.methods.learned.stages.schedule import Schedule, full_reach
 from videodeblock.motion.estimator import Estimator
 from videodeblock.motion.registry import MotionChoice, find_estimator
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from videodeblock.core.errors import UsageError, VideoDeblockError
 from videodeblock.methods.learned.format1.networks import FramewiseModel
-from videodeblock.methods.learned.format2.networks import StagedModel
+from videodeblock.methods.learned.stages.networks import StagedModel
 
 WEIGHTS = Path(__file__).parent / "weights"
 SHIPPED = ("fast", "balanced", "best", "single", "draft", "fast-1", "balanced-1", "best-1", "single-1")

@@ -82,7 +82,14 @@ class EncodedOutput:
             raise UsageError(f"{codec} cannot hold {video.format}; the nearest that it can is {encoding.video.format}")
         curve = None if is_fixed else size_curve(codec) if writing.size else default_curve(codec)
         return Job(
-            clip.video, clip.plan.step, self._numbers.start, self._numbers.stop, restoration, finishing, encoding, curve
+            clip.video,
+            clip.findings.step,
+            self._numbers.start,
+            self._numbers.stop,
+            restoration,
+            finishing,
+            encoding,
+            curve,
         )
 
     def _video_budget(self, limit: int, job: Job, plan: MuxPlan, folder: Path) -> int:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import closing
 from fractions import Fraction
 
+from videodeblock.analysis.findings import Findings
 from videodeblock.analysis.notes import evidence_notes
-from videodeblock.analysis.plan import Plan
 from videodeblock.clip.decoded import FileClip
 from videodeblock.clip.finished.options import Finishing
 from videodeblock.core.layout import layout_of
@@ -83,12 +83,14 @@ def format_notes(
         )
 
 
-def run_notes(clip: FileClip, plan: Plan, finishing: Finishing, codec: str, counts: FrameCounts) -> Iterator[str]:
+def run_notes(
+    clip: FileClip, findings: Findings, finishing: Finishing, codec: str, counts: FrameCounts
+) -> Iterator[str]:
     video = clip.video
     is_finished = finishing.output_format(video) != video or finishing.vf or finishing.grain or finishing.transform
     if counts.changed or not is_finished:
-        yield from evidence_notes(plan, counts.changed > 0)
-    if finishing.grain == "auto" and not (plan.stated and plan.stated.evidence == "exact"):
+        yield from evidence_notes(findings, counts.changed > 0)
+    if finishing.grain == "auto" and not (findings.stated and findings.stated.evidence == "exact"):
         yield "no grain was added: --grain auto needs a stream whose levels are read exactly, and --grain 2 does not"
     if any(finishing.crop):
         yield "{} lines were cut at the top, {} at the bottom, {} on the left and {} on the right".format(

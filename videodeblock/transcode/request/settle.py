@@ -26,7 +26,7 @@ def settle(
 ) -> Finishing:
     """Where `stop` is open, the sample alone decides the cadence."""
     mode, is_soft = finish.deinterlace, clip.probe.soft_telecine
-    cadence = "telecine" if is_soft else clip.plan.cadence
+    cadence = "telecine" if is_soft else clip.findings.cadence
     film_clock = is_soft and mode != "bob" and (stop is None or not has_video_rate(clip.index, first, stop))
     if is_soft and mode is None and not film_clock:
         warn("the video mixes soft-telecined film with frames at video's rate: --deinterlace auto evens out the film")

@@ -114,7 +114,7 @@ def _finishing(job: Job, clip: FileClip) -> Finishing:
     """That release gave soft-telecined frames their own times, and chose one way to deinterlace for the whole film."""
     mode = job.finishing.deinterlace
     if mode == "auto":
-        mode = {"interlaced": "single", "telecine": "film"}.get(clip.plan.cadence)
+        mode = {"interlaced": "single", "telecine": "film"}.get(clip.findings.cadence)
     elif mode == "film" and clip.probe.soft_telecine:
         mode = None
     return replace(job.finishing, deinterlace=mode, phase=job.first, film_clock=False)

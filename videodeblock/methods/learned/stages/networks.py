@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from videodeblock.engine.picture import Planes
-from videodeblock.methods.learned.format2.fusion import apply_answer, fuse
-from videodeblock.methods.learned.format2.inputs import Inputs, chroma_of
-from videodeblock.methods.learned.format2.mirrors import MIRRORS, mean_answers
-from videodeblock.methods.learned.format2.views import VIEWS
 from videodeblock.methods.learned.sessions import Session
+from videodeblock.methods.learned.stages.fusion import apply_answer, fuse
+from videodeblock.methods.learned.stages.inputs import Inputs, chroma_of
+from videodeblock.methods.learned.stages.mirrors import MIRRORS, mean_answers
+from videodeblock.methods.learned.stages.views import VIEWS
 
 ROLES = ("anchors", "between")
 

@@ -8,8 +8,8 @@ import numpy as np
 from videodeblock.constraints.quantization_set import Intervals, project_band
 from videodeblock.engine.alignment import Alignment
 from videodeblock.engine.picture import Planes
-from videodeblock.methods.learned.format2.mosaics import CHROMA_UNITS, to_mosaic
 from videodeblock.methods.learned.planes import NARROW, STACK_UNITS, to_blocks
+from videodeblock.methods.learned.stages.mosaics import CHROMA_UNITS, to_mosaic
 from videodeblock.motion.confidence import block_deviation
 from videodeblock.motion.warp import warp_blocks
 from videodeblock.simd import kernel

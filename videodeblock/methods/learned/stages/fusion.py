@@ -1,4 +1,4 @@
-"""The compiled steps on either side of the picture network. scripts/training/network.py has their twins.
+"""The compiled steps on either side of the picture network. scripts/training/restorer/network.py has their twins.
 
 The network sees the frame at half size, as cells of 2×2 luma pixels with 48 uint8 channels, four to a plane: three
 weighted sums of luma and one of chroma's mosaics, five side planes, eight numbers of context, and the cell's place in
@@ -12,8 +12,8 @@ Luma's answer has room for all of them. Chroma's has half the height and width, 
 
 import numpy as np
 
-from videodeblock.methods.learned.format2.mosaics import CHROMA_UNITS
 from videodeblock.methods.learned.planes import STACK_UNITS
+from videodeblock.methods.learned.stages.mosaics import CHROMA_UNITS
 from videodeblock.simd import kernel
 from videodeblock.simd.tile import COLUMN, ROW, filled
 from videodeblock.simd.tile_io import (

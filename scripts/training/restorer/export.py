@@ -10,7 +10,6 @@ import numpy as np
 import torch
 
 from training.layers import Conv
-from training.network import Level, Network, depth_to_space
 from training.onnx_graph import (
     Codes,
     Graph,
@@ -21,9 +20,10 @@ from training.onnx_graph import (
     save_picture,
     units_for,
 )
-from training.recipes import Recipe, StageRecipe
-from training.samples import Sample, make_batch
-from videodeblock.methods.learned.format2 import fusion
+from training.restorer.network import Level, Network, depth_to_space
+from training.restorer.recipes import Recipe, StageRecipe
+from training.restorer.samples import Sample, make_batch
+from videodeblock.methods.learned.stages import fusion
 
 _CALIBRATION_PATCHES = 160
 

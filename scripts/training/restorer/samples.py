@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from training.encoders import Coded
+from training.material.encoders import Coded
 from videodeblock.engine.neighbours import Reach
 from videodeblock.engine.picture import Planes
 from videodeblock.engine.window import Window
 from videodeblock.methods.learned.features import ABSENT
-from videodeblock.methods.learned.format2.inputs import Inputs
-from videodeblock.methods.learned.format2.networks import Settings
-from videodeblock.methods.learned.format2.schedule import Schedule
+from videodeblock.methods.learned.stages.inputs import Inputs
+from videodeblock.methods.learned.stages.networks import Settings
+from videodeblock.methods.learned.stages.schedule import Schedule
 
 PATCH = 10  # blocks
 _FEWER_NEIGHBOURS = 0.06  # of the frames, which stand for stills and for a reach that the user cut

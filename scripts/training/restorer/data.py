@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from training.encoders import Coded, code_still
-from training.samples import Sample, samples_of
-from training.scene_cache import training_scene, validation_scenes
-from training.scenes import Material
-from videodeblock.methods.learned.format2.networks import Settings
-from videodeblock.methods.learned.format2.schedule import Schedule, flat_share
+from training.material.encoders import Coded, code_still
+from training.material.scene_cache import training_scene, validation_scenes
+from training.material.scenes import Material
+from training.restorer.samples import Sample, samples_of
+from videodeblock.methods.learned.stages.networks import Settings
+from videodeblock.methods.learned.stages.schedule import Schedule, flat_share
 from videodeblock.motion.confidence import block_deviation
 
 _FRAMES_PER_SCENE = 7

@@ -9,9 +9,9 @@ import numpy as np
 from videodeblock.engine.neighbours import Neighbours
 from videodeblock.engine.picture import Picture, Planes
 from videodeblock.methods.learned import features
-from videodeblock.methods.learned.format2.mosaics import chroma_mosaic, wide_mosaic
-from videodeblock.methods.learned.format2.views import stack_neighbour
 from videodeblock.methods.learned.planes import residual, side_planes
+from videodeblock.methods.learned.stages.mosaics import chroma_mosaic, wide_mosaic
+from videodeblock.methods.learned.stages.views import stack_neighbour
 from videodeblock.simd import kernel
 from videodeblock.simd.tile import total
 from videodeblock.simd.tile_io import load_block

@@ -1,4 +1,4 @@
-"""The plan: what a sample of the whole film fixes before any frame is restored."""
+"""The findings: what a sample of the whole film fixes before any frame is restored."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ _HIDES_ENLARGEMENT = {False: 11.0, True: 40.0}  # steps that leave too little of
 
 
 @dataclass(frozen=True)
-class Plan:
+class Findings:
     """Tells of the film as a whole. Each scene may yet be found to differ."""
 
     evidence: str
@@ -44,7 +44,7 @@ class Plan:
     enlargement: Enlargement | None = None
     native_size: tuple[int, int] | None = None
     """The width and height at which an enlarged copy was first coded. `step` is then the step at that size."""
-    displaced: "Plan | None" = None
+    displaced: "Findings | None" = None
     """What would hold but for the enlargement, or else but for the recoding."""
 
     @property
@@ -52,28 +52,32 @@ class Plan:
         return 1 + (self.cadence != "progressive")
 
     @property
-    def at_full_size(self) -> "Plan":
+    def at_full_size(self) -> "Findings":
         return self.displaced if self.native_size and self.displaced else self
 
     @property
-    def stated(self) -> "Plan | None":
+    def stated(self) -> "Findings | None":
         """The stream's own account, if it gives one."""
         if self.displaced:
             return self.displaced.stated
         return None if self.evidence in ("estimated", NO_EVIDENCE) else self
 
-    def under(self, quantizer: Quantizer, native_size: NativeSize) -> "Plan":
+    def under(self, quantizer: Quantizer, native_size: NativeSize) -> "Findings":
         """With the user's overrides."""
         if quantizer == STREAM:
             if self.stated is None:
                 raise UsageError("this input states no quantizers: use the quantizer auto, estimate, or a step")
             return self.stated
-        plan = self if native_size in (AUTO, self.native_size) else self.at_full_size
-        if isinstance(native_size, tuple) and native_size != plan.native_size:
-            plan = replace(plan, evidence="estimated", margin=(0, 0), native_size=native_size, displaced=plan)
+        findings = self if native_size in (AUTO, self.native_size) else self.at_full_size
+        if isinstance(native_size, tuple) and native_size != findings.native_size:
+            findings = replace(
+                findings, evidence="estimated", margin=(0, 0), native_size=native_size, displaced=findings
+            )
         if quantizer == AUTO:
-            return plan
-        return replace(plan, evidence="estimated", step=plan.step if quantizer == ESTIMATE else float(quantizer))
+            return findings
+        return replace(
+            findings, evidence="estimated", step=findings.step if quantizer == ESTIMATE else float(quantizer)
+        )
 
     def describe(self, frame: Frame) -> Frame:
         """Gives a frame the quantization that holds for the film as a whole."""
@@ -85,33 +89,35 @@ class Plan:
         return replace(frame, quantization=uniform_quantization(frame, self.step, self.margin, intra))
 
 
-def make_plan(runs: Sequence[Sequence[Frame]], lossless: bool) -> Plan:
+def analyse(runs: Sequence[Sequence[Frame]], lossless: bool) -> Findings:
     """From runs of consecutive frames. Unless a codec is lossy, only a visible block grid counts as damage."""
     frames = [frame for run in runs for frame in run]
     commonest = Counter(frame_shape(frame) for frame in frames).most_common(1)[0][0]
     alike = [frame for frame in frames if frame_shape(frame) == commonest]
-    plan = Plan(NO_EVIDENCE, 1.0 if lossless else CLEAN_STEP, cadence=find_cadence(runs), lossless=lossless)
+    findings = Findings(NO_EVIDENCE, 1.0 if lossless else CLEAN_STEP, cadence=find_cadence(runs), lossless=lossless)
     known = [frame.quantization for frame in frames if frame.quantization]
     if known:
         kind = Counter(each.kind for each in known).most_common(1)[0][0]
-        plan = replace(plan, evidence=kind, step=stated_step(frames), margin=known[0].margin)
-    is_hidden = plan.stated is not None and plan.step > _HIDES_ENLARGEMENT[known[0].loop_filtered]
-    is_searched = plan.fields == 1 and len(frames) > 1 and not is_hidden
+        findings = replace(findings, evidence=kind, step=stated_step(frames), margin=known[0].margin)
+    is_hidden = findings.stated is not None and findings.step > _HIDES_ENLARGEMENT[known[0].loop_filtered]
+    is_searched = findings.fields == 1 and len(frames) > 1 and not is_hidden
 
-    if not known or any(may_be_recoded(run[at : at + 6], plan.fields) for run in runs for at in (0, 6, 12)):
-        damage = find_damage(_spread(alike, _ESTIMATED_PIXELS), plan.fields)
+    if not known or any(may_be_recoded(run[at : at + 6], findings.fields) for run in runs for at in (0, 6, 12)):
+        damage = find_damage(_spread(alike, _ESTIMATED_PIXELS), findings.fields)
         # A few recoded scenes do not speak for a film whose own steps are mostly as coarse.
-        if damage.calls_for_estimate(lossless) and not (known and plan.step >= damage.step):
-            own = plan if known else None
-            plan = replace(plan, evidence="estimated", step=damage.step, margin=damage.margin, displaced=own)
-            plan = replace(plan, recoded=own is not None, grid_found=damage.grid_found)
+        if damage.calls_for_estimate(lossless) and not (known and findings.step >= damage.step):
+            own = findings if known else None
+            findings = replace(findings, evidence="estimated", step=damage.step, margin=damage.margin, displaced=own)
+            findings = replace(findings, recoded=own is not None, grid_found=damage.grid_found)
 
     if is_searched and (enlargement := find_enlargement(searched := _spread(alike, _SEARCHED_PIXELS))):
         damage = native_damage(searched, enlargement)
         if damage.shows_enlargement:
-            found = replace(plan, evidence="estimated", step=damage.step, margin=(0, 0), recoded=False, grid_found=True)
-            return replace(found, enlargement=enlargement, native_size=enlargement.native_size, displaced=plan)
-    return plan
+            found = replace(
+                findings, evidence="estimated", step=damage.step, margin=(0, 0), recoded=False, grid_found=True
+            )
+            return replace(found, enlargement=enlargement, native_size=enlargement.native_size, displaced=findings)
+    return findings
 
 
 def frame_shape(frame: Frame) -> tuple[str, int, int]:

@@ -13,9 +13,9 @@ from videodeblock.engine.alignment import contrast_of
 from videodeblock.engine.neighbours import Reach, rank_neighbours
 from videodeblock.engine.picture import Picture, Planes
 from videodeblock.engine.window import Window
-from videodeblock.methods.learned.format2.inputs import Inputs, build_inputs
-from videodeblock.methods.learned.format2.networks import Settings, Stage
 from videodeblock.methods.learned.planes import is_blank
+from videodeblock.methods.learned.stages.inputs import Inputs, build_inputs
+from videodeblock.methods.learned.stages.networks import Settings, Stage
 from videodeblock.motion.block_matcher import BlockMatcher
 from videodeblock.motion.estimator import Estimator
 from videodeblock.simd.block_dct import as_plane

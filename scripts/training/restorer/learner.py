@@ -12,9 +12,9 @@ import torch
 
 from training.layers import Conv
 from training.muon import Muon
-from training.network import Network
-from training.recipes import StageRecipe
-from training.samples import Sample, make_batch
+from training.restorer.network import Network
+from training.restorer.recipes import StageRecipe
+from training.restorer.samples import Sample, make_batch
 
 CHECKPOINT_VERSION = 2
 BATCH = 10

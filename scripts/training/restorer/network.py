@@ -9,10 +9,10 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from training.layers import Conv, Trust
-from videodeblock.methods.learned.format2 import fusion
-from videodeblock.methods.learned.format2.inputs import FEATURES
-from videodeblock.methods.learned.format2.mosaics import CHROMA_UNITS
 from videodeblock.methods.learned.planes import STACK_UNITS
+from videodeblock.methods.learned.stages import fusion
+from videodeblock.methods.learned.stages.inputs import FEATURES
+from videodeblock.methods.learned.stages.mosaics import CHROMA_UNITS
 
 # The inputs' typical sizes differ thirtyfold, so each tower scales them to its needs. The export folds that in.
 _LUMA_INPUT_GAINS, _CHROMA_INPUT_GAINS = zip(

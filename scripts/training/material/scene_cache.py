@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from training.encoders import SHARES, Coded, code_scene
-from training.scenes import Material
+from training.material.encoders import SHARES, Coded, code_scene
+from training.material.scenes import Material
 
 
 def training_scene(material: Material, work: Path, number: int) -> Coded:

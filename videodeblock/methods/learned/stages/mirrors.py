@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from videodeblock.methods.learned.format2.fusion import CHANNELS_IN, CHANNELS_OUT
+from videodeblock.methods.learned.stages.fusion import CHANNELS_IN, CHANNELS_OUT
 
 _ACROSS, _DOWN = 1, 2  # the bits of a pixel's number in its cell
 MIRRORS = {1: (0,), 2: (0, _ACROSS | _DOWN), 4: (0, _ACROSS, _DOWN, _ACROSS | _DOWN)}

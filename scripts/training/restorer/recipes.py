@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field, fields, replace
 
-from training.network import Shape
-from videodeblock.methods.learned.format2.networks import Settings
+from training.restorer.network import Shape
+from videodeblock.methods.learned.stages.networks import Settings
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from training.scenes import HEIGHT, LENGTH, WIDTH, Material, Video, make_scene, pick_still, vary_colours
+from training.material.scenes import HEIGHT, LENGTH, WIDTH, Material, Video, make_scene, pick_still, vary_colours
 from videodeblock.bitstream.jpeg import ROUNDS_TO_NEAREST, jpeg_quantization, read_tables
 from videodeblock.bitstream.uniform import uniform_quantization
 from videodeblock.core.frame import Frame

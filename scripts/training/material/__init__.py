@@ -1,0 +1,1 @@
+"""What the networks learn from: uncompressed scenes, and the streams that they become."""
