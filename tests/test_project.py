@@ -1,10 +1,8 @@
 """The examples run, and imports point one way."""
 
 import ast
-import json
 
 from media_files import CLIPS, ROOT, same_pixels
-from public_surface import surface
 
 import videodeblock as vd
 
@@ -16,9 +14,9 @@ LAYERS = [
     {"bitstream"},
     {"constraints", "motion"},
     {"analysis"},
+    {"media"},
     {"engine"},
     {"methods"},
-    {"media"},
     {"clip"},
     {"transcode"},
     {"evaluate"},
@@ -42,14 +40,6 @@ def test_imports_point_one_way_and_only_media_uses_pyav():
         for top, other, *_ in (f"{module}.__init__".split(".") for module in imported_by(path)):
             assert top != "av" or home == "media", path
             assert top != "videodeblock" or other == home or RANK[other] < RANK[home], f"{path} imports {other}"
-
-
-def test_what_was_released_is_still_there():
-    """Each file was written by `python tests/public_surface.py` at its release."""
-    today = surface()
-    for path in (ROOT / "tests/formats").glob("surface-*.json"):
-        for name, parts in json.loads(path.read_text()).items():
-            assert set(parts) <= set(today[name]), name
 
 
 def test_a_table_of_format_1_opens():

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import twins
 from media_files import ROOT, gains, grey_jpeg, luma, pictures, psnr, same_pixels, write
+from model_files import copy_model
 
 import videodeblock as vd
 from videodeblock.bitstream.uniform import uniform_quantization
@@ -18,7 +19,6 @@ from videodeblock.engine.neighbours import Reach, rank_neighbours
 from videodeblock.engine.picture import Picture
 from videodeblock.methods.learned import sessions
 from videodeblock.methods.learned.method import Learned
-from videodeblock.methods.learned.model import WEIGHTS
 from videodeblock.methods.learned.stages import fusion, inputs, mirrors, mosaics, networks, views
 from videodeblock.methods.learned.stages.schedule import is_anchor
 
@@ -261,7 +261,7 @@ def test_a_stage_that_this_release_does_not_know_is_refused(tmp_path):
 def test_only_mostly_flat_frames_go_to_the_networks_for_them(tmp_path, width, is_flat):
     originals = [np.where(np.arange(128)[:, None] < width, picture, np.uint8(90)) for picture in pictures(7)]
     frames = list(vd.decode(write(tmp_path / "clip.mpg", originals)))
-    path = shutil.copytree(WEIGHTS / "balanced", tmp_path / "mine") / "model.json"
+    path = copy_model("balanced", tmp_path / "mine")
     described = json.loads(path.read_text())
     for stage in described["stages"]:
         del stage["flat"]
@@ -285,7 +285,7 @@ def test_each_doubling_of_the_mirrors_gains(tmp_path):
     originals, found = pictures(4), []
     frames = list(vd.decode(write(tmp_path / "clip.mpg", originals)))
     for count in mirrors.MIRRORS:
-        path = shutil.copytree(WEIGHTS / "balanced", tmp_path / str(count)) / "model.json"
+        path = copy_model("balanced", tmp_path / str(count))
         described = json.loads(path.read_text())
         for stage in described["stages"]:
             stage["settings"]["mirrors"] = count

@@ -1,10 +1,10 @@
 import json
-import shutil
 
 import numpy as np
 import pytest
 import twins
 from media_files import CLIPS, ROOT, gains, pictures, same_pixels, write
+from model_files import copy_model
 
 import videodeblock as vd
 from videodeblock.core.quantization import CODED, FIELD, FIRM, INTRA
@@ -159,12 +159,24 @@ def test_neighbours_add_to_the_gain(tmp_path):
 
 
 def test_a_models_folder_is_used_and_its_format_checked(tmp_path):
-    folder = shutil.copytree(model.WEIGHTS / "fast", tmp_path / "mine")
+    folder = copy_model("fast", tmp_path / "mine").parent
     frames = list(vd.decode(CLIPS / "cat.mpg", frames=range(2)))
     assert same_pixels(vd.restore(frames, method=f"learned:model={{{folder}}}"), vd.restore(frames, preset="fast"))
     (folder / "model.json").write_text(json.dumps({"format": 99}))
     with pytest.raises(vd.VideoDeblockError, match="format 99"):
         vd.restore(frames, method=f"learned:model={{{folder}}}")
+
+
+@pytest.mark.parametrize("name, is_fast", [("fast", True), ("balanced", False)])
+def test_a_models_file_says_whether_it_is_fast(tmp_path, name, is_fast):
+    assert vd.make_method("learned", model=str(copy_model(name, tmp_path / "mine").parent)).is_fast == is_fast
+
+
+def test_single_is_a_method():
+    frames = list(vd.decode(CLIPS / "cat.mpg", frames=range(1)))
+    restored = list(vd.restore(frames, method="single"))
+    assert same_pixels(restored, vd.restore(frames, method="learned:model=single"))
+    assert not same_pixels(restored, frames)
 
 
 def test_a_model_that_a_user_trained_in_format_1_still_works(tmp_path):

@@ -98,13 +98,13 @@ def test_a_shipped_model_is_its_recipes_checkpoints(torch, tmp_path, monkeypatch
 
     recipe = RECIPES[name]
     write_description(recipe, recipe.stages, [*recipe.for_flat.values()], tmp_path)
-    assert (WEIGHTS / name / "model.json").read_text() == (tmp_path / "model.json").read_text()
+    assert (WEIGHTS / f"{name}.json").read_text() == (tmp_path / "model.json").read_text()
     for stage in (*recipe.stages, *recipe.for_flat.values()):
         # The 8-bit ranges of a second pass fit only frames that the first has restored.
         first_pass = load_model(name).stages[:1] if stage.name.startswith("best") else ()
         learner = Learner(stage, "cpu")
         assert learner.load(ROOT / "scripts/training/checkpoints" / f"{stage.name}.pt") == stage.rounds
-        shipped = Stage(WEIGHTS / name, describe(stage.varied({"mirrors": 1})))
+        shipped = Stage(WEIGHTS, describe(stage.varied({"mirrors": 1})))
         errors = export_errors(learner.average, shipped, first_pass)
         assert errors.max() < 0.05, stage.name
 

@@ -93,10 +93,8 @@ class Restoration:
 
     def _with_fallback(self, method: Method) -> Method:
         choice = method.default_fallback if self.fallback is None else self.fallback
-        if not (method.past or method.future):
+        if not (method.past or method.future) or choice in (None, "off"):
             return method
-        if choice in (None, "off"):
-            return WithFallback(method, None) if method.is_own_fallback else method
         fallback = Chain(_members(choice))
         if fallback.past or fallback.future:
             raise UsageError(f"the fallback must be a single-image method: give {choice} the options past=0,future=0")

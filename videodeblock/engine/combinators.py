@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from videodeblock.core.errors import UsageError, VideoDeblockError
-from videodeblock.engine.method import Method
+from videodeblock.engine.method import Answer, AnsweringMethod, Method
 from videodeblock.engine.picture import Planes
 from videodeblock.engine.shifted_dct import threshold_shifted
 from videodeblock.engine.window import Window
@@ -40,7 +40,7 @@ class Foreign(Method):
         return planes
 
 
-class Chain(Method):
+class Chain(AnsweringMethod):
     """Gives each method the estimate of the one before."""
 
     def __init__(self, methods: Sequence[Method]) -> None:
@@ -48,29 +48,29 @@ class Chain(Method):
         self.past, self.future = max(each.past for each in methods), max(each.future for each in methods)
         self.needs_compression = all(each.needs_compression for each in methods)
 
-    def restore(self, window: Window, estimate: Planes) -> Planes:
+    def answer(self, window: Window, estimate: Planes) -> Answer:
+        trust = None
         for method in self.methods:
-            estimate = method.restore(window, estimate)
-        return estimate
+            estimate, own = method.answer(window, estimate)
+            trust = trust if own is None else own
+        return Answer(estimate, trust)
 
 
-class WithFallback(Method):
-    """Fades to a single-image method where no neighbour can be trusted. Without one it only measures that area."""
+class WithFallback(AnsweringMethod):
+    """Fades to a single-image method where no neighbour can be trusted."""
 
-    def __init__(self, method: Method, fallback: Method | None) -> None:
+    def __init__(self, method: Method, fallback: Method) -> None:
         self.method, self.fallback = method, fallback
-        self.needs_compression = method.needs_compression and (fallback is None or fallback.needs_compression)
+        self.needs_compression = method.needs_compression and fallback.needs_compression
         self.past, self.future = method.past, method.future
 
-    def restore(self, window: Window, estimate: Planes) -> Planes:
-        restored = self.method.restore(window, estimate)
-        window.final_trust = window.trust(self.past, self.future)
-        share = fallback_weights(window.final_trust)
-        window.fallback_share = float(share.mean())
-        if self.fallback is None or not share.any():
-            return restored
-        alone = self.fallback.restore(window, estimate)
-        return tuple(ours + resample(share, *ours.shape) * (other - ours) for ours, other in zip(restored, alone))
+    def answer(self, window: Window, estimate: Planes) -> Answer:
+        planes, trust = self.method.answer(window, estimate)
+        trust = window.trust(self.past, self.future) if trust is None else trust
+        if (share := fallback_weights(trust)).any():
+            alone = self.fallback.restore(window, estimate)
+            planes = tuple(ours + resample(share, *ours.shape) * (other - ours) for ours, other in zip(planes, alone))
+        return Answer(planes, trust)
 
 
 def fallback_weights(trust: np.ndarray) -> np.ndarray:
@@ -78,7 +78,7 @@ def fallback_weights(trust: np.ndarray) -> np.ndarray:
     return cv2.GaussianBlur(np.clip(1 - trust / _TRUST_ENOUGH, 0, 1), (3, 3), 0.6)
 
 
-class WithStrength(Method):
+class WithStrength(AnsweringMethod):
     """Below 1, fades to the decoded frame. Above 1, smooths the method's result further."""
 
     def __init__(self, method: Method, strength: float) -> None:
@@ -86,14 +86,14 @@ class WithStrength(Method):
         self.needs_compression = method.needs_compression and strength <= 1
         self.past, self.future = method.past, method.future
 
-    def restore(self, window: Window, estimate: Planes) -> Planes:
-        restored, picture = self.method.restore(window, estimate), window.picture
+    def answer(self, window: Window, estimate: Planes) -> Answer:
+        (restored, trust), picture = self.method.answer(window, estimate), window.picture
         if self.strength <= 1:
-            return tuple(
-                before + np.float32(self.strength) * (after - before) for before, after in zip(estimate, restored)
+            planes = (old + np.float32(self.strength) * (new - old) for old, new in zip(estimate, restored))
+        else:
+            factor = (self.strength - 1) * _EXTRA_THRESHOLD
+            planes = (
+                threshold_shifted(picture, plane, factor * np.maximum(bounds.quantization.block_steps, _LEAST_STEP), 16)
+                for plane, bounds in zip(restored, picture.sets)
             )
-        factor = (self.strength - 1) * _EXTRA_THRESHOLD
-        return tuple(
-            threshold_shifted(picture, plane, factor * np.maximum(bounds.quantization.block_steps, _LEAST_STEP), 16)
-            for plane, bounds in zip(restored, picture.sets)
-        )
+        return Answer(tuple(planes), trust)

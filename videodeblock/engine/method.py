@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import Field, field, fields, is_dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,12 @@ def option(default: Any, help: str, *, low: float = 0, high: float = math.inf, c
     return field(default=default, metadata={"help": help, "range": (low, high), "choices": tuple(choices)})
 
 
+class Answer(NamedTuple):
+    planes: Planes
+    trust: np.ndarray | None = None
+    """For each luma block, how far its neighbours could be trusted. Where not, it was restored by itself."""
+
+
 class Method:
     """A way to restore frames. `restore` is called from several threads at once, so it must keep no state."""
 
@@ -27,8 +33,6 @@ class Method:
     future: int = 0
     default_fallback: str | None = None
     """The SPEC of the method that takes over where motion fails, unless the user names another."""
-    is_own_fallback: bool = False
-    """It works as a single-image method by itself wherever it trusts no neighbour."""
     needs_compression: bool = True
     """It has nothing to do on a picture that shows no compression."""
     changes_nothing: bool = False
@@ -47,6 +51,10 @@ class Method:
         """A new estimate of the frame in hand, with the shapes of `estimate`, which must not be written to."""
         raise NotImplementedError
 
+    def answer(self, window: Window, estimate: Planes) -> Answer:
+        """The same, with what it found out on the way."""
+        return Answer(self.restore(window, estimate))
+
     def __post_init__(self) -> None:
         declarations: tuple[Field[Any], ...] = fields(self) if is_dataclass(self) else ()
         for declared in declarations:
@@ -61,13 +69,18 @@ class Method:
                 raise UsageError(f"{declared.name} must be {limit}, not {value}")
 
 
+class AnsweringMethod(Method):
+    """Has more to tell than the planes, and so defines `answer` in place of `restore`."""
+
+    def restore(self, window: Window, estimate: Planes) -> Planes:
+        return self.answer(window, estimate).planes
+
+    def answer(self, window: Window, estimate: Planes) -> Answer:
+        raise NotImplementedError
+
+
 class PlaneMethod(Method):
     """A single-image method that treats each plane by itself."""
-
-    @property
-    def past_in_a_run(self) -> int:
-        """How many earlier frames it reads once the frames before the one in hand have been restored."""
-        return self.past
 
     def restore(self, window: Window, estimate: Planes) -> Planes:
         return tuple(self.restore_plane(window.picture, component, plane) for component, plane in enumerate(estimate))

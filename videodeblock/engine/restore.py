@@ -7,6 +7,7 @@ import numpy as np
 
 from videodeblock.analysis.enlarged.enlargement import Enlargement
 from videodeblock.core.frame import Frame, working_planes
+from videodeblock.engine.combinators import fallback_weights
 from videodeblock.engine.method import Method
 from videodeblock.engine.picture import Picture
 from videodeblock.engine.window import Window
@@ -19,18 +20,22 @@ class Restored:
     changed: bool = False
     trust: np.ndarray | None = None
     """For each luma block, if the method has a fallback."""
-    fallback_share: float = 0.0
     seconds: float = 0.0
     """Of one core."""
+
+    @property
+    def fallback_share(self) -> float:
+        """How much of the picture had no neighbour to trust."""
+        return 0.0 if self.trust is None else float(fallback_weights(self.trust).mean())
 
 
 def restore_window(method: Method, window: Window, depth: int | None = None) -> Restored:
     decoded, started = window.frame, time.thread_time()
     if decoded.quantization is None and method.needs_compression:
         return unchanged(decoded, depth)
-    frame = window.picture.to_frame(method.restore(window, window.picture.planes), depth)
-    changed = _differs(frame, decoded)
-    return Restored(frame, decoded, changed, window.final_trust, window.fallback_share, time.thread_time() - started)
+    planes, trust = method.answer(window, window.picture.planes)
+    frame = window.picture.to_frame(planes, depth)
+    return Restored(frame, decoded, _differs(frame, decoded), trust, time.thread_time() - started)
 
 
 def restore_enlarged(
@@ -38,13 +43,11 @@ def restore_enlarged(
 ) -> Restored:
     """The window holds the shrunk frames, and `decoded` is the one in hand as the copy has it."""
     started, small, copy = time.thread_time(), window.picture, Picture(decoded)
-    restored = method.restore(window, small.planes)
+    restored, trust = method.answer(window, small.planes)
     changes = [(after - before)[bounds.visible] for after, before, bounds in zip(restored, small.planes, small.sets)]
     frame = copy.to_frame(tuple(enlargement.correct(copy.planes, changes, copy.factors)), depth)
-    trust = None if window.final_trust is None else enlargement.spread(window.final_trust, copy.sets[0].modes.shape)
-    return Restored(
-        frame, decoded, _differs(frame, decoded), trust, window.fallback_share, time.thread_time() - started
-    )
+    trust = None if trust is None else enlargement.spread(trust, copy.sets[0].modes.shape)
+    return Restored(frame, decoded, _differs(frame, decoded), trust, time.thread_time() - started)
 
 
 def _differs(frame: Frame, decoded: Frame) -> bool:

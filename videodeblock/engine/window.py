@@ -22,13 +22,7 @@ class Window:
         """The frame in hand."""
         self.pictures = {offset: other for offset, other in pictures.items() if other.geometry == self.picture.geometry}
         """By distance in frames; the past is negative."""
-        self.known_trust: np.ndarray | None = None
-        """What `trust` answers, if the method kept it with a result that another window computed."""
-        self.final_trust: np.ndarray | None = None
-        self.fallback_share = 0.0
-        """How much of the picture had no neighbour to trust."""
         self._alignments: dict[tuple[int, int, bool], Alignment] = {}
-        self._trusted = self._alignments
 
     @classmethod
     def of(cls, frames: Iterable[Frame], centre: int) -> "Window":
@@ -59,21 +53,15 @@ class Window:
         """The same frames, with a neighbour in hand."""
         return self if offset == 0 else Window({other - offset: picture for other, picture in self.pictures.items()})
 
-    def adopt_trust(self, other: "Window") -> None:
-        """Lets `trust` speak for another window on the same frames, in which a method aligns them instead."""
-        self._trusted = other._alignments
-
     def trust(self, past: int = 1, future: int = 1) -> np.ndarray:
         """For each luma block, the better confidence of the nearest aligned frame on either side."""
-        if self.known_trust is not None:
-            return self.known_trust
-        if not self._trusted:  # the method read its neighbours without aligning them
+        if not self._alignments:  # the method read its neighbours without aligning them
             for offset in self.offsets(min(past, 1), min(future, 1)):
                 self.align(offset)
         trust = np.zeros(self.picture.sets[0].modes.shape, np.float32)
         for side in (-1, 1):
-            keys = [key for key in self._trusted if key[0] * side > 0]
+            keys = [key for key in self._alignments if key[0] * side > 0]
             if keys:
                 nearest = min(keys, key=lambda key: (abs(key[0]), key[2]))
-                np.maximum(trust, self._trusted[nearest].confidence, out=trust)
+                np.maximum(trust, self._alignments[nearest].confidence, out=trust)
         return trust

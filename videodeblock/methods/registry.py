@@ -3,33 +3,42 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
-from importlib import import_module
 from typing import Any
 
 from videodeblock.core.errors import UsageError
 from videodeblock.core.plugins import load_plugins
 from videodeblock.engine.combinators import Foreign
 from videodeblock.engine.method import Method
+from videodeblock.methods.adaptive import Adaptive
+from videodeblock.methods.baselines import Cls, Lowpass, Pocs, Shrink, Unchanged, Zakhor
+from videodeblock.methods.ffmpeg import Ffmpeg
+from videodeblock.methods.foe import Foe
 from videodeblock.methods.from_file import file_of, load_from_file
+from videodeblock.methods.learned.method import Learned
+from videodeblock.methods.mckf import Mckf
+from videodeblock.methods.multiframe import Multiframe
+from videodeblock.methods.vq import Vq
+from videodeblock.methods.wls import Wls
 
 PRESETS = ("fast", "balanced", "best")
+_MODELS = (*PRESETS, "single")
+"""The names that stand for `learned` with that model."""
 
-# Imported when asked for, so that a job loads only its own kernels.
-_BUILT_IN = {
-    "learned": "methods.learned.method:Learned",
-    "multiframe": "methods.multiframe:Multiframe",
-    "mckf": "methods.mckf:Mckf",
-    "wls": "methods.wls:Wls",
-    "vq": "methods.vq:Vq",
-    "foe": "methods.foe:Foe",
-    "adaptive": "methods.adaptive:Adaptive",
-    "shrink": "methods.baselines:Shrink",
-    "zakhor": "methods.baselines:Zakhor",
-    "pocs": "methods.baselines:Pocs",
-    "cls": "methods.baselines:Cls",
-    "lowpass": "methods.baselines:Lowpass",
-    "ffmpeg": "media.filters.method:Ffmpeg",
-    "none": "methods.baselines:Unchanged",
+_BUILT_IN: dict[str, Callable[..., Method]] = {
+    "learned": Learned,
+    "multiframe": Multiframe,
+    "mckf": Mckf,
+    "wls": Wls,
+    "vq": Vq,
+    "foe": Foe,
+    "adaptive": Adaptive,
+    "shrink": Shrink,
+    "zakhor": Zakhor,
+    "pocs": Pocs,
+    "cls": Cls,
+    "lowpass": Lowpass,
+    "ffmpeg": Ffmpeg,
+    "none": Unchanged,
 }
 _SWITCHES = {"on": True, "true": True, "yes": True, "1": True, "off": False, "false": False, "no": False, "0": False}
 
@@ -61,17 +70,16 @@ def method_names() -> list[str]:
 
 
 def _plugins() -> dict[str, Callable[..., Any]]:
-    return load_plugins("videodeblock.methods", [*_BUILT_IN, *PRESETS])
+    return load_plugins("videodeblock.methods", [*_BUILT_IN, *_MODELS])
 
 
 def _factory(name: str) -> Callable[..., Any]:
     if name in _BUILT_IN:
-        module, _, attribute = _BUILT_IN[name].partition(":")
-        return getattr(import_module(f"videodeblock.{module}"), attribute)
+        return _BUILT_IN[name]
     if path := file_of(name):
         return load_from_file(path, name)
     if name not in _plugins():
-        raise UsageError(f"unknown method {name!r}: use {', '.join([*PRESETS, *method_names()])}")
+        raise UsageError(f"unknown method {name!r}: use {', '.join([*_MODELS, *method_names()])}")
     return _plugins()[name]
 
 
@@ -100,7 +108,7 @@ def options_of(name: str) -> list[Option]:
 
 def make_method(name: str, /, **given: Any) -> Method:
     """A method or preset by name. Unlike in a SPEC, an option may be an object, such as a function for `motion`."""
-    if name in PRESETS:
+    if name in _MODELS:
         name, given = "learned", {"model": name, **given}
     options = {option.name: option for option in options_of(name)}
     if unknown := [key for key in given if key not in options]:

@@ -36,6 +36,8 @@ class Recipe:
     stages: tuple[StageRecipe, ...]
     other_layouts: str
     stills: str | None = None
+    is_fast: bool = False
+    """It is chosen for speed, which the encoder should then not spoil."""
     for_flat: dict[str, StageRecipe] = field(default_factory=dict)
     """By a stage's name, one with the same inputs that takes its place in mostly flat frames."""
     in_use: dict[str, dict[str, object]] = field(default_factory=dict)
@@ -97,6 +99,7 @@ RECIPES = {
             ),
         ),
         other_layouts="fast",
+        is_fast=True,
     ),
     "balanced": Recipe(
         (_BALANCED_ANCHORS, _BALANCED_BETWEEN),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from videodeblock.engine.method import FARTHEST, Method, option
+from videodeblock.engine.method import FARTHEST, Answer, AnsweringMethod, option
 from videodeblock.engine.neighbours import Reach
 from videodeblock.engine.picture import Planes
 from videodeblock.engine.window import Window
@@ -18,15 +18,13 @@ _STILLS_MODEL = "single"
 
 
 @dataclass(frozen=True)
-class Learned(Method):
+class Learned(AnsweringMethod):
     """Networks weigh the aligned neighbours and their MCKF projections, and restore the frame within its bounds."""
 
     model: str = option("balanced", f"{', '.join(SHIPPED)}, or a folder from scripts/train.py")
     past: int = option(-1, "how far back it reads; -1 is the model's own reach", low=-1, high=FARTHEST)
     future: int = option(-1, "how far ahead it reads; -1 is the model's own reach", low=-1, high=FARTHEST)
     motion: MotionChoice = option("auto", "the estimator; auto is the one that the model was trained with")
-
-    is_own_fallback = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -37,7 +35,7 @@ class Learned(Method):
 
     @property
     def is_fast(self) -> bool:
-        return self.model in ("fast", "fast-1")
+        return load_model(self.model).is_fast
 
     @property
     def past_in_a_run(self) -> int:
@@ -50,24 +48,26 @@ class Learned(Method):
     def _estimator(self) -> Estimator | None:
         return None if self.motion == "auto" else find_estimator(self.motion)
 
-    def restore(self, window: Window, estimate: Planes) -> Planes:
-        return self._restore(load_model(self.model), window, estimate)
+    def answer(self, window: Window, estimate: Planes) -> Answer:
+        """It is its own fallback, since the networks give no weight to a neighbour that they do not trust."""
+        answer = self._answer(load_model(self.model), window, estimate)
+        return answer if self.past or self.future else Answer(answer.planes)
 
-    def _restore(self, model: Model, window: Window, estimate: Planes) -> Planes:
+    def _answer(self, model: Model, window: Window, estimate: Planes) -> Answer:
         reach, estimator = Reach(self.past, self.future), self._estimator()
         is_alone = not window.offsets(*reach)
         if isinstance(model, StagedModel):
             if is_alone and model.stills:
-                return self._restore(load_model(model.stills), window, estimate)
+                return self._answer(load_model(model.stills), window, estimate)
             if not fits_cells(window.picture):
                 other = load_framewise(model.other_layouts)
                 past, future = map(min, reach, _own_reach(other))
-                return replace(self, past=past, future=future)._restore(other, window, estimate)
-            return Schedule.within(model.stages, reach, estimator).restore(window, estimate)
+                return replace(self, past=past, future=future)._answer(other, window, estimate)
+            return Schedule.within(model.stages, reach, estimator).answer(window, estimate)
         if model.settings.first_pass is None:
-            return run_model(model, window, estimate, reach, estimator)
+            return Answer(run_model(model, window, estimate, reach, estimator), window.trust(*reach))
         if is_alone:
-            return self._restore(load_framewise(_STILLS_MODEL), window, estimate)
+            return self._answer(load_framewise(_STILLS_MODEL), window, estimate)
         return run_two_passes(load_framewise(model.settings.first_pass), model, window, estimate, reach, estimator)
 
 

@@ -18,11 +18,11 @@ _FORMATS: dict[int, type[Model]] = {1: FramewiseModel, 2: StagedModel}
 def load_model(name: str) -> Model:
     """A model that ships with the package, or the folder of one trained by scripts/train.py."""
     if name in SHIPPED:
-        return _load(WEIGHTS / name, 0)
-    folder = Path(name).resolve()
-    if not (folder / "model.json").is_file():
+        return _load(WEIGHTS / name / "model.json" if (WEIGHTS / name).is_dir() else WEIGHTS / f"{name}.json", 0)
+    path = Path(name).resolve() / "model.json"
+    if not path.is_file():
         raise UsageError(f"no model {name!r}: use {', '.join(SHIPPED)}, or a folder with a model.json")
-    return _load(folder, (folder / "model.json").stat().st_mtime_ns)
+    return _load(path, path.stat().st_mtime_ns)
 
 
 def load_framewise(name: str) -> FramewiseModel:
@@ -34,9 +34,11 @@ def load_framewise(name: str) -> FramewiseModel:
 
 
 @cache
-def _load(folder: Path, _modified: int) -> Model:
+def _load(path: Path, _modified: int) -> Model:
+    """The networks lie beside the description, so the shipped models can share theirs."""
+    folder = path.parent
     try:
-        described = json.loads((folder / "model.json").read_text("utf-8"))
+        described = json.loads(path.read_text("utf-8"))
         if described["format"] not in _FORMATS:
             raise ValueError(f"it has format {described['format']}, and this release reads formats 1 and 2")
         return _FORMATS[described["format"]](folder, described)

@@ -50,6 +50,7 @@ class PlaneNetworks:
 class FramewiseModel:
     def __init__(self, folder: Path, described: dict[str, Any]) -> None:
         self.settings = Settings(**described["settings"])
+        self.is_fast: bool = described.get("is_fast", False)
         self.luma, self.chroma = (
             PlaneNetworks(folder, plane, described["depth"][plane]) for plane in ("luma", "chroma")
         )

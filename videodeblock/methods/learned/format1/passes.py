@@ -1,5 +1,6 @@
 """Runs a model over a window, with the first pass that it may build on."""
 
+from videodeblock.engine.method import Answer
 from videodeblock.engine.neighbours import Reach, choose_neighbours
 from videodeblock.engine.picture import Picture, Planes
 from videodeblock.engine.window import Window
@@ -73,7 +74,7 @@ def run_two_passes(
     estimate: Planes,
     reach: Reach,
     estimator: Estimator | None,
-) -> Planes:
+) -> Answer:
     """The two passes share the reach."""
     first_reach = Reach(reach.past // 2, reach.future // 2)
     second_reach = Reach(reach.past - first_reach.past, reach.future - first_reach.future)
@@ -82,5 +83,4 @@ def run_two_passes(
         estimate = run_model(first, window, estimate, first_reach, estimator)
     else:
         estimate = refined.picture.planes
-    window.adopt_trust(refined)
-    return run_model(second, refined, estimate, second_reach, estimator)
+    return Answer(run_model(second, refined, estimate, second_reach, estimator), refined.trust())

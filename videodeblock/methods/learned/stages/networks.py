@@ -67,5 +67,6 @@ class StagedModel:
         """The model for frames that are neither grey nor 4:2:0."""
         self.stills: str | None = described["stills"]
         """The model for frames with no neighbours, if not this one."""
+        self.is_fast: bool = described.get("is_fast", False)
         if self.stages[0].settings.role != "anchors":
             raise ValueError("its first stage must restore the anchors")

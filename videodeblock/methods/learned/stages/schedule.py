@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from videodeblock.engine.alignment import contrast_of
+from videodeblock.engine.method import Answer
 from videodeblock.engine.neighbours import Reach, rank_neighbours
 from videodeblock.engine.picture import Picture, Planes
 from videodeblock.engine.window import Window
@@ -71,11 +72,10 @@ class Schedule:
     def role(self, window: Window, offset: int = 0) -> str:
         return "between" if self.has_between and not is_anchor(window, offset) else "anchors"
 
-    def restore(self, window: Window, estimate: Planes) -> Planes:
+    def answer(self, window: Window, estimate: Planes) -> Answer:
         given = tuple(as_plane(plane, own.shape) for plane, own in zip(estimate, window.picture.samples))
         result = self._result(window, None if window.picture.holds(given) else given, False)
-        window.known_trust = result.trust
-        return result.picture.planes
+        return Answer(result.picture.planes, result.trust)
 
     def next_inputs(
         self, settings: Settings, reach: Reach, window: Window, estimate: Planes | None = None

@@ -1,4 +1,4 @@
-"""The `ffmpeg` method. It lives here because methods proper know nothing of PyAV."""
+"""The `ffmpeg` method."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
