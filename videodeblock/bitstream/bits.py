@@ -21,5 +21,16 @@ class Bits:
         aligned = self._value >> self._left if self._left >= 0 else self._value << -self._left
         return aligned & ((1 << count) - 1)
 
+    def golomb(self) -> int:
+        """An exponential-Golomb code."""
+        for zeros in range(33):
+            if self.read(1):
+                return (1 << zeros) - 1 + self.read(zeros)
+        raise ValueError("a code is too long")
+
+    def signed_golomb(self) -> int:
+        code = self.golomb()
+        return (code + 1) // 2 if code & 1 else -code // 2
+
     def matrix(self) -> np.ndarray:
         return from_zigzag([self.read(8) for _ in range(64)])

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from videodeblock.bitstream.intra import recover_levels, steps_only
+from videodeblock.bitstream.loop_filtered.steps import DEAD_ZONES
 from videodeblock.bitstream.mpeg4.quantizer import Quantizer
 from videodeblock.core.frame import Frame
 from videodeblock.core.quantization import Quantization
@@ -47,7 +48,7 @@ def h264_quantization(frame: Frame, side: Macroblocks, real_video: bool) -> Quan
         tables = (2 ** ((own[:, None, None] - 4) / 6) * np.ones((8, 8))).astype(np.float32)
         index = np.clip(quantizers - 6 * (frame.layout.depth - 8), 0, len(tables) - 1).astype(np.uint8)
         described.append(steps_only(tables, index, intra))
-    return Quantization("quantizer", tuple(described), (1.0, 1.25), loop_filtered=True)
+    return Quantization("quantizer", tuple(described), DEAD_ZONES, loop_filtered=True, family="h264")
 
 
 def _by_block(frame: Frame, side: Macroblocks) -> Iterator[tuple[np.ndarray, np.ndarray]]:

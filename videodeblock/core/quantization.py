@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 Evidence = Literal["exact", "quantizer", "estimated"]
+Family = Literal["mpeg", "h264", "hevc", "vp8", "vp9", "av1"]
 
 # The bits of PlaneQuantization.modes.
 INTRA = 1
@@ -88,6 +89,8 @@ class Quantization:
     """The codec smoothed its own block edges, so that no interval holds."""
     margin: tuple[int, int] = (0, 0)
     """Luma rows and columns by which the block grid starts above and left of the picture."""
+    family: Family = "mpeg"
+    """`mpeg` stands for all that code 8×8 DCT blocks on a fixed grid. The last four state one step for a frame."""
 
     @property
     def typical_step(self) -> float:

@@ -12,6 +12,7 @@ import av
 
 from videodeblock.core.errors import VideoDeblockError
 from videodeblock.core.frame import Frame
+from videodeblock.core.layout import layout_of
 from videodeblock.media.filters.graph import is_top_field_first
 from videodeblock.media.input.decoding.decoder import Decoder
 from videodeblock.media.input.decoding.side_data import side_data_of
@@ -26,16 +27,13 @@ _MOST_PLACES = 8
 _SAMPLE_PIXELS = 130e6
 _MOST_PACKETS, _MOST_OF_ALL_STREAMS = 700, 30_000  # in search of a key frame
 _BYTE_SEEKING = ("mpeg", "mpegts", "mpegvideo")
-_LOSSLESS = (
-    *("rawvideo", "ffv1", "huffyuv", "ffvhuff", "utvideo", "magicyuv", "lagarith", "v210", "qtrle"),
-    *("png", "bmp", "tiff", "gif", "apng"),
-)
 
 
 @dataclass(frozen=True)
 class Probe:
     video: VideoFormat
     lossless: bool
+    """Or a codec of palettes and screens, which leaves no transform's noise."""
     expected_frames: int
     """An estimate, for where the index is not to be finished."""
     soft_telecine: bool
@@ -88,7 +86,11 @@ def probe(source: Source, track: VideoTrack) -> tuple[Probe, list[list[Frame]]]:
     measured = Fraction(len(frames)) / sum(frame.duration for frame in frames)
     soft = track.codec == "mpeg2video" and 29 < coded_rate < 31 and 23 < measured < 26
     rate = measured if soft else track.rate
-    return Probe(video, track.codec in _LOSSLESS, frames_at(rate), soft, frozenset(side_data), rate), runs
+    return Probe(video, _keeps_pixels(track, video), frames_at(rate), soft, frozenset(side_data), rate), runs
+
+
+def _keeps_pixels(track: VideoTrack, video: VideoFormat) -> bool:
+    return not av.Codec(track.codec, "r").lossy or layout_of(video.format).rgb
 
 
 def _run(decoder: Decoder, packets: Iterator[av.Packet], track: VideoTrack) -> list[Frame]:

@@ -9,6 +9,10 @@ import numpy as np
 from videodeblock.bitstream.bits import Bits
 from videodeblock.bitstream.exported import Macroblocks, h263_quantization, h264_quantization
 from videodeblock.bitstream.jpeg import Header, read_headers, woven_quantization
+from videodeblock.bitstream.loop_filtered import vp8
+from videodeblock.bitstream.loop_filtered.av1 import Av1Reader
+from videodeblock.bitstream.loop_filtered.hevc import HevcReader
+from videodeblock.bitstream.loop_filtered.steps import FrameSteps, vp9_steps
 from videodeblock.bitstream.mpeg4 import h263
 from videodeblock.bitstream.mpeg4 import headers as mpeg4_headers
 from videodeblock.bitstream.mpeg4 import parser as mpeg4_parser
@@ -17,7 +21,7 @@ from videodeblock.bitstream.mpeg4.syntax import B_PICTURE, CodedPicture
 from videodeblock.bitstream.mpeg12.headers import HeaderReader
 from videodeblock.bitstream.mpeg12.parser import parse
 from videodeblock.core.frame import Frame
-from videodeblock.media.input.decoding.side_data import EXPORT_OPTIONS, macroblocks_of, with_field_order
+from videodeblock.media.input.decoding.side_data import EXPORT_OPTIONS, macroblocks_of, side_data_of, with_field_order
 
 MPEG12 = ("mpeg1video", "mpeg2video")
 _H264_FAMILY = ("h264", "rv30", "rv40")
@@ -129,9 +133,26 @@ def _exported(frame: Frame, kind: Quantizer, on_lattice: bool = True) -> Frame:
 
 def _exported_h264(frame: Frame, real_video: bool) -> Frame:
     side = _side(frame)
-    if side is None or frame.layout.rgb:
-        return frame
-    return replace(frame, quantization=h264_quantization(frame, side, real_video))
+    return frame if side is None else replace(frame, quantization=h264_quantization(frame, side, real_video))
+
+
+def _exported_vp9(frame: Frame) -> Frame:
+    assert isinstance(frame.source, av.VideoFrame)
+    parameters = side_data_of(frame.source).get("VIDEO_ENC_PARAMS")
+    return _with_steps(frame, None if parameters is None else vp9_steps(parameters.qp))
+
+
+class _FrameHeaderReader(EvidenceReader):
+    def __init__(self, read_steps: Callable[[bytes], FrameSteps | None]) -> None:
+        self._read_steps = read_steps
+
+    def read(self, packet: av.Packet) -> Describe:
+        steps = self._read_steps(bytes(packet))
+        return lambda frame: _with_steps(frame, steps)
+
+
+def _with_steps(frame: Frame, steps: FrameSteps | None) -> Frame:
+    return frame if steps is None else replace(frame, quantization=steps.quantization(frame))
 
 
 class _JpegReader(EvidenceReader):
@@ -168,7 +189,15 @@ def evidence_reader(decoder: av.VideoCodecContext) -> EvidenceReader:
         return _Mpeg12Reader(extradata)
     if codec == "mjpeg":
         return _JpegReader(decoder)
-    if codec == "mpeg4":
+    if codec == "hevc":
+        return _FrameHeaderReader(HevcReader(extradata).read)
+    if codec in ("av1", "libdav1d"):
+        return _FrameHeaderReader(Av1Reader(extradata).read)
+    if codec == "vp8":
+        return _FrameHeaderReader(vp8.read_steps)
+    if codec == "vp9":
+        reader = _ExportedReader(_exported_vp9)
+    elif codec == "mpeg4":
         reader = _Mpeg4Reader(extradata)
     elif codec in ("h263", "h263p", "flv"):
         reader = _H263Reader(h263.read_sorenson if codec == "flv" else h263.H263Reader().read)

@@ -1,11 +1,11 @@
 """What a packet's headers say of the frame that it will give, for each family of codecs."""
 
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import av
 
+from videodeblock.bitstream.loop_filtered.nal import length_bytes, nal_units
 from videodeblock.media.input.demuxer import BYTE_STREAMS
 from videodeblock.media.input.track import VideoTrack
 
@@ -120,8 +120,7 @@ class _Nal(Pictures):
 
     def __init__(self, track: VideoTrack) -> None:
         extradata, self._is_h264 = track.settings.get("extradata", b""), track.codec == "h264"
-        at = 4 if self._is_h264 else 21
-        self._length_bytes = (extradata[at] & 3) + 1 if len(extradata) > at and extradata[0] == 1 else 0
+        self._length_bytes = length_bytes(extradata, self._is_h264)
         self._has_pts, self._period = track.container not in _NO_PTS, float(1 / track.rate / track.time_base)
         self._splits_fields = track.container in BYTE_STREAMS
         self._parameter_sets: dict[bytes, None] = {}
@@ -129,7 +128,7 @@ class _Nal(Pictures):
 
     def read(self, packet: av.Packet, data: bytes) -> Picture:
         is_key = is_b = is_plain = False
-        for start, body, end in self._units(data):
+        for start, body, end in nal_units(data, self._length_bytes):
             kind = data[body] & 31 if self._is_h264 else data[body] >> 1 & 63
             if kind in ((7, 8) if self._is_h264 else (32, 33, 34)):
                 self._parameter_sets.pop(data[start:end], None)
@@ -159,21 +158,6 @@ class _Nal(Pictures):
                 self._latest = packet.dts
                 return False
         return is_b == is_reordered or not self._is_h264
-
-    def _units(self, data: bytes) -> Iterator[tuple[int, int, int]]:
-        """Where each starts, where its header is, and its end. A slice's end is not sought."""
-        if width := self._length_bytes:
-            at = 0
-            while at + width < len(data):
-                end = at + width + int.from_bytes(data[at : at + width])
-                yield at, at + width, end
-                at = end
-        else:
-            at = data.find(_START)
-            while 0 <= at < len(data) - 3:
-                end = data.find(_START, at + 3, at + (1 << 14))
-                yield at, at + 3, len(data) if end < 0 else end
-                at = end
 
 
 def _first_slice_type(header: bytes) -> int | None:

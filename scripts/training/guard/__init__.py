@@ -1,0 +1,1 @@
+"""The fitting of the guard, which tells how much of a method's change to keep."""
