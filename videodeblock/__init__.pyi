@@ -1,5 +1,5 @@
 from .api import clean, decode, open, restore, restore_image
-from .clip.base import Clip
+from .clip.view import Clip
 from .core.errors import PluginWarning, UsageError, VideoDeblockError
 from .core.frame import Frame
 from .core.quantization import Quantization

@@ -5,16 +5,17 @@ import weakref
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from videodeblock.analysis.findings import Findings, analyse
-from videodeblock.clip.base import Clip
-from videodeblock.clip.cache import FrameCache
+from videodeblock.clip.base import BaseClip
 from videodeblock.clip.decoded import CACHED_FRAMES, FileClip
-from videodeblock.clip.finished.cadence import soft_film_rate
+from videodeblock.clip.finished.pulldown import soft_film_rate
+from videodeblock.clip.values import parse_deinterlace
+from videodeblock.clip.view import Clip
 from videodeblock.core.colour import UNSPECIFIED, Colour
 from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
@@ -49,15 +50,29 @@ def source(
     title: int | None = None,
     stream: int | None = None,
     bits: int | None = None,
+    deinterlace: str | None = None,
+    crop: str | Sequence[int] | None = None,
+    vf: str | None = None,
+    grain: str | float | None = None,
     **options: Any,
 ) -> vs.VideoNode:
-    """Opens a file or a disc's title, restored with the stream's own quantization. The options are `vd.restore`'s."""
+    """Opens a file or a disc's title, restored with the stream's own quantization, and finished as `clean` would.
+
+    The other options are `vd.restore`'s.
+    """
+    mode = parse_deinterlace(deinterlace)
     # vspipe leaves the script's folder before it asks for frames.
-    clip = FileClip(VideoInput(tuple(path.absolute() for path in paths_of(source)), stream, title))
-    node = _restored_node(clip, bits, options, lambda frame: _properties(frame, clip.video))
+    file = FileClip(VideoInput(tuple(path.absolute() for path in paths_of(source)), stream, title))
+
+    def finish(clip: Clip) -> Clip:
+        clip = clip.deinterlace(mode) if mode else clip
+        return (clip if crop is None else clip.crop(crop)).filter(vf).grain(grain)
+
+    node = _restored_node(Clip(file), bits, options, _properties, finish)
     # Film with soft pulldown states the rate of its fields, which its frames do not have.
-    film = soft_film_rate(clip.rate)
-    return node.std.AssumeFPS(fpsnum=film.numerator, fpsden=film.denominator) if clip.probe.soft_telecine else node
+    film = soft_film_rate(file.video.rate)
+    is_flagged = file.probe.soft_telecine and not mode
+    return node.std.AssumeFPS(fpsnum=film.numerator, fpsden=film.denominator) if is_flagged else node
 
 
 def restore(clip: vs.VideoNode, *, bits: int | None = None, **options: Any) -> vs.VideoNode:
@@ -66,22 +81,28 @@ def restore(clip: vs.VideoNode, *, bits: int | None = None, **options: Any) -> v
         raise UsageError("restore takes a YUV or grey VideoNode of one size and format")
     is_float = clip.format.sample_type == vs.FLOAT
 
-    def properties(frame: Frame) -> Properties:
+    def properties(frame: Frame, _: VideoFormat) -> Properties:
         kept: Any = frame.source
         return kept | _step(frame) | ({"_Range": 0} if is_float and bits not in (None, _FLOAT) else {})
 
-    return _restored_node(_NodeClip(clip), bits or (_FLOAT if is_float else None), options, properties)
+    return _restored_node(Clip(_NodeClip(clip)), bits or (_FLOAT if is_float else None), options, properties)
 
 
 def _restored_node(
-    clip: Clip, bits: int | None, options: dict[str, Any], properties: Callable[[Frame], Properties]
+    clip: Clip,
+    bits: int | None,
+    options: dict[str, Any],
+    properties: Callable[[Frame, VideoFormat], Properties],
+    finish: Callable[[Clip], Clip] = lambda clip: clip,
 ) -> vs.VideoNode:
     """VapourSynth calls `fill` for one frame at a time, so the clip's own threads do the work, ahead of it."""
     try:
         if bits not in (None, *range(8, 17), _FLOAT):
             raise UsageError(f"bits must be from 8 to 16, or 32 for floats, not {bits!r}")
-        restored = clip.restore(**{"threads": vs.core.num_threads} | options, _depth=bits and min(bits, 16))
-        video, layout = restored.video, layout_of(restored.video.format)
+        restored = finish(clip.restore(**{"threads": vs.core.num_threads} | options, _depth=bits and min(bits, 16)))
+        video = restored._stage.video
+        video = replace(video, format=at_depth(video.format, min(bits, 16))) if bits else video  # a graph may change it
+        layout = layout_of(video.format)
         down, across = layout.subsampling if layout.components > 1 else (1, 1)
         video = replace(video, width=video.width + -video.width % across, height=video.height + -video.height % down)
         pixel_format = vs.core.query_video_format(
@@ -98,9 +119,9 @@ def _restored_node(
         raise
 
     def fill(n: int, f: vs.VideoFrame) -> vs.VideoFrame:
-        frame = restored.frame(n)
+        frame = restored._stage.frame(restored._numbers[n])  # it is copied below
         filled = vs.core.create_video_frame(f.format, f.width, f.height)
-        filled.props.update(properties(frame))
+        filled.props.update(properties(frame, video))
         # A node has one size and format, but each frame has its own range.
         planes = conform(frame, replace(video, colour=frame.colour)).planes
         for component, plane in enumerate((planes[2], *planes[:2]) if layout.rgb else planes[: layout.components]):
@@ -146,7 +167,7 @@ def _properties(frame: Frame, video: VideoFormat) -> Properties:
     return found | _step(frame)
 
 
-class _NodeClip(Clip):
+class _NodeClip(BaseClip):
     """A VideoNode as a clip. Floats become 16 bits of limited range, which leaves them room beyond 0 and 1.
 
     Only `fill`'s thread may ask it for frames. VapourSynth starts another thread while that one waits for a
@@ -154,15 +175,14 @@ class _NodeClip(Clip):
     """
 
     def __init__(self, node: vs.VideoNode) -> None:
-        super().__init__()
         form = node.format
         self._is_float = form.sample_type == vs.FLOAT
         name = "gray" if form.num_planes == 1 else f"yuv{_SUBSAMPLING.get((form.subsampling_h, form.subsampling_w))}p"
         if not is_planar(name) or (form.bits_per_sample > 16 and not self._is_float):
             raise UsageError(f"restore does not take {form.name}: convert it to a usual subsampling and depth")
         name = at_depth(name, 16 if self._is_float else form.bits_per_sample)
-        self._video = VideoFormat(node.width, node.height, name, node.fps or Fraction(25))
-        self._node, self._cache = node, FrameCache[Frame](CACHED_FRAMES)
+        self.video = VideoFormat(node.width, node.height, name, node.fps or Fraction(25))
+        self._node, self._fetched = node, lru_cache(CACHED_FRAMES)(self._fetch)
 
     def __len__(self) -> int:
         return self._node.num_frames
@@ -171,18 +191,14 @@ class _NodeClip(Clip):
         return 0 <= number < len(self)
 
     def frame_at(self, time: Fraction) -> int:
-        return min(max(-(-time * self.rate // 1), 0), len(self))
-
-    @property
-    def video(self) -> VideoFormat:
-        return self._video
+        return min(max(-(-time * self.video.rate // 1), 0), len(self))
 
     @cached_property
     def findings(self) -> Findings:  # type: ignore[override]
         return analyse([list(self.frames(0, RUN_LENGTH))], lossless=True)
 
     def frame(self, number: int) -> Frame:
-        return self._cache.fetch(number, self._fetch)
+        return self._fetched(number)
 
     def _fetch(self, number: int) -> Frame:
         with self._node.get_frame(number) as theirs:
@@ -193,10 +209,10 @@ class _NodeClip(Clip):
         picture_type = properties.get("_PictType")
         return Frame(
             tuple(planes),
-            self._video.format,
+            self.video.format,
             number,
-            number / self.rate,
-            1 / self.rate,
+            number / self.video.rate,
+            1 / self.video.rate,
             picture_type if picture_type in ("P", "B") else "I",
             interlaced=bool(properties.get("_FieldBased")),
             colour=Colour(full_range=properties.get("_Range") == 1 and not self._is_float),

@@ -9,7 +9,7 @@ from videodeblock.analysis import statistics
 from videodeblock.analysis.overrides import parse_native_size, parse_quantizer
 from videodeblock.clip.analysed import AnalysedClip
 from videodeblock.clip.iterated import IteratedClip
-from videodeblock.clip.options import Restoration
+from videodeblock.clip.restoration import Restoration
 
 
 def evidence(clip, quantizer="auto"):

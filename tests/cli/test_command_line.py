@@ -5,10 +5,10 @@ import sys
 
 import pytest
 from media_files import CLIPS, COMMAND, jpeg, pictures, read, run, write
+from videodeblock.transcode.files.batch import plan_batch
 
 from videodeblock import Progress
 from videodeblock.cli.progress import Status
-from videodeblock.transcode.files.batch import plan_batch
 
 CAT = CLIPS / "cat.mpg"
 

@@ -8,7 +8,7 @@ from media_files import CLIPS, gains, grey_jpeg, luma, pictures, psnr, same_pixe
 
 import videodeblock as vd
 from videodeblock.bitstream.uniform import uniform_quantization
-from videodeblock.clip.options import Restoration
+from videodeblock.clip.restoration import Restoration
 from videodeblock.core.layout import layout_of
 from videodeblock.engine.picture import Picture
 from videodeblock.methods.registry import PRESETS, method_names

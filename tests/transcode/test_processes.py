@@ -8,9 +8,9 @@ import numpy as np
 import psutil
 import pytest
 from media_files import COMMAND, pictures, read, write
+from videodeblock.transcode.processes import useful_processes
 
 import videodeblock as vd
-from videodeblock.transcode.processes import useful_processes
 
 OPTIONS = {"preset": "fast", "codec": "ffv1", "chunk_frames": 13}
 

@@ -6,9 +6,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from media_files import pictures, psnr, read, write
+from videodeblock.transcode.request.values import parse_aspect, parse_size
 
 import videodeblock as vd
-from videodeblock.transcode.request.values import parse_aspect, parse_size
 
 
 @pytest.fixture(scope="module")

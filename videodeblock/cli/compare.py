@@ -1,7 +1,7 @@
 """videodeblock compare"""
 
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,6 +11,7 @@ from videodeblock.cli.reports import check_reports, write_json
 from videodeblock.cli.shared import text_option
 
 
+@shared.with_flags(["start", "duration", "frames", "stream", "threads"])
 def compare(
     inputs: Annotated[list[str], typer.Argument(metavar="IN...", help="Videos or stills.")],
     reference: Annotated[list[str] | None, text_option("ORIGINAL", "One for all inputs, or one for each.")] = None,
@@ -28,16 +29,12 @@ def compare(
     anchor: Annotated[
         str | None, text_option("LABEL", "The method that BD-rates are against. Default: decoded.")
     ] = None,
-    start: shared.Start = None,
-    duration: shared.Duration = None,
-    frames: shared.Frames = None,
-    stream: shared.Stream = None,
-    title: shared.Title = None,
-    threads: shared.Threads = None,
+    title: Annotated[int | None, text_option("N", "A DVD's title. Default: the longest.")] = None,
     json: shared.Json = None,
     csv: Annotated[str | None, text_option("FILE", "Write the table as CSV.")] = None,
     html: Annotated[str | None, text_option("FILE", "Write a page with the pictures and charts.")] = None,
     overwrite: shared.Overwrite = False,
+    **selection: Any,
 ) -> None:
     """Score methods on the same frames, and see them side by side."""
     with shared.reporting():
@@ -54,14 +51,10 @@ def compare(
             encode=encode or (),
             yuv=yuv,
             anchor=anchor,
-            start=start,
-            duration=duration,
-            frames=frames,
-            stream=stream,
             title=title,
-            threads=threads,
             html=html,
             progress=lambda name, running: shared.say(f"{name}: {running}"),
+            **selection,
         )
         shared.print_table(*comparison.table(), sys.stderr if json == "-" else sys.stdout)
         write_json(json, comparison.to_dict())

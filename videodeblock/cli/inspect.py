@@ -1,7 +1,6 @@
 """videodeblock inspect"""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -10,30 +9,24 @@ import videodeblock
 from videodeblock.cli import shared
 from videodeblock.cli.reports import check_reports, write_json
 from videodeblock.cli.shared import clock_text, printable, size_text
+from videodeblock.transcode.options import OPTIONS
 
 
+@shared.with_flags(name for name in OPTIONS if name not in ("join", "overwrite"))
 def inspect(
     source: Annotated[str, typer.Argument(metavar="IN", help="A video, a DVD or a still.")],
     per_frame: Annotated[
         bool, typer.Option("--per-frame", help="List every frame, which reads the whole file.")
     ] = False,
-    stream: shared.Stream = None,
-    title: shared.Title = None,
-    threads: shared.Threads = None,
+    output: shared.Output = None,
     json: shared.Json = None,
     overwrite: shared.Overwrite = False,
+    **options: Any,
 ) -> None:
-    """Tell whether a file is worth cleaning, and what that would take."""
+    """Tell whether a file is worth cleaning, and what `clean` would do to it with the same options."""
     with shared.reporting():
-        from videodeblock.media.input.dvd import is_disc, read_disc
-
-        check_reports(
-            "inspect",
-            {"--json": json},
-            [source, *(read_disc(Path(source)).files if is_disc(Path(source)) else ())],
-            overwrite,
-        )
-        report = videodeblock.inspect(source, per_frame=per_frame, stream=stream, title=title, threads=threads)
+        check_reports("inspect", {"--json": json}, [source], overwrite)
+        report = videodeblock.inspect(source, output=output, per_frame=per_frame, **options)
         write_json(json, report)
         if json == "-":
             return
@@ -66,8 +59,36 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if "evidence" in report:
         yield from _picture_lines(report)
     yield "Verdict", report["verdict"]
-    if "command" in report:
+    if "plan" in report:
+        yield from (("" if number else "Plan", step) for number, step in enumerate(_steps(report["plan"])))
         yield from (("Size", report["size_cost"]), ("Command", report["command"]))
+
+
+def _steps(plan: dict[str, Any]) -> Iterator[str]:
+    if "refusal" in plan:
+        yield f"none: {plan['refusal']}"
+        return
+    yield f"restore with {plan['method']}"
+    if plan["deinterlace"]:
+        yield f"deinterlace ({plan['deinterlace']}); the sample shows that it is {plan['cadence']}"
+    if plan["film_clock"]:
+        yield "give the frames the constant rate of film, since they are soft-telecined"
+    if any(plan["crop"]):
+        yield "cut {} lines at the top, {} at the bottom, {} left and {} right".format(*plan["crop"])
+    yield from (
+        f"{action} {plan[name]}" for name, action in (("vf", "filter by"), ("grain", "add grain:")) if plan[name]
+    )
+    scan = f"{plan['field_order']} field first" if plan["field_order"] else "progressive"
+    yield (
+        "write {codec} in {container}: {width}×{height} {format}, {rate:.5g} frames a second, ".format(**plan)
+        + scan
+        + {"scenes": ", at a quality that follows each scene's", "size": ", to fit the size", "fixed": ""}[
+            plan["quality"]
+        ]
+    )
+    yield from plan["notes"]
+    if plan["stop"] is None:
+        yield "the crop and the cadence are provisional, since they come from a sample"
 
 
 def _picture_lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:

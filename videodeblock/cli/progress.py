@@ -3,12 +3,9 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 from videodeblock.cli.shared import clock_text, printable, say
-
-if TYPE_CHECKING:
-    from videodeblock.transcode.summary import Progress
+from videodeblock.transcode.summary import Progress
 
 _SECONDS_BETWEEN_LINES = 30
 _SECONDS_TO_JUDGE_SPEED = 1
@@ -20,7 +17,7 @@ class Status:
     def __init__(self) -> None:
         self._first: Progress | None = None
 
-    def __call__(self, progress: "Progress") -> str:
+    def __call__(self, progress: Progress) -> str:
         if self._first is None and progress.frames > progress.resumed_frames:
             self._first = progress
         count, first = f"{progress.frames}/{progress.total} frames", self._first or progress
@@ -31,12 +28,12 @@ class Status:
 
 
 @contextmanager
-def show_progress(name: str) -> Iterator[Callable[["Progress"], None]]:
+def show_progress(name: str) -> Iterator[Callable[[Progress], None]]:
     status = Status()
     if not sys.stderr.isatty():
         due = [_SECONDS_BETWEEN_LINES / 3]
 
-        def log(progress: "Progress") -> None:
+        def log(progress: Progress) -> None:
             text = status(progress)
             if progress.seconds > due[0]:
                 due[0] = progress.seconds + _SECONDS_BETWEEN_LINES

@@ -25,7 +25,10 @@ def check_reports(
     command: str, reports: Mapping[str, str | None], own_files: Iterable[str | Path | None], overwrite: bool
 ) -> None:
     """Before the work: refuses a report, by flag, that would replace anything but nothing or its like."""
-    taken = [Path(name) for name in own_files if name]
+    from videodeblock.media.input.dvd import is_disc, read_disc
+
+    taken = [Path(name) for name in own_files if name and any(reports.values())]
+    taken += [file for path in taken if is_disc(path) for file in read_disc(path).files]
     for flag, name in reports.items():
         if not name or (name == "-" and flag == "--json"):
             continue

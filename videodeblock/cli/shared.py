@@ -3,7 +3,7 @@
 import re
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any, TextIO
 
@@ -11,17 +11,17 @@ import typer
 
 from videodeblock.cli.process import Terminated
 from videodeblock.core.errors import UsageError, VideoDeblockError
+from videodeblock.transcode.options import OPTIONS, F, with_keywords
 
 FAILED, WRONG_USAGE, INTERRUPTED, TERMINATED = 1, 2, 130, 143
+_ROWS_TO_A_PAGE = 1000
 
 Json = Annotated[str | None, typer.Option("--json", metavar="FILE|-", help="Write the result as JSON.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Let a report replace any file.")]
-Start = Annotated[str | None, typer.Option(metavar="TIME", help="Begin here: seconds or H:MM:SS.")]
-Duration = Annotated[str | None, typer.Option(metavar="TIME", help="Stop after this long.")]
-Frames = Annotated[str | None, typer.Option(metavar="A:B", help="Only frames A up to, not including, B.")]
-Stream = Annotated[int | None, typer.Option(metavar="N", help="The video stream, as `inspect` numbers them.")]
-Title = Annotated[int | None, typer.Option(metavar="N", help="A DVD's title. Default: the longest.")]
-Threads = Annotated[int | None, typer.Option(metavar="N", help="How many cores to use. Default: all.")]
+Output = Annotated[
+    str | None,
+    typer.Option("-o", "--output", metavar="FILE|FOLDER/|-", help="Default: NAME.clean.mkv or .png beside the input."),
+]
 
 EVIDENCE = {
     "exact": "read exactly from the stream",
@@ -31,8 +31,18 @@ EVIDENCE = {
 }
 
 
-def text_option(metavar: str, help: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help)
+def text_option(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help)
+
+
+def flag(name: str) -> Any:
+    """Of one of `clean`'s options."""
+    return typer.Option(f"--{name.replace('_', '-')}", metavar=OPTIONS[name].metavar or None, help=OPTIONS[name].help)
+
+
+def with_flags(names: Iterable[str]) -> Callable[[F], F]:
+    """Gives a command these of `clean`'s options, in its `**options`."""
+    return with_keywords(names, lambda name: Annotated[OPTIONS[name].typed_as | None, flag(name)])
 
 
 def printable(text: object) -> str:
@@ -53,15 +63,24 @@ def clock_text(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds < 60 else f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], file: TextIO | None = None) -> None:
-    """Columns of numbers are aligned right. No cell is ever cut short."""
-    table = [list(header), *([printable(cell) for cell in row] for row in rows)]
-    columns = list(zip(*table))
-    numeric = [all(re.fullmatch(r"[-+\d.,:%]*( [a-zA-Z]+)?", cell) for cell in column[1:]) for column in columns]
-    widths = [max(map(len, column)) for column in columns]
-    for row in table:
-        cells = (cell.rjust(width) if right else cell.ljust(width) for cell, width, right in zip(row, widths, numeric))
-        print("  ".join(cells).rstrip(), file=file)
+def print_table(header: Sequence[str], rows: Sequence[Sequence[object]], file: TextIO | None = None) -> None:
+    """Columns of numbers are aligned right. No cell is ever cut short, however narrow the terminal."""
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    console = Console(file=file, width=1 << 20, markup=False, emoji=False, highlight=False)
+    for first in range(0, len(rows), _ROWS_TO_A_PAGE):  # Rich lays out all of a table at once
+        page = [list(map(printable, row)) for row in rows[first : first + _ROWS_TO_A_PAGE]]
+        numeric = (all(re.fullmatch(r"[-+\d.,:%]*( [a-zA-Z]+)?", cell) for cell in cells) for cells in zip(*page))
+        columns = (Column(name, justify="right" if is_number else "left") for name, is_number in zip(header, numeric))
+        table = Table(*columns, box=None, pad_edge=False)
+        for row in page:
+            table.add_row(*row)
+        console.print(table)
+
+
+def exit_code(error: Exception) -> int:
+    return WRONG_USAGE if isinstance(error, UsageError) else FAILED
 
 
 @contextmanager
@@ -76,7 +95,7 @@ def reporting() -> Iterator[None]:
             yield
     except (VideoDeblockError, OSError) as error:
         say(f"error: {error}")
-        raise typer.Exit(WRONG_USAGE if isinstance(error, UsageError) else FAILED) from None
+        raise typer.Exit(exit_code(error)) from None
     except MemoryError:
         say("error: out of memory; fewer --threads or --preset fast need less")
         raise typer.Exit(FAILED) from None

@@ -1,11 +1,11 @@
 """The clip whose frames carry the evidence that methods are to use."""
 
 import threading
+from functools import lru_cache
 
 from videodeblock.analysis.overrides import AUTO, NativeSize, Quantizer
 from videodeblock.analysis.scenes import Estimated, judge_stretch
-from videodeblock.clip.base import Clip, DerivedClip
-from videodeblock.clip.cache import FrameCache
+from videodeblock.clip.base import BaseClip, DerivedClip
 from videodeblock.core.frame import Frame
 
 ANALYSIS_REACH = 16
@@ -15,10 +15,10 @@ _KEPT_STRETCHES = 16
 
 
 class AnalysedClip(DerivedClip):
-    def __init__(self, source: Clip, quantizer: Quantizer = AUTO, native_size: NativeSize = AUTO) -> None:
+    def __init__(self, source: BaseClip, quantizer: Quantizer = AUTO, native_size: NativeSize = AUTO) -> None:
         super().__init__(source)
-        self._overrides, self._lock = (quantizer, native_size), threading.Lock()
-        self._stretches = FrameCache[list[Estimated | None]](_KEPT_STRETCHES)
+        self._lock, self._judged = threading.Lock(), lru_cache(_KEPT_STRETCHES)(self._judge)
+        self._overrides = quantizer, native_size
 
     def frame(self, number: int) -> Frame:
         """An enlarged frame keeps its own quantization, since the first encoder's belongs to another raster."""
@@ -27,10 +27,12 @@ class AnalysedClip(DerivedClip):
 
     def estimated(self, number: int) -> Estimated | None:
         """What stands in for the frame's own quantization, if anything does."""
-        stretch, position = divmod(number, ANALYSIS_REACH)
         with self._lock:
-            return self._stretches.fetch(stretch, self._judge)[position]
+            return self._judged(number // ANALYSIS_REACH)[number % ANALYSIS_REACH]
 
     def _judge(self, stretch: int) -> list[Estimated | None]:
-        numbers = self.numbers(stretch * ANALYSIS_REACH, (stretch + 1) * ANALYSIS_REACH)
-        return judge_stretch([self.source.stated(number) for number in numbers], self.findings, *self._overrides)
+        return judge_stretch(stretch_of(self.source, stretch), self.findings, *self._overrides)
+
+
+def stretch_of(clip: BaseClip, stretch: int) -> list[Frame]:
+    return list(map(clip.stated, clip.numbers(stretch * ANALYSIS_REACH, (stretch + 1) * ANALYSIS_REACH)))

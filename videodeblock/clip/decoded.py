@@ -5,8 +5,9 @@ from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from videodeblock.clip.base import Clip
-from videodeblock.clip.cache import FrameCache
+from cachetools import LRUCache
+
+from videodeblock.clip.base import BaseClip
 from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
 from videodeblock.core.memory import release_free_memory
@@ -23,13 +24,13 @@ if TYPE_CHECKING:
     from videodeblock.media.input.probe import Probe
 
 CACHED_FRAMES = 24
+_QUICKLY_READ, _FEW_FRAMES = 50 << 20, 1000
 
 
-class DecodedClip(Clip):
+class DecodedClip(BaseClip):
     def __init__(self, name: str, index: Index, packets: PacketSource) -> None:
-        super().__init__()
         self.name, self.index, self.packets = name, index, packets
-        self._cache, self._lock, self._is_closed = FrameCache[Frame](CACHED_FRAMES), threading.RLock(), False
+        self._cache, self._lock, self._is_closed = LRUCache[int, Frame](CACHED_FRAMES), threading.RLock(), False
 
     def __len__(self) -> int:
         return len(self.index)
@@ -43,20 +44,16 @@ class DecodedClip(Clip):
     def frame(self, number: int) -> Frame:
         """Exact levels are given as they are. Anything less is weighed against what the pixels show."""
         frame = self.stated(number)
-        return frame if frame.quantization and frame.quantization.kind == "exact" else self._analysed.frame(number)
+        return frame if frame.quantization and frame.quantization.kind == "exact" else self.analysed.frame(number)
 
     def stated(self, number: int) -> Frame:
         with self._lock:
             if self._is_closed:
                 raise UsageError(f"{self.name} has been closed")
-            return self._cache.fetch(number, self._decode)
-
-    def _decode(self, number: int) -> Frame:
-        with explained(f"read {self.name}"):
-            *passed, frame = self._reader.read(number)
-        for each in passed:
-            self._cache.put(each.index, each)
-        return frame
+            if number not in self._cache:
+                with explained(f"read {self.name}"):
+                    self._cache.update((frame.index, frame) for frame in self._reader.read(number))
+            return self._cache[number]
 
     @cached_property
     def _reader(self) -> "Reader":
@@ -65,13 +62,12 @@ class DecodedClip(Clip):
         return Reader(self.index, self.packets)
 
     @cached_property
-    def _analysed(self) -> "AnalysedClip":
+    def analysed(self) -> "AnalysedClip":
         from videodeblock.clip.analysed import AnalysedClip
 
         return AnalysedClip(self)
 
     def close(self) -> None:
-        super().close()
         with self._lock:
             self._is_closed = True
             self._cache.clear()
@@ -107,12 +103,17 @@ class FileClip(DecodedClip):
         return self._whole_film()[0]
 
     @property
-    def video(self) -> VideoFormat:
+    def video(self) -> VideoFormat:  # type: ignore[override]  # found when it is first needed
         return self.probe.video
 
     @property
-    def findings(self) -> "Findings":
+    def findings(self) -> "Findings":  # type: ignore[override]
         return self._whole_film()[1]
+
+    @property
+    def is_short(self) -> bool:
+        """Whether reading all of it costs about what the sample does."""
+        return self.input.source.size < _QUICKLY_READ and self.probe.expected_frames < _FEW_FRAMES
 
     def close(self) -> None:
         super().close()
@@ -124,12 +125,4 @@ class ExcerptClip(DecodedClip):
 
     def __init__(self, excerpt: Excerpt, video: VideoFormat, findings: "Findings") -> None:
         super().__init__("an excerpt", Index(excerpt.track, excerpt.table, excerpt.origin), excerpt)
-        self._video, self._findings = video, findings
-
-    @property
-    def video(self) -> VideoFormat:
-        return self._video
-
-    @property
-    def findings(self) -> "Findings":
-        return self._findings
+        self.video, self.findings = video, findings

@@ -1,24 +1,27 @@
 """The restored clip, and the threads that compute it."""
 
 import threading
-from collections.abc import Generator
+from collections.abc import Iterator
 from concurrent.futures import Future
 from dataclasses import replace
 from typing import NamedTuple
 
+from cachetools import LRUCache, cachedmethod
+
 from videodeblock.analysis.enlarged.enlargement import Enlargement
 from videodeblock.clip.analysed import AnalysedClip
-from videodeblock.clip.base import Clip, DerivedClip
-from videodeblock.clip.cache import FrameCache
-from videodeblock.clip.options import Restoration
-from videodeblock.core.frame import Frame
+from videodeblock.clip.base import BaseClip, DerivedClip
+from videodeblock.clip.decoded import DecodedClip
+from videodeblock.clip.restoration import Restoration
+from videodeblock.clip.span import ENDLESS
+from videodeblock.clip.values import AUTO
+from videodeblock.core.frame import Cleaning, Frame
 from videodeblock.core.layout import at_depth
 from videodeblock.core.sparse import made_sparse
 from videodeblock.engine.cores import Cores
 from videodeblock.engine.picture import Picture
 from videodeblock.engine.restore import Restored, restore_enlarged, restore_window, unchanged
 from videodeblock.engine.window import Window
-from videodeblock.media.video_format import VideoFormat
 
 _LONGEST_DENSE = 32  # frames in a window; a longer one keeps only the levels that are not 0
 
@@ -33,59 +36,65 @@ class _Prepared(NamedTuple):
 class RestoredClip(DerivedClip):
     """Whoever steps from one frame to the next has those after it computed ahead, so stepping costs what a run does.
 
-    `depth` is the bits to round to, by default the source's. `kept` is how many results stay for a second asking.
+    `depth` is the bits to round to, by default the source's. With a `horizon` it serves one run up to there:
+    it neither works ahead beyond that, nor keeps results for a second asking.
     """
 
     def __init__(
-        self, source: Clip, restoration: Restoration, threads: int, depth: int | None = None, kept: int | None = None
+        self,
+        source: BaseClip,
+        restoration: Restoration,
+        threads: int,
+        depth: int | None = None,
+        horizon: int | None = None,
     ) -> None:
         super().__init__(source)
-        self._analysed = AnalysedClip(source, restoration.quantizer, restoration.native_size)
-        self._method, self._depth = restoration.build(), depth
+        self.video = replace(source.video, format=at_depth(source.video.format, depth)) if depth else source.video
+        overrides = restoration.quantizer, restoration.native_size
+        is_analysed = isinstance(source, DecodedClip) and overrides == (AUTO, AUTO)
+        self._analysed = source.analysed if is_analysed else AnalysedClip(source, *overrides)  # type: ignore[attr-defined]
+        self._method, self._depth, self._horizon = restoration.build(), depth, horizon or ENDLESS
         # Most of the work may lie in every third frame, whose result the frames around it wait for.
         self._ahead = 3 * threads
         self._pool = Cores(threads, self._ahead - threads if threads > 1 else 0)
         self._lock = threading.Lock()
-        self._results = FrameCache[Future[Restored]](self._ahead + 1 + (self._ahead if kept is None else kept))
+        self._results = LRUCache[int, Future[Restored]](1 + self._ahead * (1 if horizon else 2))
         self._past_in_a_run = restoration.past_in_a_run
         self._is_sparse = restoration.past + restoration.future > _LONGEST_DENSE
-        self._prepared = FrameCache[_Prepared](restoration.past + restoration.future + threads)
-
-    @property
-    def video(self) -> VideoFormat:
-        video = self.source.video
-        return replace(video, format=at_depth(video.format, self._depth)) if self._depth else video
+        self._prepared = LRUCache[int, _Prepared](restoration.past + restoration.future + threads)
 
     def frame(self, number: int) -> Frame:
-        return self.result(number, None if number - 1 in self._results else number + 1).frame
+        return self._frame(number, self._horizon if number - 1 in self._results else number)
 
-    def frames(self, start: int = 0, stop: int | None = None) -> Generator[Frame, None, None]:
-        yield from (self.result(number, stop).frame for number in self.numbers(start, stop))
+    def frames(self, start: int = 0, stop: int | None = None) -> Iterator[Frame]:
+        return (self._frame(number, stop or self._horizon) for number in self.numbers(start, stop))
 
-    def result(self, number: int, horizon: int | None) -> Restored:
-        """Works ahead, but not on frame `horizon` or beyond."""
-        stop = number + 1 + self._ahead
+    def _frame(self, number: int, horizon: int) -> Frame:
         with self._lock:
             if number - 1 in self._results and (passed := self._prepared.get(number - 1 - self._past_in_a_run)):
                 passed.picture.forget()
-            future = self._results.fetch(number, self._submit)
-            for later in self.numbers(number + 1, min(stop, stop if horizon is None else horizon)):
-                self._results.fetch(later, self._submit)
-        return future.result()
+            future = self._result(number)
+            for later in self.numbers(number + 1, min(number + 1 + self._ahead, horizon)):
+                self._result(later)
+        done = future.result()
+        cleaning = Cleaning(done.decoded, done.frame, done.changed, done.trust, done.fallback_share, done.seconds)
+        return replace(done.frame, cleaning=cleaning)
 
-    def _submit(self, number: int) -> Future[Restored]:
+    @cachedmethod(lambda self: self._results, lambda _, number: number)
+    def _result(self, number: int) -> Future[Restored]:
         method = self._method
         if method is None:
             done = Future[Restored]()
             done.set_result(unchanged(self.source.frame(number), self._depth))
             return done
         nearby = self.numbers(max(number - method.past, 0), number + method.future + 1)
-        prepared = {other - number: self._prepared.fetch(other, self._prepare) for other in nearby}
+        prepared = {other - number: self._prepare(other) for other in nearby}
         window, (_, decoded, enlargement) = Window({at: each.picture for at, each in prepared.items()}), prepared[0]
         if enlargement:
             return self._pool.submit(restore_enlarged, method, window, decoded, enlargement, self._depth)
         return self._pool.submit(restore_window, method, window, self._depth)
 
+    @cachedmethod(lambda self: self._prepared, lambda _, number: number)
     def _prepare(self, number: int) -> _Prepared:
         estimated, frame = self._analysed.estimated(number), self._analysed.frame(number)
         if estimated and (enlargement := estimated.enlargement):
@@ -97,7 +106,6 @@ class RestoredClip(DerivedClip):
         return _Prepared(picture, picture.frame)
 
     def close(self) -> None:
-        super().close()
         self._pool.close()
         with self._lock:
             self._results.clear()

@@ -1,19 +1,17 @@
 """Which frames a job is about."""
 
 import re
+from bisect import bisect_left
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
+from videodeblock.clip.base import BaseClip
+from videodeblock.clip.values import Frames, Time, parse_time
 from videodeblock.core.errors import UsageError
 
-if TYPE_CHECKING:
-    from videodeblock.clip.base import Clip
+ENDLESS = 1 << 62
+"""The stop of a range that runs to a film's end, which is not known until all of it is indexed."""
 
-Time = float | Fraction | str
-Frames = range | str
-
-_CLOCK = re.compile(r"(?:(?:(\d+):)?(\d+):)?(\d+(?:\.\d*)?|\.\d+)s?")
 _SLACK = Fraction(1, 2000)  # containers round times to milliseconds
 
 
@@ -46,34 +44,18 @@ class Span:
         return span
 
     @property
-    def cuts_start(self) -> bool:
-        return self.first > 0 or self.start > 0
-
-    @property
-    def cuts_end(self) -> bool:
-        return self.stop is not None or self.end is not None
-
-    @property
     def is_timed(self) -> bool:
         return self.start > 0 or self.end is not None
 
-    def within(self, clip: "Clip") -> tuple[int, int | None]:
-        """The first frame, and the one after the last unless the span is open."""
+    def within(self, clip: BaseClip, numbers: range = range(ENDLESS)) -> range:
+        """Its part of these frames. That may reach past the clip's end."""
         first, stop = self.first, self.stop
         if self.is_timed:
-            first, stop = (
-                clip.frame_at(self.start - _SLACK),
-                None if self.end is None else clip.frame_at(self.end - _SLACK),
-            )
-        if not clip.has(first) or (stop is not None and stop <= first):
+            if numbers.step < 0:
+                raise UsageError("start and duration do not apply to a reversed clip: use frames")
+            first = bisect_left(numbers, clip.frame_at(self.start - _SLACK))
+            stop = None if self.end is None else bisect_left(numbers, clip.frame_at(self.end - _SLACK))
+        part = numbers[first:stop]
+        if self != Span() and not (part and clip.has(part[0])):
             raise UsageError("the video has no frames in the range that was asked for")
-        return first, stop if stop is None or clip.has(stop - 1) else len(clip)
-
-
-def parse_time(time: Time) -> Fraction:
-    """Seconds, or text such as `1:30` or `1:02:03.5`."""
-    if isinstance(time, str) and (match := _CLOCK.fullmatch(time.strip())):
-        return 3600 * int(match[1] or 0) + 60 * int(match[2] or 0) + Fraction(match[3])
-    if isinstance(time, str) or not 0 <= time < float("inf"):
-        raise UsageError(f"a time must be seconds or H:MM:SS, from 0 on, not {time!r}")
-    return Fraction(time).limit_denominator(10**6)
+        return part

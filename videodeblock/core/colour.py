@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 UNSPECIFIED = 2
-BT601 = 6
+BT601, BT709 = 6, 1
 
 # The weights of red and blue in luma, by matrix code of ITU-T H.273.
 _LUMA_WEIGHTS = {1: (0.2126, 0.0722), 4: (0.30, 0.11), 7: (0.212, 0.087), 9: (0.2627, 0.0593)}

@@ -1,4 +1,4 @@
-"""Frames and clips as a player shows them, for notebooks and the comparison page."""
+"""Frames as a player shows them, for notebooks and the comparison page."""
 
 import base64
 import io
@@ -8,14 +8,15 @@ from typing import Protocol
 import numpy as np
 from PIL import Image
 
-from videodeblock.core.frame import Frame
-
-_THUMBNAILS, _THUMBNAIL_SIDE = 4, 360
+_THUMBNAIL_SIDE = 360
 
 
-class _Frames(Protocol):
-    def __len__(self) -> int: ...
-    def __getitem__(self, number: int, /) -> Frame: ...
+class _Frame(Protocol):
+    @property
+    def aspect(self) -> Fraction | None: ...
+    @property
+    def rotation(self) -> int: ...
+    def to_ndarray(self, format: str) -> np.ndarray: ...
 
 
 def upright(pixels: np.ndarray, rotation: int) -> np.ndarray:
@@ -27,7 +28,7 @@ def upright_aspect(aspect: Fraction | None, rotation: int) -> float:
     return float(aspect or 1) ** (-1 if round(rotation / 90) % 2 else 1)
 
 
-def _displayed(frame: Frame) -> Image.Image:
+def _displayed(frame: _Frame) -> Image.Image:
     """Upright, with square pixels. The long side of a sample is stretched, so that no detail is lost."""
     image = Image.fromarray(upright(frame.to_ndarray("rgb24"), frame.rotation))
     aspect = upright_aspect(frame.aspect, frame.rotation)
@@ -40,22 +41,15 @@ def _png(image: Image.Image) -> bytes:
     return buffer.getvalue()
 
 
-def frame_png(frame: Frame) -> bytes:
+def frame_png(frame: _Frame) -> bytes:
     return _png(_displayed(frame))
 
 
-def clip_html(frames: _Frames) -> str:
-    """The clip's size and length, and a few frames from its start to its end."""
-    if not len(frames):
-        return "<p>A clip with no frames</p>"
-    figures = []
-    for number in np.unique(np.linspace(0, len(frames) - 1, _THUMBNAILS).round()).astype(int).tolist():
-        frame = frames[number]
-        image = _displayed(frame)
-        image.thumbnail((_THUMBNAIL_SIDE, _THUMBNAIL_SIDE))
-        figures.append(
-            '<figure style="display: inline-block; margin: 0 8px 8px 0">'
-            f'<img alt="Frame {number}" src="data:image/png;base64,{base64.b64encode(_png(image)).decode()}">'
-            f"<figcaption>[{number}] {frame.picture_type}, {float(frame.time):.2f} s</figcaption></figure>"
-        )
-    return f"<p>{len(frames)} frames of {frame.width}×{frame.height} {frame.format}</p>{''.join(figures)}"
+def thumbnail_html(frame: _Frame, caption: str) -> str:
+    image = _displayed(frame)
+    image.thumbnail((_THUMBNAIL_SIDE, _THUMBNAIL_SIDE))
+    return (
+        '<figure style="display: inline-block; margin: 0 8px 8px 0">'
+        f'<img alt="{caption}" src="data:image/png;base64,{base64.b64encode(_png(image)).decode()}">'
+        f"<figcaption>{caption}</figcaption></figure>"
+    )

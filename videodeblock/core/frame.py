@@ -1,5 +1,6 @@
 """The frame, which is all that the stages hand each other."""
 
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
@@ -44,6 +45,10 @@ class Frame:
     """Closed captions, as the triplets of ATSC A/53."""
     grain: float = field(default=0.0, repr=False)
     """The standard deviation of its film grain in 8-bit levels, if that was put back."""
+    cleaning: "Cleaning | None" = field(default=None, repr=False)
+    """What restoring did to frame `index`."""
+    dropped: tuple["Frame", ...] = field(default=(), repr=False)
+    """The frames that were left out beside it, whose facts would be lost otherwise."""
 
     def __post_init__(self) -> None:
         layout = self.layout
@@ -120,6 +125,26 @@ class Frame:
         down, across = self.layout.subsampling
         full = cv2.resize(chroma, None, fx=across, fy=down, interpolation=cv2.INTER_LINEAR)
         return full[: self.height, : self.width]
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaning:
+    """One frame before and after restoring, on the coded grid."""
+
+    decoded: Frame
+    restored: Frame
+    changed: bool
+    trust: np.ndarray | None
+    """For each luma block, if the method has a fallback."""
+    fallback_share: float
+    seconds: float
+    """Of one core."""
+
+
+def detached(frame: Frame) -> Frame:
+    """A copy for a script, or from one. It shares no array with any clip's cache."""
+    planes = tuple(plane.copy() for plane in frame.planes)
+    return replace(frame, planes=planes, quantization=deepcopy(frame.quantization), cleaning=None, dropped=())
 
 
 def working_planes(frame: Frame) -> list[np.ndarray]:

@@ -16,7 +16,7 @@ from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output.encoding.compress import RATE_OPTIONS, compress_still, compress_video
 from videodeblock.media.video_format import VideoFormat
 from videodeblock.methods.spec import parse_spec
-from videodeblock.transcode.still import open_still
+from videodeblock.transcode.stills import open_still
 
 
 class Track(NamedTuple):

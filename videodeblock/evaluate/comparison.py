@@ -5,20 +5,22 @@ import platform
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
 import cv2
 
-from videodeblock.clip.options import MethodChoice, Restoration, thread_count
-from videodeblock.clip.span import Frames, Span, Time
+from videodeblock.clip.restoration import MethodChoice, Restoration
+from videodeblock.clip.span import Span
+from videodeblock.clip.values import Frames, Time, thread_count
 from videodeblock.core.errors import UsageError
 from videodeblock.evaluate.cases import Case, Track, encoded_cases, expand_rates, given_cases
 from videodeblock.evaluate.counterparts import Counterpart, open_counterpart
 from videodeblock.evaluate.labels import distinct, labelled_files, labelled_methods
 from videodeblock.evaluate.metrics import within_bounds
 from videodeblock.evaluate.page.gallery import NOTEBOOK_SHARE, Gallery
-from videodeblock.evaluate.page.report import write_report
+from videodeblock.evaluate.page.report import notebook_frame, write_report
 from videodeblock.evaluate.peers import PEERS, peer_filter, run_peer
 from videodeblock.evaluate.results import DECODED, Comparison, InputResults, Result
 from videodeblock.evaluate.scoring import score
@@ -107,7 +109,7 @@ def compare(
             "yuv": yuv,
             **{key: None if value is None else str(value) for key, value in (selection | track._asdict()).items()},
         }
-        comparison = Comparison(results, _versions(), options, galleries)
+        comparison = Comparison(results, _versions(), options, partial(notebook_frame, galleries=galleries))
         if html:
             write_report(Path(html), comparison, galleries)
     return comparison

@@ -17,7 +17,7 @@ from videodeblock.evaluate.yuv import is_yuv, read_yuv
 from videodeblock.media.filters.conform import conform
 from videodeblock.media.input.source import check_file
 from videodeblock.media.video_format import VideoFormat
-from videodeblock.transcode.still import open_still
+from videodeblock.transcode.stills import open_still
 
 Counterpart = Callable[[], Iterator[Frame]]  # gives the frames that match the subject's, one for one
 

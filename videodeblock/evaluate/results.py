@@ -1,7 +1,8 @@
 """What a comparison finds, as objects, JSON and CSV."""
 
 import csv
-from collections.abc import Iterable, Mapping
+import html
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from itertools import chain, repeat
 from pathlib import Path
@@ -104,7 +105,7 @@ class Comparison:
     inputs: list[InputResults]
     versions: dict[str, str] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
-    _galleries: list[Any] = field(default_factory=list, repr=False, compare=False)
+    _viewer: Callable[["Comparison"], str] | None = field(default=None, repr=False, compare=False)
 
     @property
     def mean(self) -> dict[str, dict[str, float]]:
@@ -169,9 +170,13 @@ class Comparison:
         return header[first:], [row[first:] for row in cells]
 
     def _repr_html_(self) -> str:
-        from videodeblock.evaluate.page.report import notebook_html  # which imports this module
-
-        return notebook_html(self, self._galleries)
+        """The table stands outside the page's frame, since notebooks that are not trusted drop frames."""
+        header, rows = self.table()
+        lines = [
+            f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in row)}</tr>"
+            for tag, row in [("th", header), *(("td", row) for row in rows)]
+        ]
+        return f"<table>{''.join(lines)}</table>{self._viewer(self) if self._viewer else ''}"
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON."""

@@ -12,7 +12,7 @@ import numpy as np
 from PIL import Image
 
 from videodeblock.clip.decoded import FileClip
-from videodeblock.clip.options import Restoration
+from videodeblock.clip.restoration import Restoration
 from videodeblock.clip.restored import RestoredClip
 from videodeblock.clip.span import Span
 from videodeblock.core.errors import UsageError
@@ -20,7 +20,7 @@ from videodeblock.core.frame import Frame
 from videodeblock.evaluate.metrics import within_bounds
 from videodeblock.media.filters.conform import conform
 from videodeblock.media.image.still import Still
-from videodeblock.transcode.still import open_still, restore_still
+from videodeblock.transcode.stills import open_still, restore_still
 
 _PREVIEW_PARTS, _PART_SECONDS = 2, Fraction(3, 2)
 
@@ -60,20 +60,20 @@ class VideoSubject:
     def __init__(self, clip: FileClip, span: Span | None, threads: int) -> None:
         """Without a span, a few seconds are taken from the most coarsely coded parts."""
         self.clip, self._threads = clip, threads
-        self.ranges = [each.within(clip) for each in ([span] if span else _coarsest_spans(clip))]
+        parts = (each.within(clip) for each in ([span] if span else _coarsest_spans(clip)))
+        self.ranges = [(part.start, part.stop if clip.has(part.stop - 1) else len(clip)) for part in parts]
         self.evidence = clip.findings.evidence
 
     def run(self, restoration: Restoration) -> Iterator[Outcome]:
         video, is_timed = self.clip.video, restoration.build() is not None
         with RestoredClip(self.clip, restoration, 1) as warm_up:  # so that loading and compiling are not timed
             warm_up.frame(self.ranges[0][0])
-        with RestoredClip(self.clip, restoration, self._threads, kept=0) as restored:
+        with RestoredClip(self.clip, restoration, self._threads, horizon=self.ranges[-1][1]) as restored:
             for first, stop in self.ranges:
-                for each in (restored.result(number, stop) for number in restored.numbers(first, stop)):
-                    frames = conform(each.frame, video), conform(each.decoded, video)
-                    yield Outcome(
-                        *frames, within_bounds(each.frame, each.decoded), each.seconds if is_timed else None, each.trust
-                    )
+                for each in filter(None, (frame.cleaning for frame in restored.frames(first, stop))):
+                    frames = conform(each.restored, video), conform(each.decoded, video)
+                    inside = within_bounds(each.restored, each.decoded)
+                    yield Outcome(*frames, inside, each.seconds if is_timed else None, each.trust)
 
     @cached_property
     def indices(self) -> list[int]:
@@ -89,7 +89,9 @@ class VideoSubject:
         packets = {packet for number in numbers for packet in index.packets_of(number, 1)}
         bits = 8 * sum(index.table.sizes[packet] for packet in packets)
         seconds = sum(index.time(number + 1) - index.time(number) for number in numbers)
-        return bits / (len(numbers) * self.clip.width * self.clip.height), float(bits / seconds) if seconds else None
+        return bits / (len(numbers) * self.clip.video.width * self.clip.video.height), float(
+            bits / seconds
+        ) if seconds else None
 
 
 class StillSubject:

@@ -14,17 +14,17 @@ def video_bytes(index: Index, numbers: range) -> int:
     return sum(index.table.sizes[packet] for packet in index.packets_of(numbers.start, len(numbers)))
 
 
-def input_bytes(clip: FileClip, first: int, stop: int) -> int:
+def input_bytes(clip: FileClip, numbers: range) -> int:
     """Of the part of the input that holds these frames, with its share of the other tracks."""
-    whole, is_last = clip.input.source.size, not clip.has(stop)
-    if first == 0 and is_last:
+    whole, is_last = clip.input.source.size, not clip.has(numbers.stop)
+    if numbers.start == 0 and is_last:
         return whole
-    packets, table = clip.index.packets_of(first, stop - first), clip.index.table
+    packets, table = clip.index.packets_of(numbers.start, len(numbers)), clip.index.table
     start = next((at for at in range(min(packets), -1, -1) if table.positions[at] != UNKNOWN), 0)
     later = () if is_last else range(max(packets) + 1, len(table.sizes))
     end = next((at for at in later if table.positions[at] > table.positions[start]), len(table.sizes))
     span = (table.positions[end] if end < len(table.sizes) else whole) - max(table.positions[start], 0)
-    return round(video_bytes(clip.index, range(first, stop)) * max(span / sum(table.sizes[start:end]), 1))
+    return round(video_bytes(clip.index, numbers) * max(span / sum(table.sizes[start:end]), 1))
 
 
 def video_budget(limit: int, other_bytes: int, overhead: Callable[[int], int], frames: int) -> int:

@@ -40,6 +40,10 @@ class Summary:
     """How much of the picture had no neighbour to trust, from 0 to 1."""
     notes: tuple[str, ...] = ()
     """Each thing that was converted, left out or damaged."""
+    plan: dict[str, Any] | None = None
+    """What was done to a video, as `inspect` foretells it."""
+    parts: tuple["Summary", ...] = ()
+    """Of each file that a batch wrote."""
 
     @property
     def fps(self) -> float:
@@ -47,4 +51,9 @@ class Summary:
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON."""
-        return {**asdict(self), "fps": self.fps, "notes": list(self.notes)}
+        return {
+            **asdict(self),
+            "fps": self.fps,
+            "notes": list(self.notes),
+            "parts": [part.to_dict() for part in self.parts],
+        }

@@ -1,1 +1,1 @@
-"""What becomes of restored frames on their way out: deinterlacing, crop, filters, depth."""
+"""The stages after restoring, in their order: deinterlaced, cropped, filtered and grained."""

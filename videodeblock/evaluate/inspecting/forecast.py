@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from videodeblock.clip.decoded import FileClip
 from videodeblock.clip.iterated import IteratedClip
-from videodeblock.clip.options import Restoration
+from videodeblock.clip.restoration import Restoration
 from videodeblock.clip.restored import RestoredClip
 from videodeblock.core.frame import Frame
 from videodeblock.media.output.encoding.codecs import choose_encoding
@@ -31,14 +31,14 @@ def forecast(clip: FileClip, run: Sequence[Frame], bars: Sequence[int], threads:
         with RestoredClip(crops, restoration, 1) as warm_up:  # loads the kernels
             warm_up.frame(0)
         with RestoredClip(crops, restoration, threads) as cleaned:
-            restored = [cleaned.result(number, None) for number in crops.numbers(0, None)]
+            restored = list(cleaned)
         encoding = choose_encoding("h264", video, tuning("h264", "fidelity", restoration.is_fast), {})
         encoding = encoding.at_level(level_on(default_curve("h264") or (), clip.findings.step))
         started, encoder = time.thread_time(), Encoder(encoding, 1)
-        sizes = [
-            len(packet.data) for frame in [*(each.frame for each in restored), None] for packet in encoder.encode(frame)
-        ]
-        seconds = (time.thread_time() - started + sum(each.seconds for each in restored)) / len(restored)
+        sizes = [len(packet.data) for frame in [*restored, None] for packet in encoder.encode(frame)]
+        seconds = (
+            time.thread_time() - started + sum(each.cleaning.seconds for each in restored if each.cleaning)
+        ) / len(restored)
         size = shown * (sizes[0] / min(_KEY_INTERVAL, frames) + sum(sizes[1:]) / len(restored))
         forecasts[preset] = {"seconds": round(seconds * scale / threads, 1), "video_bytes": round(size * scale)}
     return forecasts

@@ -1,12 +1,14 @@
-"""Answers "is this worth cleaning, and how?" from the findings's sample."""
+"""Answers "is this worth cleaning, and how?" from the sample."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from videodeblock.analysis.findings import analyse
 from videodeblock.clip.decoded import FileClip
-from videodeblock.clip.options import thread_count
-from videodeblock.core.errors import VideoDeblockError
+from videodeblock.clip.finished.cropped import bars_of, fit_bars
+from videodeblock.core.errors import UsageError, VideoDeblockError
 from videodeblock.core.frame import Frame
 from videodeblock.core.quantization import CODED, INTRA
 from videodeblock.evaluate.inspecting.advice import advice
@@ -17,22 +19,24 @@ from videodeblock.media.input.dvd import Title, is_disc, read_disc
 from videodeblock.media.input.source import PathLike, paths_of
 from videodeblock.media.input.spool import seekable
 from videodeblock.media.input.video_input import VideoInput
-from videodeblock.transcode.request.settle import crop_of_bars, key_frames
-from videodeblock.transcode.still import open_still
+from videodeblock.transcode.options import ALL_TITLES, Options, read_options, with_keywords
+from videodeblock.transcode.plan import make_plan
+from videodeblock.transcode.request import Callbacks, Request
+from videodeblock.transcode.stills import open_still
 
-_QUICKLY_READ, _FEW_FRAMES = 50 << 20, 1000  # then the bars are sought in all key frames, as `--crop auto` does
 
-
+@with_keywords(Options.__annotations__)
 def inspect(
-    source: PathLike,
-    *,
-    per_frame: bool = False,
-    stream: int | None = None,
-    title: int | None = None,
-    threads: int | None = None,
+    source: PathLike, *, output: PathLike | None = None, per_frame: bool = False, **options: Unpack[Options]
 ) -> dict[str, Any]:
-    """Describes a video, a DVD or a still, as a dict ready for JSON. Only `per_frame` decodes the whole file."""
+    """Describes a video, a DVD or a still, as a dict ready for JSON. Only `per_frame` decodes the whole file.
+
+    Its `plan` is what `clean` would do with the same output and options.
+    """
     report: dict[str, Any] = {"input": str(source)}
+    stream, title = map(read_options(options).get, ("stream", "title"))
+    if title == ALL_TITLES:
+        raise UsageError("inspect lists all titles, and describes one: give its number")
     with seekable(paths_of(source)) as paths:
         if is_still(paths[0]):
             return _inspect_still(paths[0])
@@ -48,7 +52,7 @@ def inspect(
             except VideoDeblockError as error:  # the titles are known all the same
                 return report | {"verdict": f"it cannot be cleaned: {error}"}
         with FileClip(VideoInput(paths, stream, title)) as clip:
-            report |= _inspect_video(clip, thread_count(threads))
+            report |= _inspect_video(clip, Request(paths, output, options, Callbacks()))
             report |= advice(report, clip.findings.step, {"--stream": stream, "--title": title})
             return report | {"frames": [_frame_row(frame) for frame in clip.frames()]} if per_frame else report
 
@@ -61,14 +65,10 @@ def _describe_title(title: Title) -> dict[str, Any]:
     }
 
 
-def _inspect_video(clip: FileClip, threads: int) -> dict[str, Any]:
+def _inspect_video(clip: FileClip, request: Request) -> dict[str, Any]:
     runs = clip.sample()
     probe, video, track = clip.probe, clip.video, clip.input.track
-    sampled = (
-        frame for run in runs for frame in run[::4] if (frame.width, frame.height) == (video.width, video.height)
-    )
-    is_short = clip.input.source.size < _QUICKLY_READ and probe.expected_frames < _FEW_FRAMES
-    bars = list(crop_of_bars(key_frames(clip) if is_short else sampled, video, is_interlaced=False))
+    bars = fit_bars(bars_of(clip, range(0), runs), replace(video, field_order=None))
     return {
         "container": track.container,
         "streams": clip.input.list_streams(),
@@ -78,11 +78,20 @@ def _inspect_video(clip: FileClip, threads: int) -> dict[str, Any]:
             **{"expected_frames": probe.expected_frames, "field_order": video.field_order},
             "cadence": "soft telecine" if probe.soft_telecine else clip.findings.cadence,
         },
-        "crop": bars,
+        "crop": list(video.orientation.as_shown(bars)),
         "gop": ["".join(frame.picture_type for frame in run) for run in runs],
         **describe_evidence(clip.findings, [clip.findings.describe(frame) for run in runs for frame in run]),
-        "presets": forecast(clip, runs[len(runs) // 2], bars, threads),
+        "presets": forecast(clip, runs[len(runs) // 2], bars, request.threads),
+        "plan": _plan(clip, request, bars),
     }
+
+
+def _plan(clip: FileClip, request: Request, bars: Sequence[int]) -> dict[str, Any]:
+    try:
+        request.check(is_still=False)
+        return make_plan(clip, request, bars, is_quick=not clip.is_short).to_dict()
+    except UsageError as error:  # the rest of the report holds all the same
+        return {"refusal": str(error)}
 
 
 def _inspect_still(path: Path) -> dict[str, Any]:

@@ -18,18 +18,9 @@ def write_report(path: Path, comparison: Comparison, galleries: Sequence[Gallery
     path.write_text(_page(comparison, galleries), "utf-8")
 
 
-def notebook_html(comparison: Comparison, galleries: Sequence[Gallery]) -> str:
-    """The table stands outside the page's frame, since notebooks that are not trusted drop frames."""
-    header, rows = comparison.table()
-    lines = [
-        f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in row)}</tr>"
-        for tag, row in [("th", header), *(("td", row) for row in rows)]
-    ]
-    table = f"<table>{''.join(lines)}</table>"
-    if not galleries:
-        return table
+def notebook_frame(comparison: Comparison, galleries: Sequence[Gallery]) -> str:
     style, page = "width: 100%; height: 760px; border: 0", html.escape(_page(comparison, galleries))
-    return f'{table}<iframe title="Comparison" sandbox="allow-scripts" style="{style}" srcdoc="{page}"></iframe>'
+    return f'<iframe title="Comparison" sandbox="allow-scripts" style="{style}" srcdoc="{page}"></iframe>'
 
 
 def _page(comparison: Comparison, galleries: Sequence[Gallery]) -> str:

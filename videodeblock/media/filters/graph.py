@@ -18,6 +18,20 @@ _FILTER = re.compile(
 )
 
 
+def filters_in(text: str) -> list[tuple[str, str]]:
+    """Each one's name and arguments."""
+    return [(match["name"], arguments) for match, arguments in _parse(text)]
+
+
+def _parse(text: str) -> Iterator[tuple[re.Match[str], str]]:
+    at = 0
+    while at < len(text):
+        if not (match := _FILTER.match(text, at)):
+            raise UsageError(f"the filter graph {text!r} has no filter at {text[at:]!r}")
+        yield match, re.sub(r"'([^']*)'|\\(.)", lambda quoted: quoted[1] or quoted[2] or "", match["arguments"] or "")
+        at = match.end()
+
+
 class FilterGraph:
     """A graph with one video input and one output."""
 
@@ -49,26 +63,19 @@ class FilterGraph:
             raise UsageError(f"cannot build the filter graph {text!r}: {error}") from error
 
     def _build(self, source: _Pad, text: str) -> _Pad:
-        carried, labelled, wanted, at = [source], {}, [], 0
-        while at < len(text):
-            match = _FILTER.match(text, at)
-            if match is None:
-                raise ValueError(f"no filter at {text[at:]!r}")
-            arguments = re.sub(
-                r"'([^']*)'|\\(.)", lambda quoted: quoted[1] or quoted[2] or "", match["arguments"] or ""
-            )
+        carried, labelled, wanted = [source], {}, []
+        for match, arguments in _parse(text):
             if match["name"] not in av.filter.filters_available:
                 raise ValueError(f"the FFmpeg that comes with PyAV has no filter {match['name']!r}")
             node = self._graph.add(match["name"], arguments.strip() or None)
             inputs, outputs = (re.findall(r"\[([^\]]*)\]", match[side]) for side in ("inputs", "outputs"))
-            if at == 0 and inputs:
+            if not match.start() and inputs:
                 labelled[inputs[0]] = carried.pop()
             wanted += [(label, node, pad) for pad, label in enumerate(inputs)]
             for pad, (earlier, its_pad) in enumerate(carried, len(inputs)):
                 earlier.link_to(node, its_pad, pad)
             labelled |= {label: (node, pad) for pad, label in enumerate(outputs)}
             carried = [(node, pad) for pad in range(len(outputs), len(node.outputs))]
-            at = match.end()
         for label, node, pad in wanted:
             earlier, its_pad = labelled.pop(label)
             earlier.link_to(node, its_pad, pad)

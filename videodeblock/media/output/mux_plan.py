@@ -1,6 +1,7 @@
 """Settles, before any frame is restored, all that the output will have beside the frames."""
 
 import math
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from fractions import Fraction
@@ -66,7 +67,7 @@ def plan_mux(
     first: int,
     stop: int | None,
     video: VideoFormat,
-    crop: tuple[int, int, int, int] = (0, 0, 0, 0),
+    crop: Sequence[int] = (0, 0, 0, 0),
     is_pipe: bool = False,
 ) -> MuxPlan:
     """For the frames from `first` to `stop`. `video` is the output's, and `crop` is top, bottom, left and right."""

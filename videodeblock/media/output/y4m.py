@@ -1,14 +1,11 @@
-"""Writes YUV4MPEG2."""
+"""YUV4MPEG2: a header, and then raw frames."""
 
 from dataclasses import replace
-from typing import BinaryIO
 
-import numpy as np
-
-from videodeblock.core.frame import Frame
 from videodeblock.core.layout import layout_of
-from videodeblock.media.filters.conform import conform
 from videodeblock.media.video_format import VideoFormat
+
+Y4M, FRAME_HEADER = "y4m", b"FRAME\n"
 
 _CHROMA = {(2, 2): "420", (1, 2): "422", (1, 1): "444", (1, 4): "411"}
 
@@ -21,29 +18,21 @@ def fit_y4m(video: VideoFormat) -> VideoFormat:
     return replace(video, format=name, colour=replace(video.colour, matrix=6) if layout.rgb else video.colour)
 
 
-class Y4mWriter:
-    def __init__(self, file: BinaryIO, video: VideoFormat) -> None:
-        self._file, self._video = file, video
-        layout, rate, aspect = layout_of(video.format), video.rate, video.aspect
-        if layout.components == 1:
-            chroma = "mono" + (str(layout.depth) if layout.depth > 8 else "")
-        elif layout.depth > 8:
-            chroma = f"{_CHROMA[layout.subsampling]}p{layout.depth}"
-        else:
-            siting = "jpeg" if video.chroma_location == "center" else "mpeg2"
-            chroma = _CHROMA[layout.subsampling] + siting * (layout.subsampling == (2, 2))
-        fields = [
-            f"W{video.width}",
-            f"H{video.height}",
-            f"F{rate.numerator}:{rate.denominator}",
-            f"I{(video.field_order or 'p')[0]}",
-        ]
-        fields += [f"A{aspect.numerator}:{aspect.denominator}" if aspect else "A0:0", f"C{chroma}"]
-        fields += [f"XCOLORRANGE={'FULL' if video.colour.full_range else 'LIMITED'}"]
-        self.written = file.write(f"YUV4MPEG2 {' '.join(fields)}\n".encode())
-
-    def write(self, frame: Frame) -> None:
-        planes = conform(frame, self._video).planes
-        self.written += self._file.write(b"FRAME\n")
-        for plane in planes:
-            self.written += self._file.write(np.ascontiguousarray(plane).data)
+def y4m_header(video: VideoFormat) -> bytes:
+    layout, rate, aspect = layout_of(video.format), video.rate, video.aspect
+    if layout.components == 1:
+        chroma = "mono" + (str(layout.depth) if layout.depth > 8 else "")
+    elif layout.depth > 8:
+        chroma = f"{_CHROMA[layout.subsampling]}p{layout.depth}"
+    else:
+        siting = "jpeg" if video.chroma_location == "center" else "mpeg2"
+        chroma = _CHROMA[layout.subsampling] + siting * (layout.subsampling == (2, 2))
+    fields = [
+        f"W{video.width}",
+        f"H{video.height}",
+        f"F{rate.numerator}:{rate.denominator}",
+        f"I{(video.field_order or 'p')[0]}",
+    ]
+    fields += [f"A{aspect.numerator}:{aspect.denominator}" if aspect else "A0:0", f"C{chroma}"]
+    fields += [f"XCOLORRANGE={'FULL' if video.colour.full_range else 'LIMITED'}"]
+    return f"YUV4MPEG2 {' '.join(fields)}\n".encode()

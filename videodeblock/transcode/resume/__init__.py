@@ -1,1 +1,1 @@
-"""What lets a job stop and go on: its chunks, and the work folder that keeps them."""
+"""What lets a job stop and go on: the work folder, and the chunks that it keeps."""

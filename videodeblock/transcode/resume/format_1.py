@@ -4,9 +4,7 @@ import math
 import os
 import shutil
 import zlib
-from collections.abc import Callable
-from contextlib import closing
-from dataclasses import asdict, replace
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,16 +12,16 @@ from typing import Any
 import numpy as np
 
 from videodeblock.clip.decoded import FileClip
-from videodeblock.clip.finished.options import Finishing
-from videodeblock.clip.options import Restoration
+from videodeblock.clip.finished.finishing import Finishing
+from videodeblock.clip.restoration import Restoration
 from videodeblock.core.frame import working_planes
 from videodeblock.media.filters.conform import conform
 from videodeblock.media.output.encoding.codecs import merge_options, usual_options
 from videodeblock.media.output.encoding.compress import fixed_quantizer
 from videodeblock.media.output.encoding.encoder import decode_packets
-from videodeblock.transcode.job import Job
-from videodeblock.transcode.request.options import Writing
-from videodeblock.transcode.resume.store import Chunk, ChunkStore, write_record
+from videodeblock.transcode.plan import Plan
+from videodeblock.transcode.request import Request
+from videodeblock.transcode.resume.store import Chunk, ChunkStore
 
 OPTIONS = {
     *("stream", "first", "stop", "start", "end", "method", "fallback", "strength", "deinterlace", "side_by_side"),
@@ -36,10 +34,8 @@ _CHECKED_FRAMES = 6
 _GREATEST_ERROR = 16.0  # rms; cleaning and encoding change less, and a wrong header or frame more
 
 
-def adopt(
-    folder: Path, clip: FileClip, job: Job, writing: Writing, store: ChunkStore, warn: Callable[[str], object]
-) -> Job:
-    """Puts the chunks that seem to be this job's into the empty store, and returns the job to go on with."""
+def adopt(folder: Path, clip: FileClip, plan: Plan, request: Request, store: ChunkStore) -> Plan:
+    """Puts the chunks that seem to be this job's into the empty store, and returns the plan to go on with."""
     landmarks: list[list[Any] | None] = []
 
     def parse(fields: dict[str, Any]) -> Chunk:
@@ -50,31 +46,26 @@ def adopt(
 
     old = ChunkStore(folder, parse)
     if not old.chunks:
-        return job
-    begun = job.with_settings(_finishing(job, clip), _encoder_options(job, writing), None)
+        return plan
+    begun = plan.as_begun(clip, _finishing(plan, clip), _encoder_options(plan, request, clip.findings.step), None)
     chunks = _renumbered(old.chunks, landmarks, clip, begun)
     if not chunks or not _shows_the_input(old, clip, begun):
-        return job
+        return plan
     for number, chunk in enumerate(chunks):  # the originals stay, in case this run's options are mistyped
         try:
             os.link(old.path(number, ".packets"), store.path(number, ".packets"))
         except OSError:
             shutil.copyfile(old.path(number, ".packets"), store.path(number, ".packets"))
-        write_record(store.path(number, ".json"), asdict(chunk))
-        store.chunks.append(chunk)
-    warn(
-        f"{len(chunks)} chunks of an earlier release are kept: they fit the input, "
-        "but the options that they were made with could not be checked"
-    )
+        store.commit(chunk)
     return begun
 
 
-def _renumbered(chunks: list[Chunk], landmarks: list[list[Any] | None], clip: FileClip, job: Job) -> list[Chunk]:
+def _renumbered(chunks: list[Chunk], landmarks: list[list[Any] | None], clip: FileClip, plan: Plan) -> list[Chunk]:
     """None of them unless all landmarks hold. Format 1 did not count frames that were lost to damage."""
-    renumbered, first, shift = [], job.first, 0
+    renumbered, first, shift = [], plan.numbers.start, 0
     for chunk, landmark in zip(chunks, landmarks):
         if landmark is None:  # the last chunk
-            stop = len(clip) if job.stop is None or not clip.has(job.stop) else job.stop
+            stop = plan.numbers.stop
             if not 0 <= stop - chunk.stop - shift <= chunk.counts.damaged:
                 return []
         else:
@@ -90,19 +81,20 @@ def _renumbered(chunks: list[Chunk], landmarks: list[list[Any] | None], clip: Fi
             stop = chunk.stop + shift
         renumbered.append(replace(chunk, first=first, stop=stop))
         first = stop
-    video = job.finishing.output_format(clip.video)
-    fits = chunks[0].size == (video.width, video.height) and 0 <= job.first - chunks[0].first <= shift
-    return renumbered if fits and (job.stop is None or first <= job.stop) else []
+    fits = (
+        chunks[0].size == (plan.video.width, plan.video.height) and 0 <= plan.numbers.start - chunks[0].first <= shift
+    )
+    return renumbered if fits and first <= plan.numbers.stop else []
 
 
-def _shows_the_input(old: ChunkStore, clip: FileClip, job: Job) -> bool:
+def _shows_the_input(old: ChunkStore, clip: FileClip, plan: Plan) -> bool:
     """Whether the first packets decode, under the header that the output will have, to the input's pictures."""
     packets = list(islice(old.packets([0]), 3 * _CHECKED_FRAMES))
-    found = decode_packets(job.encoding, packets)[:_CHECKED_FRAMES]
-    with closing(replace(job, restoration=Restoration("none")).finished(clip, 1)) as finished:
-        expected = list(islice(finished.frames(range(job.first, job.first + 3 * _CHECKED_FRAMES), id), len(found)))
+    found = decode_packets(plan.encoding, packets)[:_CHECKED_FRAMES]
+    with replace(plan, restoration=Restoration("none")).chain(clip, plan.numbers, 1) as chain:
+        expected = list(islice(chain.frames(plan.numbers.start), len(found)))
     errors = (
-        working_planes(conform(ours, job.encoding.video))[0].astype(np.float32) - working_planes(theirs)[0]
+        working_planes(conform(ours, plan.encoding.video))[0].astype(np.float32) - working_planes(theirs)[0]
         for ours, theirs in zip(expected, found)
     )
     return len(found) == min(len(packets), _CHECKED_FRAMES) and all(
@@ -110,32 +102,32 @@ def _shows_the_input(old: ChunkStore, clip: FileClip, job: Job) -> bool:
     )
 
 
-def _finishing(job: Job, clip: FileClip) -> Finishing:
+def _finishing(plan: Plan, clip: FileClip) -> Finishing:
     """That release gave soft-telecined frames their own times, and chose one way to deinterlace for the whole film."""
-    mode = job.finishing.deinterlace
+    mode = plan.finishing.deinterlace
     if mode == "auto":
         mode = {"interlaced": "single", "telecine": "film"}.get(clip.findings.cadence)
     elif mode == "film" and clip.probe.soft_telecine:
         mode = None
-    return replace(job.finishing, deinterlace=mode, phase=job.first, film_clock=False)
+    return replace(plan.finishing, deinterlace=mode, phase=plan.numbers.start, film_clock=False, matrix=None)
 
 
-def _encoder_options(job: Job, writing: Writing) -> dict[str, str]:
+def _encoder_options(plan: Plan, request: Request, step: float) -> dict[str, str]:
     """As the release of format 1 set them."""
-    encoding, step = job.encoding, job.step
+    encoding, given = plan.encoding, request.encoder_options
     crf = float(np.interp(math.log2(step), np.log2(list(_CRF_BY_STEP)), list(_CRF_BY_STEP.values())))
     crf = round({"hevc": crf - 0.5, "av1": max(1.3 * crf - 6, 1)}.get(encoding.codec, crf), 1)
-    crf = crf if writing.crf is None else writing.crf
+    crf = crf if request.options["crf"] is None else request.options["crf"]
     own = {
         "h264": {
             "crf": str(crf),
-            "preset": "superfast" if job.restoration.method == "fast" else "fast",
+            "preset": "superfast" if plan.restoration.method == "fast" else "fast",
             "tune": "psnr",
         },
         "hevc": {"crf": str(crf), "tune": "psnr"},
         "av1": {"crf": str(round(crf)), "preset": "7"},
         "mpeg2": fixed_quantizer(min(max(round(step / 6), 1), 6)),
     }.get(encoding.codec, {})
-    if {"b", "qp"} & writing.encoder_options.keys():
+    if {"b", "qp"} & given.keys():
         own = {key: value for key, value in own.items() if key in ("preset", "tune")}
-    return merge_options(usual_options(encoding.codec, encoding.video) | own, writing.encoder_options)
+    return merge_options(usual_options(encoding.codec, encoding.video) | own, given)

@@ -7,10 +7,11 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
+from videodeblock.core.atomic import atomically
 from videodeblock.media.output.encoding.encoder import VideoPacket
-from videodeblock.transcode.counting import FrameCounts
+from videodeblock.transcode.chunks import Counts, Step
 
 _PACKET = struct.Struct("<qqi?I")  # time, duration, delay, key, size
 
@@ -28,34 +29,13 @@ class Chunk:
     """Of the frames before they were fitted to the codec."""
     delay: int
     checksum: int
-    counts: FrameCounts
+    counts: Counts
     payload: int = 0
     """The bytes of its packets."""
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> "Chunk":
-        return cls(**{**fields, "size": tuple(fields["size"]), "counts": FrameCounts(**fields["counts"])})
-
-
-class PacketWriter:
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-        self.checksum = self.delay = self.payload = 0
-        self.start_time: int | None = None
-        self.end_time: int | None = None
-
-    def write(self, packets: Iterable[VideoPacket]) -> None:
-        for packet in packets:
-            record = _PACKET.pack(*packet[:4], len(packet.data)) + packet.data
-            self._file.write(record)
-            self.payload += len(packet.data)
-            self.checksum, self.delay = zlib.crc32(record, self.checksum), max(self.delay, packet.delay)
-            self.start_time = packet.time if self.start_time is None else min(self.start_time, packet.time)
-            self.end_time = max(self.end_time or 0, packet.time + packet.duration)
-
-    def chunk(self, numbers: range, size: tuple[int, int], counts: FrameCounts) -> Chunk:
-        times = self.start_time, self.end_time
-        return Chunk(numbers.start, numbers.stop, *times, size, self.delay, self.checksum, counts, self.payload)
+        return cls(**{**fields, "size": tuple(fields["size"]), "counts": Counts(**fields["counts"])})
 
 
 class ChunkStore:
@@ -81,15 +61,30 @@ class ChunkStore:
             chunk if checksum == chunk.checksum and (not self.chunks or self.chunks[-1].stop == chunk.first) else None
         )
 
-    def open_next(self) -> BinaryIO:
+    def add(self, numbers: range, steps: Iterable[Step]) -> Chunk:
+        """Writes the next chunk as its steps come."""
         self.path(len(self.chunks), ".json").unlink(missing_ok=True)
-        return self.path(len(self.chunks), ".packets").open("wb")
+        counts, times, checksum, delay, payload = Counts(), list[int](), 0, 0, 0
+        with self.path(len(self.chunks), ".packets").open("wb") as file:
+            for step in steps:
+                counts += step.counts
+                for packet in step.packets:
+                    file.write(record := _PACKET.pack(*packet[:4], len(packet.data)) + packet.data)
+                    times += packet.time, packet.time + packet.duration
+                    checksum, delay, payload = (
+                        zlib.crc32(record, checksum),
+                        max(delay, packet.delay),
+                        payload + len(packet.data),
+                    )
+            file.flush()
+            os.fsync(file.fileno())
+        span = min(times, default=None), max(times, default=None)
+        return self.commit(Chunk(numbers.start, numbers.stop, *span, step.size, delay, checksum, counts, payload))
 
-    def commit(self, file: BinaryIO, chunk: Chunk) -> None:
-        """`file` is the one from `open_next`."""
-        _sync(file)
+    def commit(self, chunk: Chunk) -> Chunk:
         write_record(self.path(len(self.chunks), ".json"), asdict(chunk))
         self.chunks.append(chunk)
+        return chunk
 
     def packets(self, numbers: Iterable[int] | None = None) -> Iterator[VideoPacket]:
         for number in range(len(self.chunks)) if numbers is None else numbers:
@@ -103,14 +98,5 @@ class ChunkStore:
 
 
 def write_record(path: Path, fields: dict[str, Any]) -> None:
-    """All at once, or not at all."""
-    partial = path.with_name("record.part")
-    with partial.open("wb") as file:
-        file.write(json.dumps(fields, indent=2).encode() + b"\n")
-        _sync(file)
-    partial.replace(path)
-
-
-def _sync(file: BinaryIO) -> None:
-    file.flush()
-    os.fsync(file.fileno())
+    with atomically(path) as partial:
+        partial.write_text(json.dumps(fields, indent=2) + "\n", "utf-8")

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import tempfile
 import zipfile
 from array import array
 from contextlib import suppress
@@ -11,6 +10,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
+from videodeblock.core.atomic import atomically
 from videodeblock.media.input.demuxer import LIBRARY_VERSION
 from videodeblock.media.input.index.streams import StreamMap
 from videodeblock.media.input.index.table import SeekPoint, Table
@@ -54,11 +54,10 @@ def save_table(path: Path, table: Table) -> None:
     fields |= {"name": path.name, "streams": streams, "seek_points": points, "blobs": [blob.hex() for blob in blobs]}
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file, zipfile.ZipFile(file, "w") as archive:
+        with atomically(path) as partial, zipfile.ZipFile(partial, "w") as archive:
             archive.writestr("table.json", json.dumps(fields))
             for name in _COLUMNS:
                 archive.writestr(name, getattr(table, name).tobytes())
-        Path(file.name).replace(path)
         _evict(path.parent)
 
 

@@ -8,7 +8,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import av
+import numpy as np
 
+from videodeblock.core.colour import UNSPECIFIED
 from videodeblock.core.frame import Frame
 from videodeblock.core.layout import layout_of
 from videodeblock.media.filters.conform import conform
@@ -64,6 +66,8 @@ class Encoder:
                 self._open(changed)
             picture = self._flagged(to_av(conform(frame, self._video), reuse_source=True))
             picture.pts, picture.time_base, picture.duration = self._sent, self._context.time_base, 1
+            if picture.colorspace == UNSPECIFIED:  # ProRes takes it from each frame
+                picture.colorspace = self._video.colour.matrix
             self._times[self._sent] = round(frame.time / TICK), round(frame.duration / TICK), frame.captions
             self._sent += 1
         for packet in self._context.encode(picture):  # type: ignore[attr-defined]
@@ -80,6 +84,18 @@ class Encoder:
         mode = {"top": "tff", "bottom": "bff", None: "prog"}[order]
         self._field_setter = self._field_setter or FilterGraph(f"setfield={mode}", picture)
         return next(self._field_setter.push(picture, self._sent))
+
+
+class RawEncoder:
+    """FFmpeg's would copy each frame three times to do the same."""
+
+    def __init__(self, encoding: Encoding) -> None:
+        self._video = encoding.video
+
+    def encode(self, frame: Frame | None) -> Iterator[VideoPacket]:
+        if frame is not None:
+            data = b"".join(np.ascontiguousarray(plane).data for plane in conform(frame, self._video).planes)
+            yield VideoPacket(round(frame.time / TICK), round(frame.duration / TICK), 0, True, data)
 
 
 def ended(codec: str, packets: Iterable[VideoPacket]) -> Iterator[VideoPacket]:

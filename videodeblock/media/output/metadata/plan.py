@@ -57,13 +57,13 @@ def plan_metadata(
         top, bottom, left, right = presentation.crop
         presentation = replace(presentation, crop=(top, bottom + padding[1], left, right + padding[0]))
     if container not in MATROSKA:
-        notes += _unkept(presentation)
+        notes += _unkept(presentation, video)
     return Metadata(tags, movflags, timecode, chapters, editions, presentation), notes
 
 
-def _unkept(presentation: Presentation) -> Iterator[str]:
+def _unkept(presentation: Presentation, video: VideoFormat) -> Iterator[str]:
     if any(presentation.crop):
-        sides = ":".join(map(str, presentation.crop))
+        sides = ":".join(map(str, video.orientation.as_shown(presentation.crop)))
         yield f"the container's crop is left out, so the whole picture shows: {_KEEP_IT} it, or give --crop {sides}"
     if presentation.stereo_mode:
         yield f"the container's 3D flag is left out: {_KEEP_IT} it"

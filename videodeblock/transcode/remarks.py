@@ -7,15 +7,16 @@ from fractions import Fraction
 from videodeblock.analysis.findings import Findings
 from videodeblock.analysis.notes import evidence_notes
 from videodeblock.clip.decoded import FileClip
-from videodeblock.clip.finished.options import Finishing
 from videodeblock.core.layout import layout_of
 from videodeblock.media.input.demuxer import Demuxer, as_fraction
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output.containers import BROADCAST
 from videodeblock.media.output.encoding.captions import KEEPS_CAPTIONS
+from videodeblock.media.output.encoding.codecs import RAW
 from videodeblock.media.output.tracks.choice import TrackChoice
-from videodeblock.media.video_format import VideoFormat
-from videodeblock.transcode.counting import FrameCounts
+from videodeblock.media.output.y4m import Y4M
+from videodeblock.transcode.chunks import Counts
+from videodeblock.transcode.plan import Plan
 
 _MPEG2_SHAPES = 4 / 3, 16 / 9, 2.21
 _LOST_CAPTIONS = "closed captions are left out: they need --codec h264, hevc or mpeg2"
@@ -32,9 +33,9 @@ def cut_notes(clip: FileClip, stop: int | None) -> Iterator[str]:
         yield f"the file is cut short: {sign}; each track is read as far as it goes"
 
 
-def y4m_notes(clip: FileClip, first: int, tracks: TrackChoice) -> Iterator[str]:
-    if clip.input.track.rotation:
-        yield "YUV4MPEG2 cannot state the rotation: --vf transpose turns the picture itself"
+def y4m_notes(clip: FileClip, plan: Plan, tracks: TrackChoice) -> Iterator[str]:
+    if any(plan.video.orientation):
+        yield "YUV4MPEG2 cannot state the rotation: --vf null turns the picture itself"
     with closing(Demuxer(clip.input.source)) as demuxer:
         streams = demuxer.container.streams
         starts = [
@@ -42,16 +43,15 @@ def y4m_notes(clip: FileClip, first: int, tracks: TrackChoice) -> Iterator[str]:
         ]
         if len(streams) == 1 or (tracks.audio, tracks.subtitles) == ("none", "none"):
             return
-    offset = clip.index.origin * clip.index.tick + clip.index.time(first) - starts[0] if starts else 0
+    offset = clip.index.origin * clip.index.tick + clip.index.time(plan.numbers.start) - starts[0] if starts else 0
     lead = f", which starts {abs(float(offset)):.3f} s {'after' if offset > 0 else 'before'} the sound"
     yield (f"YUV4MPEG2 holds only the video{lead * bool(offset)}: an .mkv file or --format matroska keeps the rest")
 
 
-def format_notes(
-    clip: FileClip, finishing: Finishing, fitted: VideoFormat, codec: str, container: str
-) -> Iterator[str]:
+def format_notes(clip: FileClip, plan: Plan) -> Iterator[str]:
     """What the output's codec cannot keep."""
-    video, side_data = finishing.output_format(clip.video), clip.probe.side_data
+    video, fitted, side_data, container = plan.video, plan.encoding.video, clip.probe.side_data, plan.container
+    codec = "YUV4MPEG2" if container == Y4M else "raw video" if plan.encoding.codec == RAW else plan.encoding.codec
     if (fitted.width, fitted.height) != (video.width, video.height):
         yield (
             f"{video.width}×{video.height} is padded to {fitted.width}×{fitted.height}, as {codec} needs; "
@@ -83,18 +83,16 @@ def format_notes(
         )
 
 
-def run_notes(
-    clip: FileClip, findings: Findings, finishing: Finishing, codec: str, counts: FrameCounts
-) -> Iterator[str]:
-    video = clip.video
-    is_finished = finishing.output_format(video) != video or finishing.vf or finishing.grain or finishing.transform
+def run_notes(clip: FileClip, findings: Findings, plan: Plan, counts: Counts) -> Iterator[str]:
+    video, finishing, codec = clip.video, plan.finishing, plan.encoding.codec
+    is_finished = plan.video != video or finishing.vf or finishing.grain or finishing.transform
     if counts.changed or not is_finished:
         yield from evidence_notes(findings, counts.changed > 0)
     if finishing.grain == "auto" and not (findings.stated and findings.stated.evidence == "exact"):
         yield "no grain was added: --grain auto needs a stream whose levels are read exactly, and --grain 2 does not"
     if any(finishing.crop):
         yield "{} lines were cut at the top, {} at the bottom, {} on the left and {} on the right".format(
-            *finishing.crop
+            *video.orientation.as_shown(finishing.crop)
         )
     if finishing.film_clock and counts.dropped + counts.added:
         yield f"to keep film's constant rate in sync, {counts.dropped} frames were dropped and {counts.added} repeated"

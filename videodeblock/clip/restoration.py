@@ -2,13 +2,13 @@
 
 import hashlib
 import math
-import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from videodeblock.analysis.overrides import AUTO, STREAM, NativeSize, Quantizer, parse_native_size, parse_quantizer
+from videodeblock.analysis.overrides import AUTO, OFF, STREAM, NativeSize, Quantizer, parse_native_size, parse_quantizer
+from videodeblock.clip.values import is_off
 from videodeblock.core.errors import UsageError
 from videodeblock.engine.combinators import Chain, Foreign, WithFallback, WithStrength
 from videodeblock.engine.method import Method
@@ -46,11 +46,14 @@ class Restoration:
             raise UsageError(f"unknown preset {preset!r}: use {', '.join(PRESETS)}")
         if not (math.isfinite(strength) and strength >= 0):
             raise UsageError(f"the strength must be 0 or more, not {strength}")
-        quantizer, native_size = parse_quantizer(quantizer), parse_native_size(native_size)
+        quantizer, native_size = (
+            parse_quantizer(quantizer),
+            parse_native_size(OFF if is_off(native_size) else native_size),
+        )
         if quantizer == STREAM and isinstance(native_size, tuple):
             raise UsageError("the stream's quantizers do not apply at a native size: give one or the other")
-        method = preset or DEFAULT_PRESET if method is None else method
-        restoration = cls(method, fallback, float(strength), quantizer, native_size)
+        method = preset or DEFAULT_PRESET if method is None else "none" if is_off(method) else method
+        restoration = cls(method, OFF if is_off(fallback) else fallback, float(strength), quantizer, native_size)
         restoration.build()
         return restoration
 
@@ -84,7 +87,7 @@ class Restoration:
 
     def build(self) -> Method | None:
         """None where the frames are to be left as they are."""
-        if self.fallback not in (None, "off") and not (self.past or self.future):
+        if self.fallback not in (None, OFF) and not (self.past or self.future):
             raise UsageError(f"a fallback does not apply to {self.name}, which uses no neighbouring frames")
         method = Chain([self._with_fallback(step) for step in self._steps])
         if self.strength == 0 or all(step.changes_nothing for step in self._steps):
@@ -95,7 +98,7 @@ class Restoration:
         choice = method.default_fallback if self.fallback is None else self.fallback
         if not (method.past or method.future):
             return method
-        if choice in (None, "off"):
+        if choice in (None, OFF):
             return WithFallback(method, None) if method.is_own_fallback else method
         fallback = Chain(_members(choice))
         if fallback.past or fallback.future:
@@ -103,13 +106,17 @@ class Restoration:
         return WithFallback(method, fallback)
 
     @property
+    def is_text(self) -> bool:
+        """Whether another process can build it."""
+        return isinstance(self.method, str) and isinstance(self.fallback, str | None)
+
+    @property
     def is_named(self) -> bool:
         """Whether text describes it in full. A script's own code may behave otherwise in another run."""
-        is_text = isinstance(self.method, str) and isinstance(self.fallback, str | None)
-        return is_text and not any(file_of(step.name) for step in self._named_steps())
+        return self.is_text and not any(file_of(step.name) for step in self._named_steps())
 
     def _named_steps(self) -> list[Step]:
-        specs = [choice for choice in (self.method, self.fallback) if isinstance(choice, str) and choice != "off"]
+        specs = [choice for choice in (self.method, self.fallback) if isinstance(choice, str) and choice != OFF]
         return [step for spec in specs for step in parse_spec(spec)]
 
     def weights_digest(self) -> str:
@@ -127,9 +134,3 @@ def _members(choice: MethodChoice) -> list[Method]:
     steps = parse_spec(choice)
     made = {step: make_method(step.name, **dict(step.options)) for step in set(steps)}
     return [made[step] for step in steps]
-
-
-def thread_count(threads: int | None) -> int:
-    if threads is not None and threads < 1:
-        raise UsageError(f"threads must be at least 1, not {threads}")
-    return threads or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)

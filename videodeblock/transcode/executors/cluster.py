@@ -1,49 +1,44 @@
-"""Runs a job's chunks on Dask workers."""
+"""Workers on a Dask cluster."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
-from videodeblock.clip.decoded import DecodedClip
-from videodeblock.clip.options import Restoration
 from videodeblock.core.errors import UsageError, VideoDeblockError
 from videodeblock.media.input.demuxer import LIBRARY_VERSION
-from videodeblock.transcode.job import Job, Order
-from videodeblock.transcode.workers import Encoded, Keep, Task, encode_alone, hand_out
+from videodeblock.transcode.chunks import Step
+from videodeblock.transcode.executors.executor import Task, Workers
+from videodeblock.transcode.plan import Plan
+from videodeblock.transcode.request import graph_digest
 from videodeblock.version import __version__
 
 _CONNECT_SECONDS = 5
 _WAIT_FOR_WORKERS_SECONDS = 600
+_DIFFERENCE = "another version of videodeblock or PyAV, other weights, or other files for the filter graph"
 
 
-def identity(restoration: Restoration) -> str:
-    """Of the release, the weights and the encoders on the machine where it runs."""
-    return f"{__version__} {restoration.weights_digest()} {LIBRARY_VERSION}"
+def identity(plan: Plan) -> str:
+    """Of the release, the weights, the encoders and the filters' files on the machine where it runs."""
+    return f"{__version__} {plan.restoration.weights_digest()} {LIBRARY_VERSION} {graph_digest(plan.finishing.vf)}"
 
 
-def run_order(expected: str, *parts: Any) -> Encoded:
+def run_task(expected: str, *parts: Any) -> list[Step]:
     """On a worker, with the parts of a task."""
     task = Task(*parts)
-    if identity(task.job.restoration) != expected:
-        raise VideoDeblockError("a worker has another version of videodeblock or PyAV, or other weights")
+    if identity(task.plan) != expected:
+        raise VideoDeblockError(f"a worker has {_DIFFERENCE}")
     return task.run()
 
 
-def encode_on_cluster(
-    job: Job, clip: DecodedClip, orders: Iterable[Order], keep: Keep, address: str, say: Callable[[str], object]
-) -> None:
-    expected = identity(job.restoration)
+@contextmanager
+def cluster(address: str, plan: Plan, say: Callable[[str], object]) -> Iterator[Workers]:
+    expected = identity(plan)
     with _connect(address, say) as client:
-        _check_workers(client, job.restoration, expected)
-        hand_out(
-            job,
-            clip,
-            orders,
-            lambda task: client.submit(run_order, expected, *task, pure=False),
-            lambda: sum(client.nthreads().values()),
-            keep,
-            partial(encode_alone, job, clip),
+        answers = client.run(identity, plan, on_error="return")
+        if strangers := [worker for worker, answer in answers.items() if answer != expected]:
+            raise VideoDeblockError(f"refusing {', '.join(strangers)}: {_DIFFERENCE}")
+        yield Workers(
+            lambda task: client.submit(run_task, expected, *task, pure=False), lambda: sum(client.nthreads().values())
         )
 
 
@@ -76,11 +71,3 @@ def _connect(address: str, say: Callable[[str], object]) -> Iterator[Any]:
         ) from error
     finally:
         client.close()
-
-
-def _check_workers(client: Any, restoration: Restoration, expected: str) -> None:
-    answers = client.run(identity, restoration, on_error="return")
-    if strangers := [worker for worker, answer in answers.items() if answer != expected]:
-        raise VideoDeblockError(
-            f"refusing {', '.join(strangers)}: another version of videodeblock or PyAV, or other weights"
-        )

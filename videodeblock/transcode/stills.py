@@ -10,16 +10,16 @@ from videodeblock.analysis.findings import Findings, analyse
 from videodeblock.analysis.notes import evidence_notes
 from videodeblock.bitstream.jpeg import ROUNDS_TO_NEAREST, jpeg_quantization
 from videodeblock.clip.iterated import IteratedClip
-from videodeblock.clip.options import Restoration
+from videodeblock.clip.restoration import Restoration
 from videodeblock.clip.restored import RestoredClip
 from videodeblock.core.errors import UsageError
-from videodeblock.core.frame import Frame
+from videodeblock.core.frame import Frame, detached
 from videodeblock.media.image.reader import read_still
 from videodeblock.media.image.still import Still
 from videodeblock.media.image.writer import write_still
 from videodeblock.media.input.source import check_file, explained
-from videodeblock.transcode.files.destination import claim
-from videodeblock.transcode.request.options import Request
+from videodeblock.transcode.request import Request
+from videodeblock.transcode.resume.destination import claim
 from videodeblock.transcode.summary import Progress, Summary
 
 
@@ -57,25 +57,21 @@ def restore_array(array: np.ndarray, qtable: np.ndarray | None, restoration: Res
 
 
 def clean_still(path: Path, request: Request) -> Summary:
-    started = time.monotonic()
+    started, options, callbacks = time.monotonic(), request.options, request.callbacks
     still = open_still(path)
-    with claim(request.writing.output, [path], request.writing.overwrite, request.writing.keep_date) as partial:
+    with claim(request.output, [path], options["overwrite"], options["keep_date"]) as partial:
         restored, findings = restore_still(still, request.restoration)
-        changed = any(
-            not np.array_equal(*planes)
-            for pair in zip(still.frames, restored.frames)
-            for planes in zip(*(frame.planes for frame in pair))
-        )
-        if request.finish.transform:
-            restored = replace(restored, frames=tuple(map(request.finish.transform, restored.frames)))
-        pixels = np.hstack([still.pixels(), restored.pixels()]) if request.finish.side_by_side else restored.pixels()
+        changed = any(frame.cleaning and frame.cleaning.changed for frame in restored.frames)
+        if callbacks.transform:
+            restored = replace(restored, frames=tuple(map(callbacks.transform, map(detached, restored.frames))))
+        pixels = np.hstack([still.pixels(), restored.pixels()]) if options["side_by_side"] else restored.pixels()
         notes = (*write_still(still, pixels, partial), *evidence_notes(findings, changed))
-        if request.running.progress:
-            request.running.progress(Progress(1, 1, time.monotonic() - started))
-    sizes = path.stat().st_size, request.writing.output.stat().st_size
+        if callbacks.progress:
+            callbacks.progress(Progress(1, 1, time.monotonic() - started))
+    sizes = path.stat().st_size, request.output.stat().st_size
     return Summary(
         str(path),
-        str(request.writing.output),
+        str(request.output),
         request.restoration.name,
         1,
         time.monotonic() - started,

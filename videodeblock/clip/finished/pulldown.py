@@ -47,9 +47,10 @@ def film_slots(index: Index, number: int, rate: Fraction) -> range:
     return range(first, first + 1 if stop is None else stop)
 
 
-def has_video_rate(index: Index, first: int, stop: int) -> bool:
+def has_video_rate(index: Index, numbers: range) -> bool:
     """Whether any dozen of these frames come faster than film's."""
-    times = np.array(index.table.times[first : stop + 1]) * float(index.tick * FILM_RATE)
+    index.has(numbers.stop)
+    times = np.array(index.table.times[numbers.start : numbers.stop + 1]) * float(index.tick * FILM_RATE)
     return bool((times[12:] - times[:-12] < 12 * _LEAST_SOFT).any())
 
 
@@ -97,6 +98,6 @@ class CadenceMap:
             < 1.02
         )
         if not any(frame.interlaced for frame in frames):
-            return _Cycle(False, is_soft and clip.rate > 29, 0, ())
+            return _Cycle(False, is_soft and clip.video.rate > 29, 0, ())
         repeats = tuple(repeated_field(*pair) for pair in zip([before, *frames], frames))
         return _Cycle(True, is_soft and self._usual == "telecine", sum(map(shows_combing, frames)), repeats)

@@ -26,12 +26,6 @@ def default_suffix(profile: str | None) -> str:
     return ".mp4" if profile == "device" else ".mkv"
 
 
-def title_numbers(path: Path) -> list[int]:
-    if not is_disc(path):
-        raise UsageError(f"--title applies to a DVD, and {path} is none")
-    return [title.number for title in read_disc(path).titles]
-
-
 def home_of(path: Path) -> Path:
     """The folder in which an input lies. A disc's output does not go into the disc."""
     return (read_disc(path).path if is_disc(path) else path).parent

@@ -5,9 +5,10 @@ import os
 import shutil
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
+from videodeblock.core.atomic import atomically
 from videodeblock.core.errors import UsageError, VideoDeblockError
 from videodeblock.media.input.source import explained
 
@@ -32,19 +33,6 @@ def work_folder(output: Path) -> Path:
     return output.with_name(output.name + WORK_SUFFIX)
 
 
-def _publish(partial: Path, output: Path, overwrite: bool) -> None:
-    """A link, unlike a renaming, fails if the name has been taken."""
-    if not overwrite:
-        with suppress(OSError):  # also where there are no links
-            os.link(partial, output)
-            return
-        if os.path.lexists(output):
-            raise VideoDeblockError(
-                f"{output} appeared during the job, and is left alone; the same command with --overwrite replaces it"
-            )
-    partial.replace(output)
-
-
 @contextmanager
 def claim(output: Path, inputs: Sequence[Path], overwrite: bool, keep_date: bool = False) -> Iterator[Path]:
     """Yields the name under which to write, in a locked work folder, and on success moves that file into place.
@@ -54,7 +42,6 @@ def claim(output: Path, inputs: Sequence[Path], overwrite: bool, keep_date: bool
     from filelock import FileLock, Timeout  # slow to import, and pipes do not need it
 
     folder = work_folder(output)
-    partial = folder / f"partial{output.suffix}"
     with explained(f"write {output}"):
         check_output(output, inputs, overwrite)
         folder.mkdir(parents=True, exist_ok=True)
@@ -66,16 +53,16 @@ def claim(output: Path, inputs: Sequence[Path], overwrite: bool, keep_date: bool
         finished = False
         try:
             check_output(output, inputs, overwrite)
-            yield partial
-            with partial.open("r+b") as file:
-                os.fsync(file.fileno())
-            if keep_date:
-                os.utime(partial, ns=(time.time_ns(), inputs[0].stat().st_mtime_ns))
-            _publish(partial, output, overwrite)
+            with atomically(output, folder / f"partial{output.suffix}", overwrite) as partial:
+                yield partial
+                if keep_date:
+                    os.utime(partial, ns=(time.time_ns(), inputs[0].stat().st_mtime_ns))
             finished = True
+        except FileExistsError:
+            raise VideoDeblockError(
+                f"{output} appeared during the job, and is left alone; the same command with --overwrite replaces it"
+            ) from None
         finally:
-            with suppress(OSError):
-                partial.unlink(missing_ok=True)
             lock.release()
             if finished or not any(folder.rglob("chunk-*.json")):
                 shutil.rmtree(folder, ignore_errors=True)

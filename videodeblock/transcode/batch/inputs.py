@@ -3,17 +3,19 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from videodeblock.core.errors import VideoDeblockError
+from videodeblock.core.errors import UsageError, VideoDeblockError
 from videodeblock.media.image.kinds import holds_video
 from videodeblock.media.image.still import is_still
 from videodeblock.media.input.dvd import is_disc, read_disc
-from videodeblock.transcode.files.destination import WORK_SUFFIX
-from videodeblock.transcode.files.names import CLEAN_MARK, home_of, output_name, title_numbers
+from videodeblock.media.input.source import PathLike
+from videodeblock.transcode.batch.names import CLEAN_MARK, default_suffix, home_of, is_folder, output_name
+from videodeblock.transcode.options import ALL_TITLES
+from videodeblock.transcode.resume.destination import WORK_SUFFIX
 
 # Contents decide what is a video. One that is named so and cannot be read has failed, where any other file is skipped.
 _VIDEO_NAME = re.compile(
@@ -35,12 +37,25 @@ class Batch:
     unreadable: list[tuple[Path, str]] = field(default_factory=list)
     """With the reason."""
 
+    @property
+    def notes(self) -> list[str]:
+        reasons = {True: "a link to a folder", False: "neither a video nor a still"}
+        return [f"skipped {path}: {reasons[path.is_dir()]}" for path in self.skipped]
 
-def plan_batch(
-    inputs: Sequence[Path], folder: Path | None, suffix: str = ".mkv", title: int | str | None = None
-) -> Batch:
-    """Each input once. A folder's tree is mirrored into `folder`. `title` applies to the discs."""
-    batch, found = Batch(), dict[str, list[Entry]]()
+
+def find_batch(inputs: Sequence[Path], output: PathLike | None, options: Mapping[str, Any]) -> Batch | None:
+    """Each input once, with a folder's tree mirrored into `output`. None if they make one output."""
+    title, suffix = options["title"], default_suffix(options["profile"])
+    is_one = options["join"] or (len(inputs) == 1 and (is_disc(inputs[0]) or not inputs[0].is_dir()))
+    if is_one and title != ALL_TITLES:
+        return None
+    if is_one and not is_disc(inputs[0]):
+        raise UsageError(f"--title applies to a DVD, and {inputs[0]} is none")
+    if output is not None and not is_folder(output):
+        raise UsageError(
+            "several inputs or titles need a folder for -o, ending in a slash; --join makes one film of parts"
+        )
+    batch, found, folder = Batch(), dict[str, list[Entry]](), None if output is None else Path(output)
     for given in inputs:
         is_tree = os.path.isdir(given) and not is_disc(given)  # noqa: PTH112  # which never raises
         for path in _inputs_under(given, batch) if is_tree else [given]:
@@ -49,7 +64,7 @@ def plan_batch(
                 place = home if folder is None else folder / (path.parent.relative_to(given) if is_tree else "")
                 numbers: Sequence[int | None] = [None]
                 if is_a_disc and title is not None:
-                    numbers = [title] if isinstance(title, int) else title_numbers(path)
+                    numbers = [title] if isinstance(title, int) else [each.number for each in read_disc(path).titles]
                 entries = [Entry(path, place / output_name(path, number, suffix), number) for number in numbers]
                 found.setdefault(os.path.realpath(read_disc(path).path if is_a_disc else path), entries)
             except (OSError, VideoDeblockError) as error:

@@ -1,12 +1,12 @@
-"""Runs a job's chunks in several processes of this machine, since one interpreter cannot keep many cores busy."""
+"""Workers in several processes of this machine, since one interpreter cannot keep many cores busy."""
 
 import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import pairwise
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -15,9 +15,9 @@ from queue import SimpleQueue
 from videodeblock.clip.decoded import DecodedClip
 from videodeblock.core.errors import VideoDeblockError
 from videodeblock.core.tuning import tune_runtime
-from videodeblock.transcode.job import Job, Order
+from videodeblock.transcode.chunks import Step
+from videodeblock.transcode.executors.executor import Task, Workers
 from videodeblock.transcode.size import video_bytes
-from videodeblock.transcode.workers import Encoded, Keep, Task, encode_alone, hand_out
 
 _THREADS_EACH = 8  # with `fast`, a frame of SD holds the GIL for an eighth of its time
 _MOST_PIXELS = 1 << 20  # larger frames give the threads enough to do
@@ -36,13 +36,12 @@ def useful_processes(clip: DecodedClip, chunks: list[range], threads: int) -> in
     return 1 if has_long_gop or video_bytes(clip.index, numbers) > _MOST_FRAME_BYTES * len(numbers) else count
 
 
-def encode_in_processes(
-    job: Job, clip: DecodedClip, orders: Iterable[Order], keep: Keep, count: int, threads: int, folder: Path
-) -> None:
+@contextmanager
+def processes(count: int, threads: int, folder: Path) -> Iterator[Workers]:
     """They share the `threads`."""
     idle = SimpleQueue[_Worker]()
 
-    def run(task: Task) -> Encoded:
+    def run(task: Task) -> list[Step]:
         worker = idle.get()
         try:
             return worker.run(task)
@@ -54,15 +53,7 @@ def encode_in_processes(
         stack.callback(pool.shutdown, cancel_futures=True)  # after the workers' end, which frees its threads
         for _ in range(count):
             idle.put(stack.enter_context(closing(_Worker(-(-threads // count), folder))))
-        hand_out(
-            job,
-            clip,
-            orders,
-            lambda task: pool.submit(run, task),
-            lambda: count,
-            keep,
-            lambda order: encode_alone(job, clip, order, threads, folder),
-        )
+        yield Workers(lambda task: pool.submit(run, task), lambda: count)
 
 
 class _Worker:
@@ -75,7 +66,7 @@ class _Worker:
         with theirs:
             self._process.start()
 
-    def run(self, task: Task) -> Encoded:
+    def run(self, task: Task) -> list[Step]:
         try:
             self._pipe.send(task)
             answer = self._pipe.recv()

@@ -1,0 +1,1 @@
+"""Where chunks are encoded: on threads, in processes or on a cluster."""

@@ -1,1 +1,0 @@
-"""Inputs and outputs as files: their names, their guards, and batches of them."""

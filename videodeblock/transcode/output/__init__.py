@@ -1,1 +1,0 @@
-"""The kinds of output, and the remarks on what each keeps."""

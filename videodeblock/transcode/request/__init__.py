@@ -1,1 +1,0 @@
-"""What the user asked for, from its spelling to its settled form."""

@@ -1,0 +1,184 @@
+"""Carries out a plan: into a file by way of the work folder, or as raw video straight into a stream."""
+
+import math
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+from typing import BinaryIO
+
+from videodeblock.clip.decoded import FileClip
+from videodeblock.core.errors import UsageError, VideoDeblockError
+from videodeblock.media.output.encoding.encoder import TICK, VideoPacket, ended
+from videodeblock.media.output.mux_plan import MuxPlan, plan_mux
+from videodeblock.media.output.muxer import mux, other_bytes
+from videodeblock.media.output.pipe import Pipe
+from videodeblock.media.output.y4m import FRAME_HEADER, Y4M, y4m_header
+from videodeblock.media.video_format import VideoFormat
+from videodeblock.transcode.chunks import Counts, Order, Step, chunks_of
+from videodeblock.transcode.executors.cluster import cluster
+from videodeblock.transcode.executors.executor import Executor, Workers
+from videodeblock.transcode.executors.processes import processes, useful_processes
+from videodeblock.transcode.plan import Plan, make_plan
+from videodeblock.transcode.remarks import cut_notes, format_notes, y4m_notes
+from videodeblock.transcode.request import Request
+from videodeblock.transcode.resume.folder import WorkFolder
+from videodeblock.transcode.resume.store import ChunkStore
+from videodeblock.transcode.size import Budget, input_bytes, video_budget
+from videodeblock.transcode.summary import Progress
+
+_FRAMES_TO_A_KEY = 12  # at least, on average
+_NO_FRAME = "deinterlacing leaves no frame of the range that was asked for"
+
+
+class Writer:
+    """It passes warnings and progress on to the caller, and keeps them for the summary."""
+
+    def __init__(self, clip: FileClip, request: Request) -> None:
+        self._clip, self._request, self._started = clip, request, time.monotonic()
+        self.notes, self.counts, self.resumed = list[str](), Counts(), 0
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    def warn(self, *notes: str) -> None:
+        self.notes += notes
+        for note in notes:
+            self._say(note)
+
+    def write(self, partial: Path) -> tuple[Plan, int]:
+        """Returns the plan that was followed, which may be an earlier run's, and the bytes written."""
+        clip, folder = self._clip, WorkFolder(partial.parent, self._clip, self._request)
+        plan, store, notes = folder.open(make_plan(clip, self._request, folder.recorded_crop()))
+        self.warn(*plan.notes, *notes)
+        contents = self._choose_contents(plan)
+        self.warn(*contents.notes, *format_notes(clip, plan), *cut_notes(clip, plan.stop))
+        limit = plan.size and plan.size.bytes_for(input_bytes(clip, plan.numbers))
+        self._encode(plan, store, None if limit is None else self._video_budget(limit, plan, contents, partial.parent))
+        self._join(plan, store, contents, partial)
+        if (size := partial.stat().st_size) > (limit or size):
+            codec = plan.encoding.codec
+            raise VideoDeblockError(
+                f"{codec} cannot make the output smaller than {size:,} bytes, and {limit:,} were asked for"
+            )
+        return plan, size
+
+    def stream(self, file: BinaryIO) -> tuple[Plan, int]:
+        """YUV4MPEG2, or Matroska or NUT with the other tracks."""
+        clip, plan = self._clip, make_plan(self._clip, self._request)
+        contents = None if plan.container == Y4M else self._choose_contents(plan, is_pipe=True)
+        others = contents.notes if contents else y4m_notes(clip, plan, self._request.tracks)
+        self.warn(*plan.notes, *format_notes(clip, plan), *others)
+        with Executor(plan, clip, self._request.threads) as executor:
+            # The orders are read one by one, so those after the first chunk keep to its size.
+            sizes: list[tuple[int, int]] = []
+            orders = (Order(numbers, None, *sizes) for numbers in chunks_of(clip.index, plan.numbers, None))
+            steps = self._reported(plan, (step for _, steps in executor.map(orders) for step in steps))
+            first = next((step for step in steps if step.packets), None)
+            if first is None:
+                raise UsageError(_NO_FRAME)
+            sizes.append(first.size)
+            encoding, packets = (
+                plan.encoding_for(first.size),
+                (each for step in chain([first], steps) for each in step.packets),
+            )
+            if contents is None:
+                written = self._write_y4m(file, encoding.video, packets)
+            else:
+                cut, pipe = contents.cut, Pipe(file)
+                cut = cut if cut.start is None else replace(cut, start=cut.origin + first.packets[0].time * TICK)
+                self.warn(*mux(pipe, contents, encoding, packets, 0, cut))
+                written = pipe.written
+        file.flush()
+        self.warn(*cut_notes(clip, plan.stop))
+        return plan, written
+
+    def _write_y4m(self, file: BinaryIO, video: VideoFormat, packets: Iterable[VideoPacket]) -> int:
+        written, uneven = file.write(y4m_header(video)), 0
+        for packet in packets:
+            written += file.write(FRAME_HEADER) + file.write(packet.data)
+            uneven += abs(packet.duration * TICK * video.rate - 1) > 0.1
+        if uneven:
+            self.warn(
+                f"the frame rate varies, and YUV4MPEG2's is constant: {uneven} frames have lost their own duration"
+            )
+        return written
+
+    def _choose_contents(self, plan: Plan, is_pipe: bool = False) -> MuxPlan:
+        source, tracks, first = self._clip.input, self._request.tracks, plan.numbers.start
+        return plan_mux(
+            source, plan.container, tracks, first, plan.stop, plan.encoding.video, plan.finishing.crop, is_pipe
+        )
+
+    def _video_budget(self, limit: int, plan: Plan, contents: MuxPlan, folder: Path) -> int:
+        index, numbers = self._clip.index, plan.numbers
+        frames = len(numbers) * (2 if plan.finishing.deinterlace == "bob" else 1)
+        if plan.finishing.film_clock:
+            frames = math.ceil((index.time(numbers.stop) - index.time(numbers.start)) * plan.video.rate) + 1
+        keys = 1 + frames // min(self._request.options["chunk_frames"] or frames, _FRAMES_TO_A_KEY)
+        others = other_bytes(contents, plan.encoding, folder)
+        return video_budget(limit, others, lambda payload: contents.bytes_for_video(payload, frames, keys), frames)
+
+    def _encode(self, plan: Plan, store: ChunkStore, video_bytes: int | None) -> None:
+        clip, done = self._clip, store.chunks
+        self.resumed = sum(chunk.stop - chunk.first for chunk in done)
+        self.counts = replace(sum((chunk.counts for chunk in done), Counts()), frames=self.resumed)
+        self._report(plan)
+        if not (rest := plan.numbers[self.resumed :]):
+            return
+        chunks = list(chunks_of(clip.index, rest, self._request.options["chunk_frames"]))
+        budget = (
+            None if video_bytes is None else Budget(video_bytes - sum(each.payload for each in done), clip.index, rest)
+        )
+        orders = (
+            Order(numbers, budget.take(numbers) if budget else None, done[0].size if done else None)
+            for numbers in chunks
+        )
+        with (
+            self._workers(plan, chunks, store.folder) as workers,
+            Executor(plan, clip, self._request.threads, store.folder, workers) as executor,
+        ):
+            for order, steps in executor.map(orders):
+                chunk = store.add(order.numbers, self._reported(plan, steps))
+                if budget and order.budget is not None:
+                    budget.give_back(order.budget - chunk.payload)
+
+    def _workers(self, plan: Plan, chunks: list[range], folder: Path) -> AbstractContextManager[Workers | None]:
+        request, count = self._request, self._request.options["processes"]
+        if request.options["scheduler"]:
+            return cluster(request.options["scheduler"], plan, self._say)
+        if count is None and request.is_portable and not plan.remembers:
+            count = useful_processes(self._clip, chunks, request.threads)
+        count = min(count or 1, len(chunks))
+        return processes(count, request.threads, folder) if count > 1 else nullcontext()
+
+    def _join(self, plan: Plan, store: ChunkStore, contents: MuxPlan, partial: Path) -> None:
+        chunks, cut = [chunk for chunk in store.chunks if chunk.start_time is not None], contents.cut
+        if not chunks:
+            raise UsageError(_NO_FRAME)
+        start, end = (cut.origin + (time or 0) * TICK for time in (chunks[0].start_time, chunks[-1].end_time))
+        cut = replace(cut, start=None if cut.start is None else start, end=None if cut.end is None else end)
+        packets, delay = ended(plan.encoding.codec, store.packets()), max(chunk.delay for chunk in chunks)
+        frames = None if plan.finishing.deinterlace or plan.finishing.film_clock else len(plan.numbers)
+        self.warn(*mux(partial, contents, plan.encoding_for(chunks[0].size), packets, delay, cut, frames))
+
+    def _reported(self, plan: Plan, steps: Iterable[Step]) -> Iterator[Step]:
+        for step in steps:
+            self.counts += step.counts
+            if step.counts.frames:
+                self._report(plan)
+            yield step
+
+    def _report(self, plan: Plan) -> None:
+        if progress := self._request.callbacks.progress:
+            table, done = self._clip.index.table, self.counts.frames
+            stop = plan.stop or (table.stop if table.complete else self._clip.probe.expected_frames)
+            progress(Progress(done, max(stop - plan.numbers.start, done), self.seconds, self.resumed))
+
+    def _say(self, message: str) -> None:
+        """What is of no interest once the job is done."""
+        if warn := self._request.callbacks.warn:
+            warn(message)
