@@ -30,7 +30,7 @@ from videodeblock.bitstream.mpeg12.parser import parse
 from videodeblock.core.layout import layout_of
 from videodeblock.core.quantization import Quantization
 from videodeblock.media.input.demuxer import MPEG_SYSTEMS, Demuxer
-from videodeblock.media.input.index.pictures import pictures_of
+from videodeblock.media.input.index.picture_headers import header_reader
 from videodeblock.media.input.index.streams import ProgramSurvey, StreamMap
 from videodeblock.media.input.index.transport import TransportSurvey, read_renamed
 from videodeblock.media.input.source import Source
@@ -114,7 +114,7 @@ def exercise_levels(case: Seed, counts: Counter[str]) -> None:
 
 def exercise_index(case: Seed, rng: np.random.Generator, folder: Path, counts: Counter[str]) -> None:
     track = replace(case.track, settings=case.track.settings | {"extradata": case.headers})
-    pictures = pictures_of(track)
+    pictures = header_reader(track)
     for data in filter(None, case.packets):
         packet = av.Packet(data)
         packet.is_keyframe, packet.pts, packet.dts = bool(rng.integers(2)), *rng.integers(-9000, 9000, 2).tolist()

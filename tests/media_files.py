@@ -13,7 +13,9 @@ import cv2
 import numpy as np
 from PIL import Image
 
+from videodeblock.clip.decoded import FileClip
 from videodeblock.media.filters.graph import FilterGraph
+from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output.encoding.compress import REPEATABLE_X264, fixed_quantizer
 
 ROOT = Path(__file__).parent.parent
@@ -23,6 +25,11 @@ COMMAND = [sys.executable, "-m", "videodeblock"]
 
 def run(*arguments, **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, timeout=280, **options)
+
+
+def file_clip(path):
+    """The stage behind `vd.open`."""
+    return FileClip(VideoInput((Path(path),)))
 
 
 @cache

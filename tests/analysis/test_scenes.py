@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import twins
 from copies_of_clips import NATIVE, bare, coded, upload
-from media_files import CLIPS, gains, luma, pictures, same_pixels, write
+from media_files import CLIPS, file_clip, gains, luma, pictures, same_pixels, write
 
 import videodeblock as vd
 from videodeblock.analysis import statistics
@@ -29,19 +29,19 @@ def test_a_variable_rate_stream_is_believed_throughout(tmp_path):
     coarse = write(tmp_path / "coarse.m2v", pictures(12, NATIVE), q=20).read_bytes()
     fine = write(tmp_path / "fine.m2v", pictures(24, NATIVE, "cat"), q=2).read_bytes()
     (tmp_path / "both.m2v").write_bytes(coarse + fine)
-    with vd.open(tmp_path / "both.m2v") as clip:
+    with file_clip(tmp_path / "both.m2v") as clip:
         assert not clip.findings.recoded and {known.kind for known in evidence(clip)} == {"exact"}
 
 
 def test_a_few_recoded_frames_do_not_speak_for_a_coarse_film(tmp_path):
     first = write(tmp_path / "fine.m2v", coded(tmp_path / "old.mpg", pictures(6, NATIVE), q=9), q=2).read_bytes()
     (tmp_path / "both.m2v").write_bytes(first + write(tmp_path / "rest.m2v", pictures(9, NATIVE), q=15).read_bytes())
-    with vd.open(tmp_path / "both.m2v") as clip:
+    with file_clip(tmp_path / "both.m2v") as clip:
         assert clip.findings.evidence == "exact" and evidence(clip)[0].kind == "estimated"
 
 
 def test_the_finest_mpeg1_is_believed(tmp_path):
-    with vd.open(write(tmp_path / "fine.mpg", pictures(12, NATIVE), "mpeg1video", 1)) as clip:
+    with file_clip(write(tmp_path / "fine.mpg", pictures(12, NATIVE), "mpeg1video", 1)) as clip:
         assert {known.kind for known in evidence(clip)} == {"exact"}
 
 
@@ -72,11 +72,11 @@ def test_the_strength_follows_the_scenes_of_an_iterable(tmp_path):
 
 
 def test_the_quantizer_can_be_given(mixed):
-    with vd.open(mixed) as clip:
+    with file_clip(mixed) as clip:
         assert {known.kind for known in evidence(clip, "stream")} == {"quantizer"}
         assert {known.kind for known in evidence(clip, "estimate")} == {"estimated"}
         assert {round(known.typical_step) for known in evidence(clip, 23.0)} == {23}
-    with vd.open(CLIPS / "cat.mkv") as clip, pytest.raises(vd.UsageError, match="states no quantizers"):
+    with file_clip(CLIPS / "cat.mkv") as clip, pytest.raises(vd.UsageError, match="states no quantizers"):
         evidence(clip, "stream")
 
 

@@ -10,7 +10,7 @@ import time
 import numpy as np
 import pytest
 from disc_files import make_disc
-from media_files import CLIPS, COMMAND, pictures, read, write
+from media_files import CLIPS, COMMAND, file_clip, pictures, read, write
 from typer.testing import CliRunner
 
 import videodeblock as vd
@@ -32,7 +32,7 @@ def test_one_command_turns_a_disc_into_a_library_file(tmp_path):
     assert np.allclose(np.diff(after.times), 0.04, atol=1e-3) and len(after.frames) == 36
     assert [each["tags"].get("language") for each in after.streams[1:]] == ["eng", "ger"]
     assert len(after.chapters) == 3
-    with vd.open(image) as clip:
+    with file_clip(image) as clip:
         assert 0.72 < output.stat().st_size / clip.input.source.size <= 0.8
 
 

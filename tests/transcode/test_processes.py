@@ -7,10 +7,10 @@ import time
 import numpy as np
 import psutil
 import pytest
-from media_files import COMMAND, pictures, read, write
-from videodeblock.transcode.processes import useful_processes
+from media_files import COMMAND, file_clip, pictures, read, write
 
 import videodeblock as vd
+from videodeblock.transcode.executors.processes import useful_processes
 
 OPTIONS = {"preset": "fast", "codec": "ffv1", "chunk_frames": 13}
 
@@ -40,7 +40,7 @@ def test_many_threads_are_shared_out_and_give_the_same_file(tmp_path, clip):
 )
 def test_auto_takes_only_those_that_are_of_use(tmp_path, gop, chunks, threads, expected):
     options = {"g": str(gop), "sc_threshold": "0", "preset": "ultrafast"}
-    with vd.open(write(tmp_path / "clip.mp4", pictures(700, (32, 32)), "libx264", options=options)) as clip:
+    with file_clip(write(tmp_path / "clip.mp4", pictures(700, (32, 32)), "libx264", options=options)) as clip:
         assert len(clip) == 700
         assert useful_processes(clip, [range(100 * n, 100 * n + 100) for n in range(chunks)], threads) == expected
 

@@ -9,12 +9,12 @@ import time
 import av
 import numpy as np
 import pytest
-from media_files import CLIPS, COMMAND, ROOT, pictures, psnr, read, run, woven, write
+from media_files import CLIPS, COMMAND, ROOT, file_clip, pictures, psnr, read, run, woven, write
 
 import videodeblock as vd
 from videodeblock.media.output.encoding.codecs import choose_encoding
+from videodeblock.media.output.encoding.encoder import Encoder
 from videodeblock.media.output.encoding.quality import tuning
-from videodeblock.transcode.rate_control import encode_evenly
 
 OPTIONS = {"preset": "fast", "codec": "ffv1"}
 FLAGS = ["--preset", "fast", "--codec", "ffv1", "--chunk-frames", "10", "--threads", "1"]
@@ -157,10 +157,11 @@ def test_the_same_command_writes_the_same_packets_in_chunks_that_end_at_cuts(tmp
 
 
 def test_hevc_too_is_the_same_each_time(tmp_path):
-    with vd.open(write(tmp_path / "clip.vob", pictures(60, (96, 64)), sound="mp2")) as clip:
-        frames = list(clip[10:20])
+    with file_clip(write(tmp_path / "clip.vob", pictures(60, (96, 64)), sound="mp2")) as clip:
+        frames = [*clip.frames(10, 20), None]
         encoding = choose_encoding("hevc", clip.video, tuning("hevc", "fidelity", False), {"crf": "16"})
-    assert len({tuple(encode_evenly(frames, encoding, 1)) for _ in range(12)}) == 1
+    encoders = (Encoder(encoding, 1) for _ in range(12))
+    assert len({tuple(packet for frame in frames for packet in each.encode(frame)) for each in encoders}) == 1
 
 
 def test_two_jobs_cannot_write_one_output(tmp_path, clip):

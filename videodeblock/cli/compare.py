@@ -38,7 +38,7 @@ def compare(
 ) -> None:
     """Score methods on the same frames, and see them side by side."""
     with shared.reporting():
-        from videodeblock.evaluate.labels import labelled_files
+        from videodeblock.evaluate.row_names import labelled_files
 
         others = [path for _, path in labelled_files(candidate or ())]
         reports = {"--json": json, "--csv": csv, "--html": html}

@@ -17,12 +17,12 @@ from videodeblock.clip.values import Frames, Time, thread_count
 from videodeblock.core.errors import UsageError
 from videodeblock.evaluate.cases import Case, Track, encoded_cases, expand_rates, given_cases
 from videodeblock.evaluate.counterparts import Counterpart, open_counterpart
-from videodeblock.evaluate.labels import distinct, labelled_files, labelled_methods
 from videodeblock.evaluate.metrics import within_bounds
 from videodeblock.evaluate.page.gallery import NOTEBOOK_SHARE, Gallery
 from videodeblock.evaluate.page.report import notebook_frame, write_report
 from videodeblock.evaluate.peers import PEERS, peer_filter, run_peer
 from videodeblock.evaluate.results import DECODED, Comparison, InputResults, Result
+from videodeblock.evaluate.row_names import distinct, labelled_files, labelled_methods
 from videodeblock.evaluate.scoring import score
 from videodeblock.evaluate.subjects import Outcome, StillSubject, VideoSubject
 from videodeblock.evaluate.yuv import is_yuv

@@ -11,8 +11,8 @@ from typing import BinaryIO
 
 from videodeblock.clip.decoded import FileClip
 from videodeblock.core.errors import UsageError, VideoDeblockError
+from videodeblock.media.output.contents import Contents, choose_contents
 from videodeblock.media.output.encoding.encoder import TICK, VideoPacket, ended
-from videodeblock.media.output.mux_plan import MuxPlan, plan_mux
 from videodeblock.media.output.muxer import mux, other_bytes
 from videodeblock.media.output.pipe import Pipe
 from videodeblock.media.output.y4m import FRAME_HEADER, Y4M, y4m_header
@@ -107,13 +107,13 @@ class Writer:
             )
         return written
 
-    def _choose_contents(self, plan: Plan, is_pipe: bool = False) -> MuxPlan:
+    def _choose_contents(self, plan: Plan, is_pipe: bool = False) -> Contents:
         source, tracks, first = self._clip.input, self._request.tracks, plan.numbers.start
-        return plan_mux(
+        return choose_contents(
             source, plan.container, tracks, first, plan.stop, plan.encoding.video, plan.finishing.crop, is_pipe
         )
 
-    def _video_budget(self, limit: int, plan: Plan, contents: MuxPlan, folder: Path) -> int:
+    def _video_budget(self, limit: int, plan: Plan, contents: Contents, folder: Path) -> int:
         index, numbers = self._clip.index, plan.numbers
         frames = len(numbers) * (2 if plan.finishing.deinterlace == "bob" else 1)
         if plan.finishing.film_clock:
@@ -155,7 +155,7 @@ class Writer:
         count = min(count or 1, len(chunks))
         return processes(count, request.threads, folder) if count > 1 else nullcontext()
 
-    def _join(self, plan: Plan, store: ChunkStore, contents: MuxPlan, partial: Path) -> None:
+    def _join(self, plan: Plan, store: ChunkStore, contents: Contents, partial: Path) -> None:
         chunks, cut = [chunk for chunk in store.chunks if chunk.start_time is not None], contents.cut
         if not chunks:
             raise UsageError(_NO_FRAME)

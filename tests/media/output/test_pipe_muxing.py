@@ -9,9 +9,9 @@ from media_files import add_sound, pictures, read, run, write
 from track_files import SMALL
 
 from videodeblock.media.input.video_input import VideoInput
+from videodeblock.media.output.contents import choose_contents
 from videodeblock.media.output.encoding import codecs
 from videodeblock.media.output.encoding.encoder import TICK, VideoPacket
-from videodeblock.media.output.mux_plan import plan_mux
 from videodeblock.media.output.muxer import mux
 from videodeblock.media.output.pipe import Pipe
 from videodeblock.media.output.tracks.choice import TrackChoice
@@ -22,7 +22,7 @@ def piped(path, container, size, on_frame=lambda source, number, file: None):
     """Frame n is filled with n. Returns what is read of it, and the notes."""
     video = VideoFormat(*size, "yuv420p", Fraction(25), Fraction(640, 451))
     with closing(VideoInput((path,))) as source, (output := path.with_name("piped")).open("wb", buffering=0) as file:
-        plan = plan_mux(source, container, TrackChoice(), 0, None, video, is_pipe=True)
+        plan = choose_contents(source, container, TrackChoice(), 0, None, video, is_pipe=True)
 
         def packets():
             number = 0

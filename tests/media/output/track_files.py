@@ -9,8 +9,8 @@ import numpy as np
 import videodeblock as vd
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output.containers import CONTAINERS
+from videodeblock.media.output.contents import choose_contents
 from videodeblock.media.output.encoding.codecs import Encoding
-from videodeblock.media.output.mux_plan import plan_mux
 from videodeblock.media.output.muxer import mux
 from videodeblock.media.output.tracks.choice import TrackChoice
 from videodeblock.media.video_format import VideoFormat
@@ -28,7 +28,7 @@ def clean(path, suffix, **options):
 def planned(path, suffix, crop=(0, 0, 0, 0), **choice):
     with closing(VideoInput((path,))) as source:
         video = VideoFormat(source.track.settings["width"], source.track.settings["height"], "yuv420p", Fraction(25))
-        yield plan_mux(source, CONTAINERS[suffix][0], TrackChoice(**choice), 0, None, video, crop)
+        yield choose_contents(source, CONTAINERS[suffix][0], TrackChoice(**choice), 0, None, video, crop)
 
 
 def encoding_for(suffix):

@@ -12,8 +12,8 @@ from videodeblock.core.errors import UsageError, VideoDeblockError
 from videodeblock.core.frame import Frame
 from videodeblock.core.quantization import CODED, INTRA
 from videodeblock.evaluate.inspecting.advice import advice
-from videodeblock.evaluate.inspecting.evidence import describe_evidence
 from videodeblock.evaluate.inspecting.forecast import forecast
+from videodeblock.evaluate.inspecting.verdict import describe_evidence
 from videodeblock.media.image.still import is_still
 from videodeblock.media.input.dvd import Title, is_disc, read_disc
 from videodeblock.media.input.source import PathLike, paths_of

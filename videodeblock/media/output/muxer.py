@@ -18,15 +18,15 @@ from av.stream import Stream
 from videodeblock.media.input.demuxer import Demuxer, as_fraction, codec_name
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output.containers import MATROSKA, QUICKTIME
+from videodeblock.media.output.contents import Contents
 from videodeblock.media.output.encoding.codecs import Encoding, encoder_name
 from videodeblock.media.output.encoding.encoder import TICK, VideoPacket
 from videodeblock.media.output.metadata import matroska
 from videodeblock.media.output.metadata.chapters import Chapter, cut_chapters
-from videodeblock.media.output.mux_plan import MuxPlan
 from videodeblock.media.output.pipe import Pipe, set_nut_aspect
 from videodeblock.media.output.read_back import Expected, read_back
-from videodeblock.media.output.tracks.carriers import Carrier
 from videodeblock.media.output.tracks.labels import Labels
+from videodeblock.media.output.tracks.stream_copy import TrackWriter
 from videodeblock.media.output.tracks.timing import Cut, track_packets
 from videodeblock.media.video_format import VideoFormat
 
@@ -35,121 +35,123 @@ _WRITTEN_ANEW = ("timecode", "stereo_mode", "alpha_mode")  # tags of the video t
 
 def mux(
     target: Path | Pipe,
-    plan: MuxPlan,
+    contents: Contents,
     encoding: Encoding,
     packets: Iterable[VideoPacket],
     delay: int,
     cut: Cut,
     frames: int | None = None,
 ) -> list[str]:
-    """Writes a pipe, or a file that is then read back. Returns notes on what the plan could not foresee.
+    """Writes a pipe, or a file that is then read back. Returns notes on what the contents could not foresee.
 
-    `delay` is the greatest of the packets' own. `cut` is the plan's, but for frames that deinterlacing drops.
+    `delay` is the greatest of the packets' own. `cut` is the contents's, but for frames that deinterlacing drops.
     `frames` is how many there must be, if the index tells.
     """
-    amendment, numbers = _amendment(plan, encoding.video, plan.zero(cut)), count()
+    amendment, numbers = _amendment(contents, encoding.video, contents.zero(cut)), count()
     counted = (packet for packet, _ in zip(packets, numbers))
-    with closing(plan.demuxer()) as demuxer, _create(target, plan) as output:
-        video, carriers = _write_header(output, plan, demuxer, encoding, amendment, cut)
+    with closing(contents.demuxer()) as demuxer, _create(target, contents) as output:
+        video, writers = _write_header(output, contents, demuxer, encoding, amendment, cut)
         if isinstance(target, Pipe):
-            is_nut, aspect = plan.container == "nut", encoding.video.aspect
+            is_nut, aspect = contents.container == "nut", encoding.video.aspect
             target.release(partial(set_nut_aspect, aspect=aspect) if is_nut and aspect else amendment.apply)
-        pictures = _video_packets(counted, video, delay, round((cut.origin - plan.zero(cut)) / TICK))
-        others = _other_packets(plan, demuxer, carriers, cut)
+        pictures = _video_packets(counted, video, delay, round((cut.origin - contents.zero(cut)) / TICK))
+        others = _other_packets(contents, demuxer, writers, cut)
         for packet in heapq.merge(pictures, others, key=lambda packet: (packet.dts or 0) * float(packet.time_base)):
             output.mux(packet)
-        notes = [*_losses(plan, carriers), *(_late_tracks(plan, demuxer) if plan.is_pipe else ())]
-        codecs = [codec_name(carriers[track.stream].stream) for track in plan.tracks]
+        notes = [*_losses(contents, writers), *(_late_tracks(contents, demuxer) if contents.is_pipe else ())]
+        codecs = [codec_name(writers[track.stream].stream) for track in contents.tracks]
     if isinstance(target, Path):
         with target.open("r+b") as written:
             amendment.apply(written)
         if frames := frames or next(numbers):
-            notes += read_back(target, _expected(plan, frames, codecs))
+            notes += read_back(target, _expected(contents, frames, codecs))
     return notes
 
 
-def other_bytes(plan: MuxPlan, encoding: Encoding, folder: Path) -> int:
+def other_bytes(contents: Contents, encoding: Encoding, folder: Path) -> int:
     """The size of the output with no frame in it, found by writing that to a temporary file in `folder`."""
     with tempfile.TemporaryDirectory(dir=folder) as temporary:
         path = Path(temporary) / "tracks"
-        mux(path, plan, encoding, (), 0, plan.cut)
+        mux(path, contents, encoding, (), 0, contents.cut)
         return path.stat().st_size
 
 
-def _create(file: Path | Pipe, plan: MuxPlan) -> OutputContainer:
-    options = {"write_crc32": "0"} if plan.container in MATROSKA else {}
-    options |= {"movflags": f"+faststart{plan.metadata.movflags}"} if plan.container in QUICKTIME else {}
+def _create(file: Path | Pipe, contents: Contents) -> OutputContainer:
+    options = {"write_crc32": "0"} if contents.container in MATROSKA else {}
+    options |= {"movflags": f"+faststart{contents.metadata.movflags}"} if contents.container in QUICKTIME else {}
     if isinstance(file, Path):
-        return av.open(f"file:{file}", "w", plan.container, container_options=options)
+        return av.open(f"file:{file}", "w", contents.container, container_options=options)
     # While a track is silent the muxer holds frames back, and raw ones are large.
     options |= {"flush_packets": "1", "max_interleave_delta": "200000"}
-    options |= {"write_index": "0"} if plan.container == "nut" else {}
-    return av.open(cast(BinaryIO, file), "w", plan.container, container_options=options)
+    options |= {"write_index": "0"} if contents.container == "nut" else {}
+    return av.open(cast(BinaryIO, file), "w", contents.container, container_options=options)
 
 
 def _write_header(
     output: OutputContainer,
-    plan: MuxPlan,
+    contents: Contents,
     demuxer: Demuxer,
     encoding: Encoding,
     amendment: matroska.Amendment,
     cut: Cut,
-) -> tuple[Stream, dict[int, Carrier]]:
-    streams, metadata, zero = demuxer.container.streams, plan.metadata, plan.zero(cut)
-    video = _add_video(output, streams[plan.source.track.number], encoding)
+) -> tuple[Stream, dict[int, TrackWriter]]:
+    streams, metadata, zero = demuxer.container.streams, contents.metadata, contents.zero(cut)
+    video = _add_video(output, streams[contents.source.track.number], encoding)
     if metadata.timecode:
         video.metadata["timecode"] = metadata.timecode
     if amendment.name_filler:
         video.metadata["title"] = video.metadata.get("title", "") + amendment.name_filler
-    carriers = {track.stream: track.add_to(output, streams[track.stream]) for track in plan.tracks}
-    covers = _add_attachments(output, plan.source, plan.attachments)
+    writers = {track.stream: track.add_to(output, streams[track.stream]) for track in contents.tracks}
+    covers = _add_attachments(output, contents.source, contents.attachments)
     output.metadata.update(metadata.tags)
     filler = [Chapter(zero, zero + 1, {"title": amendment.chapter_filler})]
     output.set_chapters(list(cut_chapters(filler if amendment.editions else metadata.chapters, zero, cut.end)))
     output.start_encoding()
     output.mux(covers)
-    return video, carriers
+    return video, writers
 
 
-def _losses(plan: MuxPlan, carriers: Mapping[int, Carrier]) -> Iterator[str]:
-    for track in plan.tracks:
-        if (lost := carriers[track.stream].lost) > track.named_losses:
+def _losses(contents: Contents, writers: Mapping[int, TrackWriter]) -> Iterator[str]:
+    for track in contents.tracks:
+        if (lost := writers[track.stream].lost) > track.named_losses:
             yield f"stream {track.stream} ({track.kind}) has lost {lost} packets that are damaged or of another format"
 
 
-def _late_tracks(plan: MuxPlan, early: Demuxer) -> Iterator[str]:
-    known, title = {stream.id for stream in early.container.streams}, plan.source.title
-    with closing(plan.source.demuxer(plan.cut.stop)) as demuxer:
+def _late_tracks(contents: Contents, early: Demuxer) -> Iterator[str]:
+    known, title = {stream.id for stream in early.container.streams}, contents.source.title
+    with closing(contents.source.demuxer(contents.cut.stop)) as demuxer:
         for stream in demuxer.container.streams:
             if stream.id not in known and stream.type in (("audio",) if title else ("audio", "subtitle")):
                 label = f"stream {stream.index} ({stream.type}, {codec_name(stream)})"
                 yield f"{label} is left out: it starts too late for a pipe; write a file to keep it"
 
 
-def _expected(plan: MuxPlan, frames: int, codecs: list[str]) -> Expected:
-    index, cut = plan.source.index, plan.cut
+def _expected(contents: Contents, frames: int, codecs: list[str]) -> Expected:
+    index, cut = contents.source.index, contents.cut
     start, last = index.time(cut.first), index.time((cut.stop or len(index)) - 1)
-    return Expected(frames, float(cut.origin + start), float(last - start), plan.tracks, codecs)
+    return Expected(frames, float(cut.origin + start), float(last - start), contents.tracks, codecs)
 
 
-def _amendment(plan: MuxPlan, video: VideoFormat, zero: Fraction) -> matroska.Amendment:
-    if plan.container not in MATROSKA:
+def _amendment(contents: Contents, video: VideoFormat, zero: Fraction) -> matroska.Amendment:
+    if contents.container not in MATROSKA:
         return matroska.Amendment({}, {}, b"")
     return matroska.Amendment(
-        plan.metadata.presentation.elements(video.width, video.height, video.aspect, plan.container == "webm"),
-        {number: track.labels.language for number, track in enumerate(plan.tracks, 1) if track.labels.is_regional},
-        matroska.shift_editions(plan.metadata.editions, -zero),
+        contents.metadata.presentation.elements(video.width, video.height, video.aspect, contents.container == "webm"),
+        {number: track.labels.language for number, track in enumerate(contents.tracks, 1) if track.labels.is_regional},
+        matroska.shift_editions(contents.metadata.editions, -zero),
     )
 
 
-def _other_packets(plan: MuxPlan, demuxer: Demuxer, carriers: Mapping[int, Carrier], cut: Cut) -> Iterator[av.Packet]:
+def _other_packets(
+    contents: Contents, demuxer: Demuxer, writers: Mapping[int, TrackWriter], cut: Cut
+) -> Iterator[av.Packet]:
     streams = demuxer.container.streams
-    shifts = {number: round(plan.zero(cut) / as_fraction(streams[number].time_base)) for number in carriers}
-    for packet in track_packets(plan.source, demuxer, carriers, cut):
+    shifts = {number: round(contents.zero(cut) / as_fraction(streams[number].time_base)) for number in writers}
+    for packet in track_packets(contents.source, demuxer, writers, cut):
         packet.pts = packet.dts = (packet.pts or 0) - shifts[packet.stream_index]
-        yield from carriers[packet.stream_index].carry(packet)
-    for carrier in carriers.values():
-        yield from carrier.carry(None)
+        yield from writers[packet.stream_index].write(packet)
+    for writer in writers.values():
+        yield from writer.write(None)
 
 
 def _add_video(output: OutputContainer, source: Stream, encoding: Encoding) -> Stream:

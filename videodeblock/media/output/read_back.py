@@ -13,7 +13,7 @@ from videodeblock.media.input.demuxer import Demuxer
 from videodeblock.media.input.index.streams import ProgramSurvey, StreamMap
 from videodeblock.media.input.source import Source
 from videodeblock.media.input.stream_ids import FIRST_IDS
-from videodeblock.media.output.tracks.plan import TrackPlan
+from videodeblock.media.output.tracks.mapping import MappedTrack
 
 # In seconds.
 _SOUND_SLACK = 0.5  # encoders pad their last frame, and containers guess its length
@@ -32,7 +32,7 @@ class Expected(NamedTuple):
     """Of the picture, on the source's clock."""
     last_frame: float
     """Seconds from there to the last frame's start. Containers keep its length badly."""
-    tracks: Sequence[TrackPlan]
+    tracks: Sequence[MappedTrack]
     codecs: Sequence[str]
     """Of the tracks, in the output."""
 
@@ -107,7 +107,7 @@ def _video_differences(found: _Found, expected: Expected) -> Iterator[tuple[bool
         yield False, f"the last frame comes after {length:.2f} s, not {expected.last_frame:.2f} s"
 
 
-def _track_differences(track: TrackPlan, found: _Found, shift: float) -> Iterator[tuple[bool, str]]:
+def _track_differences(track: MappedTrack, found: _Found, shift: float) -> Iterator[tuple[bool, str]]:
     """`shift` leads from the source's clock to the output's."""
     name, (packets, size) = f"stream {track.stream} ({track.kind})", track.copied
     # Muxers regroup some codecs' packets, and strip others' headers, so only both together show a loss.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import av
 
-from videodeblock.media.input.index.pictures import Picture, pictures_of
+from videodeblock.media.input.index.picture_headers import PictureHeader, header_reader
 from videodeblock.media.input.track import VideoTrack
 from videodeblock.media.pixels import planes_of
 
@@ -22,7 +22,7 @@ class Coded:
     number: int
     pts: int | None
     duration: int
-    picture: Picture
+    picture: PictureHeader
     extradata: bytes
     is_key: bool
     is_placed: bool = False
@@ -37,7 +37,7 @@ class FrameOrder:
     """
 
     def __init__(self, track: VideoTrack) -> None:
-        self._track, self._pictures = track, pictures_of(track)
+        self._track, self._pictures = track, header_reader(track)
         self._gop: list[tuple[Coded, av.Packet]] = []
         self._held_bytes, self._extradata = 0, b""
         self._next_key: int | None = None  # its place in `_gop`

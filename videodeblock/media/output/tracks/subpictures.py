@@ -12,7 +12,7 @@ import numpy as np
 from av.container import OutputContainer
 from av.stream import Stream
 
-from videodeblock.media.output.tracks.carriers import StreamCopy
+from videodeblock.media.output.tracks.stream_copy import StreamCopy
 
 # White on black for the indices that most discs use.
 _USUAL_PALETTE = (0x000000, 0xFFFFFF, 0x000000, 0x808080) * 4
@@ -57,13 +57,13 @@ class SubpictureCopy(StreamCopy):
         size = b"size: %dx%d" % self._canvas.size
         self.stream.codec_context.extradata = _SIZE.sub(size, header) if stated else size + b"\n" + header
 
-    def carry(self, packet: av.Packet | None) -> Iterator[av.Packet]:
+    def write(self, packet: av.Packet | None) -> Iterator[av.Packet]:
         if packet is not None and self._canvas.is_cropped:
             with suppress(IndexError, KeyError, ValueError, struct.error):  # a damaged one stays as it is
                 moved = av.Packet(move_into(bytes(packet), self._canvas))
                 moved.pts, moved.duration, moved.time_base = packet.pts, packet.duration or 0, packet.time_base
                 moved.is_keyframe, packet = True, moved
-        return super().carry(packet)
+        return super().write(packet)
 
 
 def move_into(unit: bytes, canvas: Canvas) -> bytes:

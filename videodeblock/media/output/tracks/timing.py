@@ -1,6 +1,6 @@
 """The packets of the tracks beside the video, with wild timestamps mended, and cut to the output's range."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -9,15 +9,15 @@ from av.stream import Stream
 
 from videodeblock.media.input.demuxer import MPEG_SYSTEMS, Demuxer, as_fraction
 from videodeblock.media.input.video_input import VideoInput
+from videodeblock.media.input.wild_stamps import WildStamps
 
 # In seconds.
 _JITTER = 0.1  # some demuxers' timestamps wander this much without any gap in the sound
-_LONGEST_WILD_RUN = 2.0  # one header may time many packets
+_LONGEST_FIRST_LEAD = 2.0  # of a track's first packet over the picture beside it in the file
 _FAR_FROM_THE_PICTURE = 30.0
 _RUN_OUT = 20.0  # of video after a cut's end, in which other tracks may still lag
 _PRIMING = 0.1  # before an edit, which a decoder needs
 
-_MOST_HELD = 256
 _SURE_OF_THE_END = 8  # video packets
 
 
@@ -61,7 +61,7 @@ def track_packets(source: VideoInput, demuxer: Demuxer, numbers: Collection[int]
             if past_the_end > _SURE_OF_THE_END:
                 break
     for clock in clocks.values():
-        yield from clock.finish(now)
+        yield from clock.finish()
 
 
 def _end(packet: av.Packet) -> int:
@@ -87,7 +87,7 @@ class _Clock:
         if self._is_within(packet):
             yield packet
 
-    def finish(self, now: float) -> Iterator[av.Packet]:
+    def finish(self) -> Iterator[av.Packet]:
         return iter(())
 
     def _stamp(self, packet: av.Packet) -> int:
@@ -104,49 +104,24 @@ class _Clock:
 
 
 class _SoundClock(_Clock):
-    """Packets that leave the track's time wait a little. If it comes back to where it was going, they were wrong."""
-
     def __init__(self, stream: Stream, cut: Cut, container: str) -> None:
         super().__init__(stream, cut, container)
-        self._due: int | None = None
-        self._held: list[av.Packet] = []
-        self._held_since = 0.0
+        self._wild, self._is_first = WildStamps[av.Packet](0, round(_JITTER / self._unit)), True
 
     def add(self, packet: av.Packet, now: float) -> Iterator[av.Packet]:
-        stamp, held, jitter = self._stamp(packet), self._held, _JITTER / self._unit
+        stamp = self._stamp(packet)
         if packet.is_discard and not -_PRIMING <= (stamp - self._stated_start) * self._unit < 0:
-            return  # an edit list cuts it out
-        if held and abs(stamp - _end(held[-1])) > jitter:
-            yield from self._release(self._error(stamp, now))
-        if not held and self._due is not None and abs(stamp - self._due) <= jitter:
-            self._due = _end(packet)
+            return iter(())  # an edit list cuts it out
+        lead = stamp - round(now / self._unit)
+        is_astray = self._is_far(stamp, now) or (self._is_first and lead * self._unit > _LONGEST_FIRST_LEAD)
+        self._is_first = False
+        return self._corrected(self._wild.add(packet, stamp, duration=packet.duration or 0, astray=lead * is_astray))
+
+    def finish(self) -> Iterator[av.Packet]:
+        return self._corrected(self._wild.finish(may_go_back=False))
+
+    def _corrected(self, packets: Iterable[tuple[av.Packet, int]]) -> Iterator[av.Packet]:
+        for packet, correction in packets:
+            packet.pts = (packet.pts or 0) + correction
             if self._is_within(packet):
                 yield packet
-            return
-        self._held_since = self._held_since if held else now
-        held.append(packet)
-        if len(held) > _MOST_HELD or (stamp - (held[0].pts or 0)) * self._unit > _LONGEST_WILD_RUN:
-            yield from self._release(0)
-
-    def finish(self, now: float) -> Iterator[av.Packet]:
-        first = (self._held[0].pts or 0) if self._held else None
-        if first is not None and self._due is not None and (first < self._due or self._is_far(first, now)):
-            return self._release(first - self._due)
-        return self._release(0)
-
-    def _error(self, following: int, now: float) -> int:
-        """By how much the held packets are late, given the time of the next."""
-        first, step = self._held[0].pts or 0, following - _end(self._held[-1])
-        is_stray = self._is_far(first, now) and not self._is_far(following, now)
-        if self._due is None:  # at the track's start, only the picture can tell
-            is_ahead = step < 0 and first * self._unit - self._held_since > _LONGEST_WILD_RUN
-            return -step if is_stray or is_ahead else 0
-        comes_back = 2 * abs(first - self._due + step) < abs(step)
-        return first - self._due if is_stray or comes_back else 0
-
-    def _release(self, error: int) -> Iterator[av.Packet]:
-        held, self._held[:] = self._held[:], []
-        for packet in held:
-            packet.pts = (packet.pts or 0) - error
-            self._due = _end(packet)
-        return filter(self._is_within, held)

@@ -14,7 +14,7 @@ _NO_PTS = ("avi", "asf", "h264", "hevc")
 _ONE_FRAME_A_PACKET = ("flv", "h263", "h263p", "msmpeg4v2", "msmpeg4", "wmv1", "ffv1", "vp9", "libdav1d")
 
 
-class Picture(NamedTuple):
+class PictureHeader(NamedTuple):
     is_key: bool
     is_plain: bool
     """It gives exactly one frame, in a place that its headers tell."""
@@ -23,38 +23,38 @@ class Picture(NamedTuple):
     """Of a key frame: those in force that it does not repeat."""
 
 
-class Pictures:
+class HeaderReader:
     """Sees each packet in coding order. This one serves codecs of which only decoding tells."""
 
     sorts_by_pts = False
     """If not, each B frame is shown before the reference frame that it follows."""
     trusts_keys = False
 
-    def read(self, packet: av.Packet, data: bytes) -> Picture:
-        return Picture(packet.is_keyframe, False)
+    def read(self, packet: av.Packet, data: bytes) -> PictureHeader:
+        return PictureHeader(packet.is_keyframe, False)
 
 
-class _InOrder(Pictures):
+class _InOrder(HeaderReader):
     trusts_keys = True
 
-    def read(self, packet: av.Packet, data: bytes) -> Picture:
-        return Picture(packet.is_keyframe, True)
+    def read(self, packet: av.Packet, data: bytes) -> PictureHeader:
+        return PictureHeader(packet.is_keyframe, True)
 
 
-class _MotionJpeg(Pictures):
+class _MotionJpeg(HeaderReader):
     trusts_keys = True
 
     def __init__(self) -> None:
         self._had_huffman_tables = False
 
-    def read(self, packet: av.Packet, data: bytes) -> Picture:
+    def read(self, packet: av.Packet, data: bytes) -> PictureHeader:
         scan = data.find(b"\xff\xda")
         has_steps, has_codes = (data.find(marker, 0, scan) >= 0 for marker in (b"\xff\xdb", b"\xff\xc4"))
         self._had_huffman_tables |= has_codes
-        return Picture(has_steps and has_codes == self._had_huffman_tables, scan > 0 and has_steps)
+        return PictureHeader(has_steps and has_codes == self._had_huffman_tables, scan > 0 and has_steps)
 
 
-class _Mpeg12(Pictures):
+class _Mpeg12(HeaderReader):
     trusts_keys = True
     _FIRST_SLICE = re.compile(_START + b"[\x01-\xaf]")
     _SEQUENCE = re.compile(_START + b"\xb3.*?(?=" + _START + b"[\x00\xb8])", re.DOTALL)
@@ -64,7 +64,7 @@ class _Mpeg12(Pictures):
     def __init__(self, is_mpeg2: bool) -> None:
         self._is_mpeg2, self._sequence, self._has_own_matrices = is_mpeg2, b"", False
 
-    def read(self, packet: av.Packet, data: bytes) -> Picture:
+    def read(self, packet: av.Packet, data: bytes) -> PictureHeader:
         slices = self._FIRST_SLICE.search(data)
         head = data[: slices.start()] if slices else b""
         at, coding = head.find(_START + b"\0"), self._CODING.search(head)
@@ -80,10 +80,10 @@ class _Mpeg12(Pictures):
             head = data
             is_plain &= coding[0][-1] & 3 != 0 and data.count(_START + b"\0") == 2
         self._has_own_matrices |= self._MATRICES.search(head) is not None
-        return Picture(is_key, is_plain, kind == 3, b"" if sequence else self._sequence)
+        return PictureHeader(is_key, is_plain, kind == 3, b"" if sequence else self._sequence)
 
 
-class _Mpeg4(Pictures):
+class _Mpeg4(HeaderReader):
     trusts_keys = True
     _VOP, _I, _B = _START + b"\xb6", 0, 2
     _LAYER, _PACKED = re.compile(_START + b"[\x20-\x2f]"), re.compile(rb"DivX\d+(?:b|Build)\d+p")
@@ -93,7 +93,7 @@ class _Mpeg4(Pictures):
         self._headers, self._is_packed = b"", self._PACKED.search(extradata) is not None
         self._waiting: int | None = None  # the type of the VOP that a packed bitstream has sent ahead
 
-    def read(self, packet: av.Packet, data: bytes) -> Picture:
+    def read(self, packet: av.Packet, data: bytes) -> PictureHeader:
         at = data.find(self._VOP, 0, len(data) - 1)
         head = data[: max(at, 0)].partition(_START + b"\xb3")[0]
         if self._LAYER.search(head) and _START + b"\xb2" in head:  # the encoder's name decides how it is decoded
@@ -105,14 +105,16 @@ class _Mpeg4(Pictures):
         if self._waiting is not None:
             is_kept = kind in (self._I, self._B) and len(data) > self._LONGEST_PLACEHOLDER
             waiting, self._waiting = self._waiting, kind if is_kept else None
-            return Picture(False, waiting == self._B and self._waiting != self._I, True)
+            return PictureHeader(False, waiting == self._B and self._waiting != self._I, True)
         second = data.find(self._VOP, at + 4, len(data) - self._LONGEST_PLACEHOLDER + 3) if self._is_packed else -1
         if second >= 0 and data[second + 4] >> 6 in (self._I, self._B):
             self._waiting = data[second + 4] >> 6
-        return Picture(is_coded and kind == self._I, is_coded, kind == self._B, self._headers * (head != self._headers))
+        return PictureHeader(
+            is_coded and kind == self._I, is_coded, kind == self._B, self._headers * (head != self._headers)
+        )
 
 
-class _Nal(Pictures):
+class _Nal(HeaderReader):
     """H.264 and HEVC."""
 
     sorts_by_pts = trusts_keys = True
@@ -127,7 +129,7 @@ class _Nal(Pictures):
         self._parameter_sets: dict[bytes, None] = {}
         self._latest = -1 << 63
 
-    def read(self, packet: av.Packet, data: bytes) -> Picture:
+    def read(self, packet: av.Packet, data: bytes) -> PictureHeader:
         is_key = is_b = is_plain = False
         for start, body, end in self._units(data):
             kind = data[body] & 31 if self._is_h264 else data[body] >> 1 & 63
@@ -144,7 +146,7 @@ class _Nal(Pictures):
         while len(self._parameter_sets) > self._MOST_PARAMETER_SETS:
             del self._parameter_sets[next(iter(self._parameter_sets))]
         is_plain &= self._is_in_place(packet, is_b)
-        return Picture(is_key, is_plain, is_b, b"".join(self._parameter_sets) if is_key else b"")
+        return PictureHeader(is_key, is_plain, is_b, b"".join(self._parameter_sets) if is_key else b"")
 
     def _is_in_place(self, packet: av.Packet, is_b: bool) -> bool:
         """Whether its PTS can be believed, and it is a whole frame."""
@@ -183,7 +185,7 @@ def _first_slice_type(header: bytes) -> int | None:
     return (((bits & 0x7FFF) >> 14 - 2 * zeros) - 1) % 5 if bits >> 15 and zeros <= 3 else None
 
 
-def pictures_of(track: VideoTrack) -> Pictures:
+def header_reader(track: VideoTrack) -> HeaderReader:
     if track.codec in ("mpeg1video", "mpeg2video"):
         return _Mpeg12(track.codec == "mpeg2video")
     if track.codec == "mpeg4":
@@ -194,4 +196,4 @@ def pictures_of(track: VideoTrack) -> Pictures:
         return _MotionJpeg()
     has_palette = track.settings.get("pix_fmt") == "pal8"
     is_simple = track.codec in _ONE_FRAME_A_PACKET or (av.Codec(track.codec, "r").intra_only and not has_palette)
-    return _InOrder() if is_simple else Pictures()
+    return _InOrder() if is_simple else HeaderReader()

@@ -27,7 +27,7 @@ class Metadata:
     presentation: Presentation
 
 
-def plan_metadata(
+def choose_metadata(
     source: VideoInput, opened: InputContainer, container: str, video: VideoFormat, cut: Cut, has_cover: bool
 ) -> tuple[Metadata, list[str]]:
     """Also returns notes. `video` is the output's."""

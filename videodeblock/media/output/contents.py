@@ -10,9 +10,9 @@ from videodeblock.media.input.demuxer import Demuxer
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output.containers import MATROSKA, QUICKTIME
 from videodeblock.media.output.metadata import matroska
-from videodeblock.media.output.metadata.plan import Metadata, plan_metadata
+from videodeblock.media.output.metadata.kept import Metadata, choose_metadata
 from videodeblock.media.output.tracks.choice import TrackChoice
-from videodeblock.media.output.tracks.plan import TrackPlan, TrackPlanner
+from videodeblock.media.output.tracks.mapping import MappedTrack, TrackMapper
 from videodeblock.media.output.tracks.subpictures import Canvas
 from videodeblock.media.output.tracks.timing import Cut
 from videodeblock.media.video_format import VideoFormat
@@ -28,13 +28,13 @@ _VIDEO_OVERHEAD = {
 
 
 @dataclass(frozen=True)
-class MuxPlan:
+class Contents:
     """All that the output has beside the video's packets."""
 
     source: VideoInput
     container: str
     cut: Cut
-    tracks: list[TrackPlan]
+    tracks: list[MappedTrack]
     attachments: list[int]
     metadata: Metadata
     notes: list[str]
@@ -60,7 +60,7 @@ class MuxPlan:
         )
 
 
-def plan_mux(
+def choose_contents(
     source: VideoInput,
     container: str,
     choice: TrackChoice,
@@ -69,17 +69,17 @@ def plan_mux(
     video: VideoFormat,
     crop: Sequence[int] = (0, 0, 0, 0),
     is_pipe: bool = False,
-) -> MuxPlan:
+) -> Contents:
     """For the frames from `first` to `stop`. `video` is the output's, and `crop` is top, bottom, left and right."""
     cut, size = Cut.of_frames(source, first, stop), source.track.settings
     canvas = Canvas(size.get("width", video.width), size.get("height", video.height), *crop)
     surveyed = Cut.of_frames(source, first, min(stop or first + _PIPE_SURVEY, first + _PIPE_SURVEY)) if is_pipe else cut
     with closing(_open(source, stop, is_pipe)) as demuxer:
         languages = matroska.read_languages(source.source.read) if demuxer.format.startswith("matroska") else {}
-        planner = TrackPlanner(source, demuxer, container, canvas)
-        tracks, attachments = planner.plan_tracks(choice, surveyed, languages), planner.plan_attachments()
-        metadata, notes = plan_metadata(source, demuxer.container, container, video, cut, bool(attachments))
-    return MuxPlan(source, container, cut, tracks, attachments, metadata, planner.notes + notes, is_pipe)
+        mapper = TrackMapper(source, demuxer, container, canvas)
+        tracks, attachments = mapper.map_tracks(choice, surveyed, languages), mapper.map_attachments()
+        metadata, notes = choose_metadata(source, demuxer.container, container, video, cut, bool(attachments))
+    return Contents(source, container, cut, tracks, attachments, metadata, mapper.notes + notes, is_pipe)
 
 
 def _open(source: VideoInput, stop: int | None, is_pipe: bool) -> Demuxer:

@@ -1,4 +1,4 @@
-"""A carrier takes one track's packets to the output. This one copies them."""
+"""A writer takes one track's packets to the output. This one copies them."""
 
 from collections.abc import Hashable, Iterator
 from typing import Protocol
@@ -11,12 +11,12 @@ from videodeblock.media.input.demuxer import codec_name
 from videodeblock.media.output.tracks.survey import frame_header
 
 
-class Carrier(Protocol):
+class TrackWriter(Protocol):
     stream: Stream
     lost: int
     """How many packets it could not carry."""
 
-    def carry(self, packet: av.Packet | None) -> Iterator[av.Packet]:
+    def write(self, packet: av.Packet | None) -> Iterator[av.Packet]:
         """For a packet that is timed for the output, or None at the end."""
 
 
@@ -33,7 +33,7 @@ class StreamCopy:
         self._latest: int | None = None
         self.lost = 0
 
-    def carry(self, packet: av.Packet | None) -> Iterator[av.Packet]:
+    def write(self, packet: av.Packet | None) -> Iterator[av.Packet]:
         if packet is None:
             return
         if self._header and frame_header(self._codec, packet) != self._header:

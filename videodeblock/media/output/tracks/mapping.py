@@ -15,10 +15,10 @@ from videodeblock.core.errors import UsageError
 from videodeblock.media.input.demuxer import LENIENT_TAGS, Demuxer, as_fraction, codec_name
 from videodeblock.media.input.video_input import VideoInput, has_parameters
 from videodeblock.media.output.containers import BROADCAST, MATROSKA, QUICKTIME
-from videodeblock.media.output.tracks.carriers import Carrier, StreamCopy
 from videodeblock.media.output.tracks.choice import SOUND_ENCODERS, TrackChoice
 from videodeblock.media.output.tracks.labels import Labels, parse_language
 from videodeblock.media.output.tracks.sound import LOSSY, SoundConverter, fit_sound
+from videodeblock.media.output.tracks.stream_copy import StreamCopy, TrackWriter
 from videodeblock.media.output.tracks.subpictures import Canvas, SubpictureCopy
 from videodeblock.media.output.tracks.survey import Survey, survey_tracks
 from videodeblock.media.output.tracks.text import TEXT_CODECS, TEXT_ENCODERS, TextConverter
@@ -29,22 +29,22 @@ _FALLBACKS = {"mov": ("alac", "pcm_s24le"), "webm": ("libopus",), "mpegts": ("ac
 _LONGEST_PRIMING = Fraction(1, 5)
 _KINDS = ("audio", "subtitle")
 
-MakeCarrier = Callable[[OutputContainer, Stream], Carrier]
+MakeWriter = Callable[[OutputContainer, Stream], TrackWriter]
 
 
 class _Way(NamedTuple):
-    make_carrier: MakeCarrier
+    make_writer: MakeWriter
     remarks: list[str]
     is_copy: bool = False
 
 
 @dataclass(frozen=True)
-class TrackPlan:
+class MappedTrack:
     stream: int
     kind: str
     """`audio` or `subtitle`."""
     labels: Labels
-    make_carrier: MakeCarrier
+    make_writer: MakeWriter
     start: Fraction | None
     end: Fraction | None
     """On the source's clock. None if it has no packet in the range."""
@@ -53,18 +53,18 @@ class TrackPlan:
     named_losses: int = 0
     """How many may be lost without a further note."""
 
-    def add_to(self, output: OutputContainer, source: Stream) -> Carrier:
-        carrier = self.make_carrier(output, source)
-        self.labels.apply(carrier.stream)
-        return carrier
+    def add_to(self, output: OutputContainer, source: Stream) -> TrackWriter:
+        writer = self.make_writer(output, source)
+        self.labels.apply(writer.stream)
+        return writer
 
 
-class TrackPlanner:
+class TrackMapper:
     def __init__(self, source: VideoInput, demuxer: Demuxer, container: str, canvas: Canvas) -> None:
         self._source, self._demuxer, self._container, self._canvas = source, demuxer, container, canvas
         self.notes: list[str] = []
 
-    def plan_tracks(self, choice: TrackChoice, cut: Cut, languages: Mapping[int, str]) -> list[TrackPlan]:
+    def map_tracks(self, choice: TrackChoice, cut: Cut, languages: Mapping[int, str]) -> list[MappedTrack]:
         """Sound and subtitles, in the output's order. `languages` are those that FFmpeg does not read."""
         streams, chosen = self._demuxer.container.streams, dict[int, Labels]()
         for kind in _KINDS:
@@ -78,10 +78,10 @@ class TrackPlanner:
         order = [*chosen]
         if choice.audio is None and choice.subtitles is None and not self._source.title:
             order.sort()
-        plans = [self._plan(streams[number], chosen[number], surveys[number], choice.codec) for number in order]
-        return [plan for plan in plans if plan]
+        tracks = [self._map(streams[number], chosen[number], surveys[number], choice.codec) for number in order]
+        return [track for track in tracks if track]
 
-    def plan_attachments(self) -> list[int]:
+    def map_attachments(self) -> list[int]:
         """Fonts and covers. Every other stream that is no track gets its note here."""
         kept = []
         for stream in self._demuxer.container.streams:
@@ -128,7 +128,7 @@ class TrackPlanner:
             return {number: offered[number].as_default(number == numbers[0]) for number in numbers}
         return {number: offered[number] for number in numbers}
 
-    def _plan(self, stream: Stream, labels: Labels, survey: Survey, codec: str | None) -> TrackPlan | None:
+    def _map(self, stream: Stream, labels: Labels, survey: Survey, codec: str | None) -> MappedTrack | None:
         if stream.codec_context is None:
             self._leave_out(stream, "no output format here holds it; keep the original, or extract it with FFmpeg")
             return None
@@ -136,9 +136,11 @@ class TrackPlanner:
             self._leave_out(stream, "it is announced, but holds no sound")
             return None
         ways = self._ways_of_sound(stream, survey, codec) if stream.type == "audio" else self._ways_of_subtitles(stream)
-        for make_carrier, remarks, is_copy in ways:
-            plan = TrackPlan(stream.index, stream.type, labels, make_carrier, survey.time("start"), survey.time("end"))
-            if tried := self._try_spellings(plan, stream, survey):
+        for make_writer, remarks, is_copy in ways:
+            track = MappedTrack(
+                stream.index, stream.type, labels, make_writer, survey.time("start"), survey.time("end")
+            )
+            if tried := self._try_spellings(track, stream, survey):
                 for remark in remarks:
                     self._note(stream, remark)
                 copied = (survey.packets - survey.damaged, survey.bytes) if is_copy else (0, 0)
@@ -194,39 +196,39 @@ class TrackPlanner:
             loss = ", without its fonts and positions" if own in ("ass", "ssa", "mov_text") else ""
             yield _Way(partial(TextConverter, encoder=encoder), [f"is converted to {encoder}{loss}"])
 
-    def _try_spellings(self, plan: TrackPlan, stream: Stream, survey: Survey) -> TrackPlan | None:
-        """The plan with a code for its language that the container keeps, or None if it does not keep the track."""
-        plans = [replace(plan, labels=labels) for labels in plan.labels.spellings(self._container)]
-        for spelled in plans:
+    def _try_spellings(self, track: MappedTrack, stream: Stream, survey: Survey) -> MappedTrack | None:
+        """The track with a code for its language that the container keeps, or None if it does not keep the track."""
+        tracks = [replace(track, labels=labels) for labels in track.labels.spellings(self._container)]
+        for spelled in tracks:
             if (language := _try(spelled, stream, survey, self._container)) is None:
                 return None
             if language or not parse_language(spelled.labels.tags.get("language", "")):
-                if plan.labels.is_regional and self._container not in MATROSKA:
-                    self._note(stream, f"is marked {language}, not {plan.labels.language}: only Matroska has regions")
+                if track.labels.is_regional and self._container not in MATROSKA:
+                    self._note(stream, f"is marked {language}, not {track.labels.language}: only Matroska has regions")
                 return spelled
-        self._note(stream, f"loses its language, {plan.labels.language}: write an .mkv file to keep it")
-        return plans[0]
+        self._note(stream, f"loses its language, {track.labels.language}: write an .mkv file to keep it")
+        return tracks[0]
 
 
 def _is_cover(stream: Stream) -> bool:
     return bool(stream.disposition & Disposition.attached_pic)
 
 
-def _try(plan: TrackPlan, stream: Stream, survey: Survey, container: str) -> str | None:
+def _try(track: MappedTrack, stream: Stream, survey: Survey, container: str) -> str | None:
     """Writes the track's first packets, and reads back their language. None if they are not what was written."""
     buffer, written = io.BytesIO(), 0
     try:
         with av.open(buffer, "w", container) as output:
-            carrier = plan.add_to(output, stream)
-            expected = codec_name(carrier.stream)
+            writer = track.add_to(output, stream)
+            expected = codec_name(writer.stream)
             output.start_encoding()
             for packet in [*survey.opening(), None]:
-                for carried in carrier.carry(packet):
+                for carried in writer.write(packet):
                     output.mux(carried)
                     written += 1
         if not written:
             is_held = container not in BROADCAST or expected in ("dvb_subtitle", "dvd_subtitle")
-            return plan.labels.tags.get("language", "") if is_held else None
+            return track.labels.tags.get("language", "") if is_held else None
         buffer.seek(0)
         with av.open(buffer, "r", format={"vob": "mpeg"}.get(container, container), **LENIENT_TAGS) as back:
             found = [codec_name(each) for each in back.streams]
