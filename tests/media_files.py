@@ -48,6 +48,11 @@ def pictures(count=12, size=(128, 96), name="astronaut"):
     return [picture[32 : 32 + size[1], 64 : 64 + size[0]].copy() for picture in chosen]
 
 
+def panning(count, speed):
+    wide = np.tile(pictures(1, (256, 96))[0], (1, 4, 1))
+    return [wide[:, speed * number :][:, :128] for number in range(count)]
+
+
 def woven(frames, fields):
     """Frames whose top and bottom fields come from consecutive entries of `fields`."""
     odd = np.arange(len(frames[0]))[:, None, None] % 2

@@ -12,8 +12,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import telecine_files
 from disc_files import make_disc
-from media_files import CLIPS, pictures, write
+from media_files import CLIPS, panning, pictures, write
 
 import videodeblock as vd
 
@@ -58,6 +59,16 @@ def test_a_source_has_the_librarys_frames_in_any_order(method):
     for number in np.random.default_rng(0).permutation(len(expected)).tolist():
         assert raw([planes(node, number)]) == raw([expected[number].planes])
     assert raw([planes(source(CAT, method=method, frames="5:9"), 3)]) == raw([expected[8].planes])
+
+
+@needs_vapoursynth
+def test_a_source_is_finished_as_clean_finishes_it(tmp_path):
+    path = telecine_files.hard(tmp_path / "clip.m2v", panning(24, 5))
+    options = {"method": "none", "deinterlace": "auto", "crop": "8:0:4:0", "vf": "tmix", "grain": 2}
+    node, expected = source(path, **options), list(vd.decode(vd.clean(path, codec="ffv1", **options).output))
+    assert (node.num_frames, node.fps, node.get_frame(0).props["_FieldBased"]) == (24, Fraction(24000, 1001), 0)
+    for number in np.random.default_rng(0).permutation(24).tolist():
+        assert raw([planes(node, number)]) == raw([expected[number].planes])
 
 
 @needs_vapoursynth

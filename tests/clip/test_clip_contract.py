@@ -18,6 +18,11 @@ KINDS = {
     "restored": (lambda clip: clip.restore(preset="fast"), "fast", slice(None)),
     "sliced, then restored": (lambda clip: clip[20:99].restore(preset="fast"), "fast", slice(20, None)),
     "restored in part": (lambda clip: clip.restore(preset="fast", start=1, duration=0.4), "fast", slice(25, 35)),
+    "finished, to no effect": (
+        lambda clip: clip[4:].deinterlace().crop().filter("null").grain(0),
+        None,
+        slice(4, None),
+    ),
 }
 
 
@@ -60,10 +65,12 @@ def test_any_order_from_several_threads(case):
 
 def test_frames_are_the_callers_own_and_can_be_pickled(case):
     clip, expected = case
-    clip[3].planes[0][:] = 0
+    clip[3].planes[0][:] = clip[3].quantization.planes[0].levels[:] = 0
+    next(iter(clip[3:])).quantization.planes[0].tables[:] = 1
     copy = pickle.loads(pickle.dumps(clip[3]))
     assert_same([copy], [expected[3]])
     assert np.array_equal(copy.quantization.planes[0].levels, expected[3].quantization.planes[0].levels)
+    assert np.array_equal(copy.quantization.planes[0].steps, expected[3].quantization.planes[0].steps)
 
 
 def test_closing_stops_the_threads_of_derived_clips(film):

@@ -6,7 +6,7 @@ import av
 import numpy as np
 import pytest
 import telecine_files
-from media_files import luma, pictures, psnr, read, woven, write
+from media_files import luma, panning, pictures, psnr, read, woven, write
 
 import videodeblock as vd
 from videodeblock.media.filters.conform import crop_frame
@@ -21,11 +21,6 @@ def cleaned(path, suffix=".mkv", **options):
         path, path.with_name(f"out{suffix}"), overwrite=True, **{"method": "none", **lossless, **options}
     )
     return read(summary.output), summary
-
-
-def panning(count, speed):
-    wide = np.tile(pictures(1, (256, 96))[0], (1, 4, 1))
-    return [wide[:, speed * number :][:, :128] for number in range(count)]
 
 
 @pytest.mark.parametrize(
@@ -154,6 +149,11 @@ def test_what_cannot_be_done_is_refused(tmp_path, options, message):
     with pytest.raises(vd.UsageError, match=message):
         cleaned(write(tmp_path / "clip.mpg", pictures(40, (64, 48))), **options)
     assert not (tmp_path / "out.mkv").exists()
+
+
+def test_ffv1_keeps_an_odd_size(tmp_path):
+    path = write(tmp_path / "clip.mpg", pictures(2, (123, 91)), "mpeg1video")
+    assert cleaned(path)[0].pixels == read(path).pixels
 
 
 @pytest.mark.parametrize("deinterlace", [None, "film"])

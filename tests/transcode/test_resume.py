@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shutil
 import signal
@@ -56,6 +57,7 @@ def clip(tmp_path):
         ("clip.avi", {"codec": "libx264", "options": {"g": "9", "crf": "30", "x264-params": "open-gop=1"}}, {}),
         ("clip.ts", {"fields": "tff"}, {"deinterlace": "bob"}),
         ("clip.ts", {"fields": "tff"}, {"deinterlace": "film", "frames": "3:"}),
+        ("clip.vob", {}, {"vf": "fade=in:0:70"}),
     ],
 )
 def test_a_resumed_job_equals_an_unbroken_one(tmp_path, name, settings, options):
@@ -131,6 +133,33 @@ def test_a_job_of_format_1_is_finished_with_its_chunks(tmp_path):
     # Each chunk's encoder notes its settings.
     settings = re.findall(rb"options: [ -~]+", job["output"].read_bytes())
     assert len(settings) == 3 and len({re.sub(rb"\w*threads=\d+", b"", each) for each in settings}) == 1
+
+
+def test_a_job_of_format_2_is_finished_with_its_chunks(tmp_path):
+    """d4f6656 was stopped after 16 frames of this job."""
+    job = {
+        "preset": "fast",
+        "crf": 30,
+        "frames": "2:",
+        "deinterlace": "bob",
+        "crop": "8:8:16:16",
+        "vf": "hflip",
+        "aspect": "16:9",
+    }
+    folder = shutil.copytree(ROOT / "tests/formats/work-2", tmp_path / "out.mkv.videodeblock-work")
+    source = shutil.copy(CLIPS / "astronaut.mpg", tmp_path)
+    os.utime(source, ns=(0, *json.loads((folder / "job-1/job.json").read_text())["input"]["identity"]["modified"]))
+    summary = vd.clean(source, tmp_path / "out.mkv", **job)
+    assert (summary.resumed_frames, summary.frames, summary.changed_frames) == (16, 23, 23)
+    after, unbroken = read(summary.output), read(vd.clean(source, **job).output)
+    assert np.array_equal(after.times, unbroken.times) and after.aspect == unbroken.aspect
+    assert min(psnr(*pair) for pair in zip(after.lumas, unbroken.lumas, strict=True)) > 28
+
+
+def test_chunks_of_format_2_whose_graph_began_anew_in_each_are_not_used(tmp_path, clip):
+    record = interrupt(clip, tmp_path / "out.mkv", 25, vf="fade=in:0:30") / "job-1/job.json"
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"format": 2}))
+    assert vd.clean(clip, tmp_path / "out.mkv", **OPTIONS, vf="fade=in:0:30").resumed_frames == 0
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,6 @@ def thumbnail_html(frame: _Frame, caption: str) -> str:
     image.thumbnail((_THUMBNAIL_SIDE, _THUMBNAIL_SIDE))
     return (
         '<figure style="display: inline-block; margin: 0 8px 8px 0">'
-        f'<img alt="{caption}" src="data:image/png;base64,{base64.b64encode(_png(image)).decode()}">'
+        f'<img alt="A frame" src="data:image/png;base64,{base64.b64encode(_png(image)).decode()}">'
         f"<figcaption>{caption}</figcaption></figure>"
     )

@@ -99,8 +99,8 @@ class FilterGraph:
 
 
 def is_top_field_first(picture: av.VideoFrame) -> bool:
-    """PyAV does not show the flag, but a filter acts on it. This overwrites the frame's pixels."""
-    picture.make_writable()
+    """PyAV does not show the flag, but a filter acts on it."""
+    picture = next(FilterGraph("copy", picture).push(picture))  # whose lines run downwards, even after vflip
     plane = picture.planes[0]
     plane.update(
         (bytes(plane.line_size) + b"\x01" * plane.line_size) * (plane.height // 2)
