@@ -37,13 +37,13 @@ def wait_for_workers(cluster, count):
 )
 def test_workers_give_the_same_file_without_seeing_the_input(tmp_path, monkeypatch, cluster, name, settings, options):
     monkeypatch.chdir(tmp_path)  # the workers run elsewhere, so this relative name means nothing to them
+    frames = woven(pictures(160, (64, 48)), range(160)) if "fields" in settings else pictures(80, (64, 48))
+    path = write(Path(name), frames, sound="mp2", **settings)
+    vd.clean(path, "here.mkv", **OPTIONS, **options)
     monkeypatch.setattr(
         "videodeblock.transcode.executors.executor.Executor._encode_here",
         lambda *_: pytest.fail("a chunk came back undone"),
     )
-    frames = woven(pictures(160, (64, 48)), range(160)) if "fields" in settings else pictures(80, (64, 48))
-    path = write(Path(name), frames, sound="mp2", **settings)
-    vd.clean(path, "here.mkv", **OPTIONS, **options)
     vd.clean(path, "there.mkv", scheduler=cluster.address, chunk_frames=13, **OPTIONS, **options)
     here, there = read("here.mkv"), read("there.mkv")
     assert there.pixels == here.pixels and np.array_equal(there.times, here.times) and there.packets == here.packets

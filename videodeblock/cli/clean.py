@@ -20,14 +20,13 @@ if TYPE_CHECKING:
     from videodeblock.transcode.batch.inputs import Batch
 
 
-@shared.with_flags(name for name in OPTIONS if name != "processes")
+@shared.with_flags(OPTIONS, processes="auto")
 def clean(
     inputs: Annotated[
         list[str], typer.Argument(metavar="IN...", help="Videos, DVDs, stills or folders; - reads a pipe.")
     ],
     output: shared.Output = None,
     json: shared.Json = None,
-    processes: Annotated[str, shared.flag("processes")] = "auto",
     **given: Any,
 ) -> None:
     """Clean videos and stills into new files."""
@@ -37,7 +36,6 @@ def clean(
 
         if output == json == "-":
             raise UsageError("the video and the JSON cannot both go to stdout")
-        given["processes"] = processes
         paths, options = [Path(name) for name in inputs], read_options(given)
         if batch := find_batch(paths, output, options):
             check_reports(

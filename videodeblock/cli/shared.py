@@ -35,14 +35,15 @@ def text_option(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help)
 
 
-def flag(name: str) -> Any:
-    """Of one of `clean`'s options."""
-    return typer.Option(f"--{name.replace('_', '-')}", metavar=OPTIONS[name].metavar or None, help=OPTIONS[name].help)
-
-
-def with_flags(names: Iterable[str]) -> Callable[[F], F]:
+def with_flags(names: Iterable[str], **defaults: object) -> Callable[[F], F]:
     """Gives a command these of `clean`'s options, in its `**options`."""
-    return with_keywords(names, lambda name: Annotated[OPTIONS[name].typed_as | None, flag(name)])
+
+    def annotate(name: str) -> Any:
+        option = OPTIONS[name]
+        flag = typer.Option(f"--{name.replace('_', '-')}", metavar=option.metavar or None, help=option.help)
+        return Annotated[option.typed_as | None, flag]
+
+    return with_keywords(names, annotate, **defaults)
 
 
 def printable(text: object) -> str:

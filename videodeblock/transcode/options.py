@@ -1,12 +1,11 @@
 """The one table of options. The command's flags, Python's keywords and their checks all follow from it."""
 
-import inspect
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Flag, auto
 from fractions import Fraction
-from functools import partial
+from inspect import Parameter, signature
 from typing import Annotated, Any, NamedTuple, TypedDict, TypeVar, get_type_hints
 
 from videodeblock.clip import values
@@ -208,16 +207,19 @@ def read_options(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def with_keywords(
-    names: Iterable[str], annotate: Callable[[str], Any] = lambda name: _HINTS[name].__origin__
+    names: Iterable[str], annotate: Callable[[str], Any] = lambda name: _HINTS[name].__origin__, **defaults: object
 ) -> Callable[[F], F]:
     """Spells out a function's `**options` in its signature, which `help` and the command line read."""
 
+    def keyword(name: str) -> Parameter:
+        default = defaults.get(name, OPTIONS[name].default)
+        return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotate(name))
+
     def decorate(function: F) -> F:
-        *own, _ = (signature := inspect.signature(function)).parameters.values()
-        keyword = partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
-        more = {name: keyword(name, default=OPTIONS[name].default, annotation=annotate(name)) for name in names}
-        function.__signature__ = signature.replace(parameters=[*own, *more.values()])  # type: ignore[attr-defined]
-        function.__annotations__ |= {name: each.annotation for name, each in more.items()}
+        *own, _ = (declared := signature(function)).parameters.values()
+        keywords = list(map(keyword, names))
+        function.__signature__ = declared.replace(parameters=own + keywords)  # type: ignore[attr-defined]
+        function.__annotations__ |= {each.name: each.annotation for each in keywords}
         return function
 
     return decorate
