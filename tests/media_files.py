@@ -13,7 +13,9 @@ import cv2
 import numpy as np
 from PIL import Image
 
+from videodeblock.clip.decoded import FileClip
 from videodeblock.media.filters.graph import FilterGraph
+from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output.encoding.compress import REPEATABLE_X264, fixed_quantizer
 
 ROOT = Path(__file__).parent.parent
@@ -23,6 +25,11 @@ COMMAND = [sys.executable, "-m", "videodeblock"]
 
 def run(*arguments, **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, timeout=280, **options)
+
+
+def file_clip(path):
+    """The stage behind `vd.open`."""
+    return FileClip(VideoInput((Path(path),)))
 
 
 @cache
@@ -39,6 +46,11 @@ def pictures(count=12, size=(128, 96), name="astronaut"):
     if size[0] > 192 or size[1] > 160:
         return [cv2.resize(picture, size, interpolation=cv2.INTER_CUBIC) for picture in chosen]
     return [picture[32 : 32 + size[1], 64 : 64 + size[0]].copy() for picture in chosen]
+
+
+def panning(count, speed):
+    wide = np.tile(pictures(1, (256, 96))[0], (1, 4, 1))
+    return [wide[:, speed * number :][:, :128] for number in range(count)]
 
 
 def woven(frames, fields):

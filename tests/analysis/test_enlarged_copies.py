@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 from copies_of_clips import NATIVE, bare, coded, enlarged_copy, upload
-from media_files import gains, luma, pictures, read, run, same_pixels, write
+from media_files import file_clip, gains, luma, pictures, read, run, same_pixels, write
 
 import videodeblock as vd
 from videodeblock.analysis.enlarged.native import find_enlargement
@@ -46,7 +46,7 @@ def test_enlarging_agrees_with_opencv():
 )
 def test_an_enlarged_copy_is_restored_at_its_first_size(tmp_path, size, change, scaler, native):
     path, truth = enlarged_copy(tmp_path, size, change, scaler)
-    with vd.open(path) as clip:
+    with file_clip(path) as clip:
         assert clip.findings.native_size == native
     assert gains(restored(path), list(vd.decode(path)), truth).mean() > 0.6
 
@@ -128,7 +128,7 @@ def test_a_scalers_own_pattern_is_no_block_grid(tmp_path, scaler):
 
 def test_no_real_file_is_taken_for_an_enlarged_copy(wild):
     for path in sorted(path for path in wild.iterdir() if path.suffix != ".jpg"):
-        with vd.open(path) as clip:
+        with file_clip(path) as clip:
             assert clip.findings.native_size is None, path.name
 
 

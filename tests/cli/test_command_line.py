@@ -8,7 +8,8 @@ from media_files import CLIPS, COMMAND, jpeg, pictures, read, run, write
 
 from videodeblock import Progress
 from videodeblock.cli.progress import Status
-from videodeblock.transcode.files.batch import plan_batch
+from videodeblock.transcode.batch.inputs import find_batch
+from videodeblock.transcode.options import read_options
 
 CAT = CLIPS / "cat.mpg"
 
@@ -82,8 +83,10 @@ def test_a_batch_mirrors_the_tree_skips_and_goes_on(tmp_path):
 
 
 def test_inputs_of_one_name_get_outputs_of_their_own(tmp_path):
-    batch = plan_batch(
-        [tmp_path / "x" / "film.vob", tmp_path / "y" / "FILM.vob", tmp_path / "x" / "film.vob"], tmp_path / "out"
+    batch = find_batch(
+        [tmp_path / "x" / "film.vob", tmp_path / "y" / "FILM.vob", tmp_path / "x" / "film.vob"],
+        f"{tmp_path}/out/",
+        read_options({}),
     )
     assert [entry.output.name for entry in batch.entries] == ["film.vob.clean.mkv", "FILM.vob.2.clean.mkv"]
 

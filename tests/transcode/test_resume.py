@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shutil
 import signal
@@ -9,12 +10,12 @@ import time
 import av
 import numpy as np
 import pytest
-from media_files import CLIPS, COMMAND, ROOT, pictures, psnr, read, run, woven, write
+from media_files import CLIPS, COMMAND, ROOT, file_clip, pictures, psnr, read, run, woven, write
 
 import videodeblock as vd
 from videodeblock.media.output.encoding.codecs import choose_encoding
+from videodeblock.media.output.encoding.encoder import Encoder
 from videodeblock.media.output.encoding.quality import tuning
-from videodeblock.transcode.rate_control import encode_evenly
 
 OPTIONS = {"preset": "fast", "codec": "ffv1"}
 FLAGS = ["--preset", "fast", "--codec", "ffv1", "--chunk-frames", "10", "--threads", "1"]
@@ -56,6 +57,7 @@ def clip(tmp_path):
         ("clip.avi", {"codec": "libx264", "options": {"g": "9", "crf": "30", "x264-params": "open-gop=1"}}, {}),
         ("clip.ts", {"fields": "tff"}, {"deinterlace": "bob"}),
         ("clip.ts", {"fields": "tff"}, {"deinterlace": "film", "frames": "3:"}),
+        ("clip.vob", {}, {"vf": "fade=in:0:70"}),
     ],
 )
 def test_a_resumed_job_equals_an_unbroken_one(tmp_path, name, settings, options):
@@ -89,10 +91,10 @@ def test_a_mistyped_run_leaves_the_chunks_alone(tmp_path, clip):
 
 
 def test_new_weights_discard_nothing(tmp_path, clip):
-    model = shutil.copytree(ROOT / "videodeblock/methods/learned/weights/fast", tmp_path / "model")
+    model = shutil.copytree(ROOT / "videodeblock/methods/learned/weights/fast-1", tmp_path / "model")
     options = {"preset": None, "method": f"learned:model={{{model}}}"}
     interrupt(clip, tmp_path / "out.mkv", 25, **options)
-    shutil.copytree(ROOT / "videodeblock/methods/learned/weights/balanced", model, dirs_exist_ok=True)
+    shutil.copytree(ROOT / "videodeblock/methods/learned/weights/balanced-1", model, dirs_exist_ok=True)
     assert vd.clean(clip, tmp_path / "out.mkv", **{**OPTIONS, **options}).resumed_frames == 20
 
 
@@ -133,6 +135,33 @@ def test_a_job_of_format_1_is_finished_with_its_chunks(tmp_path):
     assert len(settings) == 3 and len({re.sub(rb"\w*threads=\d+", b"", each) for each in settings}) == 1
 
 
+def test_a_job_of_format_2_is_finished_with_its_chunks(tmp_path):
+    """d4f6656 was stopped after 16 frames of this job."""
+    job = {
+        "preset": "fast",
+        "crf": 30,
+        "frames": "2:",
+        "deinterlace": "bob",
+        "crop": "8:8:16:16",
+        "vf": "hflip",
+        "aspect": "16:9",
+    }
+    folder = shutil.copytree(ROOT / "tests/formats/work-2", tmp_path / "out.mkv.videodeblock-work")
+    source = shutil.copy(CLIPS / "astronaut.mpg", tmp_path)
+    os.utime(source, ns=(0, *json.loads((folder / "job-1/job.json").read_text())["input"]["identity"]["modified"]))
+    summary = vd.clean(source, tmp_path / "out.mkv", **job)
+    assert (summary.resumed_frames, summary.frames, summary.changed_frames) == (16, 23, 23)
+    after, unbroken = read(summary.output), read(vd.clean(source, **job).output)
+    assert np.array_equal(after.times, unbroken.times) and after.aspect == unbroken.aspect
+    assert min(psnr(*pair) for pair in zip(after.lumas, unbroken.lumas, strict=True)) > 28
+
+
+def test_chunks_of_format_2_whose_graph_began_anew_in_each_are_not_used(tmp_path, clip):
+    record = interrupt(clip, tmp_path / "out.mkv", 25, vf="fade=in:0:30") / "job-1/job.json"
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"format": 2}))
+    assert vd.clean(clip, tmp_path / "out.mkv", **OPTIONS, vf="fade=in:0:30").resumed_frames == 0
+
+
 @pytest.mark.parametrize(
     "change", [{"codec": "hevc"}, {"preset": "balanced"}, {"frames": "3:"}, {"side_by_side": True}, "input"]
 )
@@ -157,10 +186,11 @@ def test_the_same_command_writes_the_same_packets_in_chunks_that_end_at_cuts(tmp
 
 
 def test_hevc_too_is_the_same_each_time(tmp_path):
-    with vd.open(write(tmp_path / "clip.vob", pictures(60, (96, 64)), sound="mp2")) as clip:
-        frames = list(clip[10:20])
+    with file_clip(write(tmp_path / "clip.vob", pictures(60, (96, 64)), sound="mp2")) as clip:
+        frames = [*clip.frames(10, 20), None]
         encoding = choose_encoding("hevc", clip.video, tuning("hevc", "fidelity", False), {"crf": "16"})
-    assert len({tuple(encode_evenly(frames, encoding, 1)) for _ in range(12)}) == 1
+    encoders = (Encoder(encoding, 1) for _ in range(12))
+    assert len({tuple(packet for frame in frames for packet in each.encode(frame)) for each in encoders}) == 1
 
 
 def test_two_jobs_cannot_write_one_output(tmp_path, clip):

@@ -164,7 +164,11 @@ def usual_options(codec: str, video: VideoFormat) -> dict[str, str]:
         return {}
     if codec == "prores":
         return {"profile": "hq" if "422" in video.format else "4444"}
-    return {"g": "1"} if min(video.width, video.height) < 64 else {"level": "3", "g": "1", "slices": "4"}
+    if min(video.width, video.height) < 64:
+        return {"g": "1"}
+    down, across = layout_of(video.format).subsampling
+    has_partial_chroma = video.height % down or video.width % across  # which only some numbers of slices allow
+    return {"level": "3", "g": "1"} | ({} if has_partial_chroma else {"slices": "4"})
 
 
 def _hdr_parameters(codec: str, video: VideoFormat, display_key: str, light_key: str) -> list[str]:

@@ -51,7 +51,7 @@ class SoundConverter:
         self._gap_end: Fraction | None = None
         self.lost = 0
 
-    def carry(self, packet: av.Packet | None) -> Iterator[av.Packet]:
+    def write(self, packet: av.Packet | None) -> Iterator[av.Packet]:
         try:
             frames = self._decoder.decode(packet)
         except av.FFmpegError:

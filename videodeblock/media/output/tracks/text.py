@@ -48,7 +48,7 @@ class TextConverter:
         self._showing: list[_Cue] = []
         self._time = self.lost = 0
 
-    def carry(self, packet: av.Packet | None) -> Iterator[av.Packet]:
+    def write(self, packet: av.Packet | None) -> Iterator[av.Packet]:
         if packet is None:
             yield from self._show_until(max((cue.end for cue in self._showing), default=0))
         elif text := self._decode(packet):

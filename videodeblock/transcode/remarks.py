@@ -1,0 +1,110 @@
+"""The summary's remarks on what a job converts, leaves out or finds."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from fractions import Fraction
+
+from videodeblock.analysis.findings import Findings
+from videodeblock.analysis.notes import evidence_notes
+from videodeblock.clip.decoded import FileClip
+from videodeblock.core.layout import layout_of
+from videodeblock.media.input.demuxer import Demuxer, as_fraction
+from videodeblock.media.input.video_input import VideoInput
+from videodeblock.media.output.containers import BROADCAST
+from videodeblock.media.output.encoding.captions import KEEPS_CAPTIONS
+from videodeblock.media.output.encoding.codecs import RAW
+from videodeblock.media.output.tracks.choice import TrackChoice
+from videodeblock.media.output.y4m import Y4M
+from videodeblock.transcode.chunks import Counts
+from videodeblock.transcode.plan import Plan
+
+_MPEG2_SHAPES = 4 / 3, 16 / 9, 2.21
+_LOST_CAPTIONS = "closed captions are left out: they need --codec h264, hevc or mpeg2"
+
+
+def disc_notes(source: VideoInput) -> Iterator[str]:
+    yield from source.disc.notes if source.disc else ()
+    if source.title and source.title.angles > 1:
+        yield f"the title has {source.title.angles} angles, and only the first is read"
+
+
+def cut_notes(clip: FileClip, stop: int | None) -> Iterator[str]:
+    if (stop is None or not clip.has(stop)) and (sign := clip.index.table.cut_short):
+        yield f"the file is cut short: {sign}; each track is read as far as it goes"
+
+
+def y4m_notes(clip: FileClip, plan: Plan, tracks: TrackChoice) -> Iterator[str]:
+    if any(plan.video.orientation):
+        yield "YUV4MPEG2 cannot state the rotation: --vf null turns the picture itself"
+    with closing(Demuxer(clip.input.source)) as demuxer:
+        streams = demuxer.container.streams
+        starts = [
+            each.start_time * as_fraction(each.time_base) for each in streams.audio if each.start_time is not None
+        ]
+        if len(streams) == 1 or (tracks.audio, tracks.subtitles) == ("none", "none"):
+            return
+    offset = clip.index.origin * clip.index.tick + clip.index.time(plan.numbers.start) - starts[0] if starts else 0
+    lead = f", which starts {abs(float(offset)):.3f} s {'after' if offset > 0 else 'before'} the sound"
+    yield (f"YUV4MPEG2 holds only the video{lead * bool(offset)}: an .mkv file or --format matroska keeps the rest")
+
+
+def format_notes(clip: FileClip, plan: Plan) -> Iterator[str]:
+    """What the output's codec cannot keep."""
+    video, fitted, side_data, container = plan.video, plan.encoding.video, clip.probe.side_data, plan.container
+    codec = "YUV4MPEG2" if container == Y4M else "raw video" if plan.encoding.codec == RAW else plan.encoding.codec
+    if (fitted.width, fitted.height) != (video.width, video.height):
+        yield (
+            f"{video.width}×{video.height} is padded to {fitted.width}×{fitted.height}, as {codec} needs; "
+            "--codec ffv1 keeps any size"
+        )
+    if fitted.format != video.format.replace("yuvj", "yuv"):
+        yield f"{video.format} is converted to {fitted.format}, the nearest that {codec} holds"
+    if layout_of(clip.video.format).alpha and not layout_of(fitted.format).alpha:
+        yield "the alpha channel is left out: --codec ffv1 or prores keeps it"
+    if video.colour.full_range and not fitted.colour.full_range:
+        yield f"full range is converted to limited range, for {codec}"
+    if "A53_CC" in side_data and codec not in KEEPS_CAPTIONS:
+        yield _LOST_CAPTIONS
+    shape = (video.aspect or 1) * Fraction(video.width, video.height)
+    is_legal = video.aspect in (None, 1) or any(abs(shape / legal - 1) < 0.01 for legal in _MPEG2_SHAPES)
+    if codec == "mpeg2" and container in BROADCAST and not is_legal:
+        yield f"MPEG-2 cannot state the aspect ratio {float(shape):.2f}, and takes the nearest; an .mkv file keeps it"
+    if video.field_order and codec in ("hevc", "av1"):
+        yield (
+            f"{codec} codes the fields as woven frames, and only the container flags them; "
+            "--deinterlace or h264 is safer"
+        )
+    if video.mastering_display and codec not in ("h264", "hevc", "av1"):
+        yield "HDR mastering data is left out: it needs --codec h264, hevc or av1"
+    if any(name.startswith(("DOVI", "DYNAMIC_HDR")) for name in side_data):
+        yield (
+            "Dolby Vision or HDR10+ data is left out, and the base HDR picture is kept; "
+            "dovi_tool or hdr10plus_tool can copy it back"
+        )
+
+
+def run_notes(clip: FileClip, findings: Findings, plan: Plan, counts: Counts) -> Iterator[str]:
+    video, finishing, codec = clip.video, plan.finishing, plan.encoding.codec
+    is_finished = plan.video != video or finishing.vf or finishing.grain or finishing.transform
+    if counts.changed or not is_finished:
+        yield from evidence_notes(findings, counts.changed > 0)
+    if finishing.grain == "auto" and not (findings.stated and findings.stated.evidence == "exact"):
+        yield "no grain was added: --grain auto needs a stream whose levels are read exactly, and --grain 2 does not"
+    if any(finishing.crop):
+        yield "{} lines were cut at the top, {} at the bottom, {} on the left and {} on the right".format(
+            *video.orientation.as_shown(finishing.crop)
+        )
+    if finishing.film_clock and counts.dropped + counts.added:
+        yield f"to keep film's constant rate in sync, {counts.dropped} frames were dropped and {counts.added} repeated"
+    elif finishing.deinterlace == "auto" and counts.dropped:
+        yield f"inverse telecine dropped {counts.dropped} of the {counts.frames} frames"
+    if counts.captioned and codec not in KEEPS_CAPTIONS and "A53_CC" not in clip.probe.side_data:
+        yield _LOST_CAPTIONS
+    if counts.damaged:
+        yield f"{counts.damaged} of the frames are damaged, and were kept as the decoder concealed them"
+    if clip.index.table.complete and counts.frames == len(clip) and (rejected := clip.index.table.rejected_packets):
+        yield f"{rejected} of the video packets could not be decoded"
+    if counts.rescaled:
+        yield f"the size changes in mid-stream: {counts.rescaled} frames were scaled to {video.width}×{video.height}"
+    if counts.other_aspect:
+        yield f"the aspect ratio changes in mid-stream, and the output has one: samples of {video.aspect}"
