@@ -1,7 +1,5 @@
 """A filter graph gives what FFmpeg gives, or is refused; crops and shapes refer to the picture as it is shown."""
 
-from fractions import Fraction
-
 import numpy as np
 import pytest
 from media_files import panning, pictures, read, woven, write
@@ -97,7 +95,8 @@ def test_rotated_video_is_taken_as_it_is_shown(tmp_path, rotation):
     for options in ({}, {"vf": "null"}):
         after = cleaned(path, aspect="1:2", **options)
         height, width = shown(after).shape
-        assert Fraction(width, height) * after.aspect ** (-1 if after.frames[0].rotation % 180 else 1) == Fraction(1, 2)
+        aspect = float(after.aspect) ** (-1 if after.frames[0].rotation % 180 else 1)
+        assert width / height * aspect == pytest.approx(1 / 2)
 
 
 def test_mirrored_video_is_too(tmp_path):

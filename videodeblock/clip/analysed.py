@@ -17,8 +17,10 @@ _KEPT_STRETCHES = 16
 class AnalysedClip(DerivedClip):
     def __init__(self, source: BaseClip, quantizer: Quantizer = AUTO, native_size: NativeSize = AUTO) -> None:
         super().__init__(source)
-        self._lock, self._judged = threading.Lock(), lru_cache(_KEPT_STRETCHES)(self._judge)
-        self._overrides = quantizer, native_size
+        self._lock = threading.Lock()
+        self._judged = lru_cache(_KEPT_STRETCHES)(
+            lambda stretch: judge_stretch(stretch_of(source, stretch), source.findings, quantizer, native_size)
+        )
 
     def frame(self, number: int) -> Frame:
         """An enlarged frame keeps its own quantization, since the first encoder's belongs to another raster."""
@@ -29,9 +31,6 @@ class AnalysedClip(DerivedClip):
         """What stands in for the frame's own quantization, if anything does."""
         with self._lock:
             return self._judged(number // ANALYSIS_REACH)[number % ANALYSIS_REACH]
-
-    def _judge(self, stretch: int) -> list[Estimated | None]:
-        return judge_stretch(stretch_of(self.source, stretch), self.findings, *self._overrides)
 
 
 def stretch_of(clip: BaseClip, stretch: int) -> list[Frame]:

@@ -71,6 +71,7 @@ class DecodedClip(BaseClip):
         with self._lock:
             self._is_closed = True
             self._cache.clear()
+            vars(self).pop("analysed", None)  # which refers back to this one
             if "_reader" in vars(self):
                 self._reader.close()
 

@@ -1,5 +1,6 @@
 """The plan: what will be done to one video, and why. `clean` carries it out on any machine, and `inspect` prints it."""
 
+import gc
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
@@ -55,6 +56,8 @@ class Plan:
     @contextmanager
     def chain(self, decoded: DecodedClip, numbers: range, threads: int) -> Iterator[BaseClip]:
         """The finished clip, for one run over these frames of the input."""
+        if self.finishing.reach:
+            gc.collect()  # the filter graphs of earlier chains are cycles, and hold frames
         with RestoredClip(decoded, self.restoration, threads, self.finishing.depth(self.source), numbers.stop) as clip:
             yield self.finishing.chain(clip, decoded, numbers.start)
 

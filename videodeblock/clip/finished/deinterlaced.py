@@ -15,9 +15,9 @@ from videodeblock.clip.finished.pulldown import CYCLE, CadenceMap, film_place, f
 from videodeblock.clip.finished.retimed import FilmClockClip, RetimedClip
 from videodeblock.clip.values import AUTO
 from videodeblock.core.frame import Frame
-from videodeblock.media.filters.deinterlace import match_fields, whole_frame
+from videodeblock.media.filters.deinterlace import Bwdif, FieldMatcher, Three
 
-REACH = 2 * CYCLE + 1
+REACH = CYCLE + 2
 """A frame is made from the source's within so many of its own."""
 
 _MOST_JUDDER = 0.2  # of a frame of film
@@ -65,14 +65,16 @@ class DeinterlacedClip(RetimedClip):
     def __init__(self, source: BaseClip, decoded: DecodedClip, scan: Scan, origin: int) -> None:
         super().__init__(source, origin)
         self._index, self._phase, self._rate = decoded.index, scan.phase, source.video.rate
-        self._top_first = source.video.field_order != "bottom"
+        top_first = source.video.field_order != "bottom"
+        self._bwdif, self._first_field = Bwdif(top_first, scan.deinterlace == "bob"), int(not top_first)
         is_film = scan.deinterlace == "film" or (scan.deinterlace, scan.cadence) == (AUTO, "telecine")
         rate = film_rate(self._rate) if is_film else self._rate * (2 if scan.deinterlace == "bob" else 1)
         self.video = replace(source.video, rate=rate, field_order=None)
         cadences = CadenceMap(decoded, scan.cadence, scan.phase)
         self._mode = cache(cadences.mode) if scan.deinterlace == AUTO else lambda _: scan.deinterlace
-        self._woven = lru_cache(REACH + 1)(self.conformed)
-        self._matched, self._film = lru_cache(3)(self._match), lru_cache(1)(self._decimate)
+        matcher, self._woven = FieldMatcher(top_first), lru_cache(CYCLE)(self.conformed)
+        self._matched = lru_cache(CYCLE)(lambda index: matcher.matched(self._around(self._woven, index)))
+        self._film = lru_cache(1)(self._decimate)
 
     def _count(self, index: int) -> int:
         cycle, mode = self._cycle_of(index), self._mode(self._cycle_of(index))
@@ -87,14 +89,16 @@ class DeinterlacedClip(RetimedClip):
         if mode in ("keep", "soft"):
             frame = replace(self._woven(index), interlaced=False)
             return self._evenly_timed(frame) if mode == "soft" else frame
-        whole = self._interpolated(self._woven, index, is_second=bool(part))
+        whole = self._bwdif.whole_frame(self._around(self._woven, index), self._first_field ^ part)
         duration, captions = whole.duration / self._count(index), b"" if part else whole.captions
         return replace(whole, time=whole.time + part * duration, duration=duration, captions=captions)
 
-    def _interpolated(self, frame: Callable[[int], Frame], index: int, is_second: bool = False) -> Frame:
-        before, own = frame(index - 1) if index else None, frame(index)  # in order, so that the restorer works ahead
-        after = frame(index + 1) if self.source.has(index + 1) else None
-        return whole_frame(before, own, after, int(is_second == self._top_first), self._top_first)
+    def _around(self, frame: Callable[[int], Frame], index: int) -> Three:
+        return (
+            frame(index - 1) if index else None,
+            frame(index),
+            frame(index + 1) if self.source.has(index + 1) else None,
+        )
 
     def _cycle_of(self, index: int) -> int:
         return (index - self._phase) // CYCLE
@@ -109,21 +113,14 @@ class DeinterlacedClip(RetimedClip):
         exact = (self._index.time(indices.stop) - self._index.time(indices.start)) * film_rate(self._rate)
         return max(min(round(exact), len(indices)), 1), exact
 
-    def _match(self, cycle: int) -> list[Frame]:
-        indices = self._indices(cycle)
-        before = self._woven(indices.start - 1) if indices.start else None
-        frames = list(map(self._woven, indices))
-        after = self._woven(indices.stop) if self.source.has(indices.stop) else None
-        return match_fields(before, frames, after, self._top_first)
-
-    def _matched_frame(self, index: int) -> Frame:
-        cycle = self._cycle_of(index)
-        return self._matched(cycle)[index - self._indices(cycle).start]
-
     def _progressive(self, index: int) -> Frame:
         """Lines are interpolated only where no field matches."""
-        frame = self._matched_frame(index)
-        return self._interpolated(self._matched_frame, index) if frame.interlaced else frame
+        frame = self._matched(index)
+        return (
+            self._bwdif.whole_frame(self._around(self._matched, index), self._first_field)
+            if frame.interlaced
+            else frame
+        )
 
     def _decimate(self, cycle: int) -> list[Frame]:
         """Drops the frames that change least. The rest take the first places of the cycle, and the facts of those."""

@@ -20,8 +20,8 @@ class GrainedClip(FinishedClip):
 
     def __init__(self, source: BaseClip, decoded: BaseClip, strength: str | float) -> None:
         super().__init__(source)
-        self._decoded, self._given = decoded, None if isinstance(strength, str) else Grain.uniform(strength)
-        self._estimated = lru_cache(8)(self._estimate)
+        self._given = None if isinstance(strength, str) else Grain.uniform(strength)
+        self._estimated = lru_cache(8)(lambda stretch: _estimate(stretch_of(decoded, stretch)))
 
     def frame(self, number: int) -> Frame:
         frame = self.conformed(number)
@@ -30,7 +30,7 @@ class GrainedClip(FinishedClip):
         grainy = add_grain(frame, missing, repeat=number - self.number_of(frame.index))
         return replace(grainy, grain=float(np.median(scene.strengths)))
 
-    def _estimate(self, stretch: int) -> list[Grain]:
-        alike = groupby(stretch_of(self._decoded, stretch), frame_shape)
-        scenes = (scene for _, frames in alike for scene in split_scenes(list(frames)))
-        return [grain for scene in scenes for grain in [estimate_grain(scene)] * len(scene)]
+
+def _estimate(frames: list[Frame]) -> list[Grain]:
+    scenes = (scene for _, alike in groupby(frames, frame_shape) for scene in split_scenes(list(alike)))
+    return [grain for scene in scenes for grain in [estimate_grain(scene)] * len(scene)]

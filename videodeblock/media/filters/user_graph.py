@@ -1,5 +1,6 @@
 """The user's own filter graph. It sees what FFmpeg would show it: the picture upright, with its true times."""
 
+import gc
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -140,6 +141,7 @@ def _pairs(
     flags = {"top": "tff", "bottom": "bff", None: "prog"}[video.field_order]
     texts = f"setfield={flags}", *compress(_TURNS, video.orientation), text, tail
     graph, waiting = None, deque[Frame]()
+    gc.collect(1)  # PyAV's graphs are cycles that hold frames, and each jump leaves one behind
     for frame in chain(frames, [None]):
         picture, pts = None, 0
         if frame is not None:
