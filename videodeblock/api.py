@@ -84,7 +84,7 @@ def restore(
     from videodeblock.clip.iterated import IteratedClip
     from videodeblock.transcode.request import restoration_of, span_of
 
-    chosen = read_options(options)
+    chosen = read_options(options, RestoreOptions.__annotations__)
     restoration_of(chosen)  # a wrong option fails here, and not at the first frame
     is_timed, is_file = span_of(chosen).is_timed, isinstance(source, str | os.PathLike)
     if not is_file and ((stream, title) != (None, None) or (is_timed and not isinstance(source, Clip))):

@@ -119,7 +119,8 @@ def test_side_by_side_the_left_keeps_its_shape_at_the_rights_height(tmp_path):
         (lambda clip: clip.crop("2:2:2:2").restore(), "restore first"),
         (lambda clip: clip.deinterlace("bob").deinterlace(), "do it once"),
         (lambda clip: clip[::2].deinterlace(), "consecutive frames"),
-        (lambda clip: clip.filter("scale=64:48").crop(), "before the size changes"),
+        (lambda clip: clip.filter("vflip").crop(), "before any other crop or filter"),
+        (lambda clip: clip.crop("2:0:0:0").grain().crop(), "before any other crop or filter"),
         (lambda clip: clip.deinterlace("weave"), "unknown way"),
     ],
 )

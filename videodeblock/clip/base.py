@@ -25,6 +25,8 @@ class BaseClip(ABC):
     """What a fixed sample says of the whole film."""
     is_retimed = False
     """Its frames are no longer the input's, one for one."""
+    is_reframed = False
+    """Its pixels no longer lie where the input's do."""
     remembers = False
     """A frame depends on all those before it."""
 
@@ -81,7 +83,7 @@ class DerivedClip(BaseClip):
 
     def __init__(self, source: BaseClip) -> None:
         self.source, self.video = source, source.video
-        self.is_retimed, self.remembers = source.is_retimed, source.remembers
+        self.is_retimed, self.is_reframed, self.remembers = source.is_retimed, source.is_reframed, source.remembers
 
     @property
     def findings(self) -> "Findings":  # type: ignore[override]  # not before a frame needs them

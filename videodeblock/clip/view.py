@@ -126,8 +126,8 @@ class Clip:
         stage, crop = self._stage, parse_crop(sides)
         if not isinstance(crop, str):
             return self._then(cropped(stage, stored_crop(crop, stage.video)))
-        if (stage.video.width, stage.video.height) != (self._file.video.width, self._file.video.height):
-            raise UsageError("bars are sought in the input's picture: crop before the size changes")
+        if stage.is_reframed:
+            raise UsageError("bars are sought in the input's picture: do that before any other crop or filter")
         return self._then(cropped(stage, fit_bars(bars_of(self._file, self._indices()), stage.video)))
 
     def filter(self, graph: str | None) -> "Clip":

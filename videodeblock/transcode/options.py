@@ -197,9 +197,9 @@ _HINTS = get_type_hints(Options, include_extras=True)
 OPTIONS: dict[str, Option] = {name: hint.__metadata__[0] for name, hint in _HINTS.items()}
 
 
-def read_options(given: Mapping[str, Any]) -> dict[str, Any]:
+def read_options(given: Mapping[str, Any], known: Iterable[str] = OPTIONS) -> dict[str, Any]:
     """The value of every option: the one that is given, or the profile's, or the default."""
-    if unknown := given.keys() - OPTIONS.keys():
+    if unknown := given.keys() - known:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     chosen = {name: value for name, value in given.items() if value is not None}
     chosen = PROFILES.get(_profile(chosen.get("profile", "off")), {}) | chosen

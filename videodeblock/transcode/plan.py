@@ -69,9 +69,8 @@ class Plan:
     def encoding_for(self, size: Sequence[int]) -> Encoding:
         """For frames of this size, which a transform may have changed."""
         video = replace(self.video, width=size[0], height=size[1])
-        return replace(
-            self.encoding, video=fit_y4m(video) if self.container == Y4M else fit_format(self.encoding.codec, video)
-        )
+        fitted = fit_y4m(video) if self.container == Y4M else fit_format(self.encoding.codec, video)
+        return replace(self.encoding, video=fitted)
 
     def as_begun(
         self, clip: DecodedClip, finishing: Finishing, options: Mapping[str, str], curve: Curve | None
@@ -85,16 +84,15 @@ class Plan:
         """Ready for JSON. The crop refers to the picture as it is shown."""
         finishing, video = self.finishing, self.encoding.video
         return {
-            **{"first": self.numbers.start, "stop": self.stop, "method": self.restoration.name},
+            "first": self.numbers.start,
+            "stop": self.stop,
+            "method": self.restoration.name,
             **{name: getattr(finishing, name) for name in ("deinterlace", "cadence", "film_clock", "vf", "grain")},
             "crop": list(self.source.orientation.as_shown(finishing.crop)),
-            **{"container": self.container, "codec": self.encoding.codec, "format": video.format},
-            **{
-                "width": video.width,
-                "height": video.height,
-                "rate": float(video.rate),
-                "field_order": video.field_order,
-            },
+            "container": self.container,
+            "codec": self.encoding.codec,
+            **{name: getattr(video, name) for name in ("width", "height", "format", "field_order")},
+            "rate": float(video.rate),
             "quality": "size" if self.size else "scenes" if self.curve else "fixed",
             "notes": list(self.notes),
         }
@@ -107,22 +105,17 @@ def make_plan(clip: FileClip, request: Request, bars: Sequence[int] | None = Non
     numbers = numbers if is_open or clip.has(numbers.stop - 1) else range(numbers.start, len(clip))
     finishing, notes = _choose_finishing(clip, request, numbers, bars)
     chain = finishing.chain(clip, clip, numbers.start)
-    if chain.remembers and (
-        numbers.start or request.options["scheduler"] or request.options["processes"] not in (None, 1)
-    ):
+    if chain.remembers and (numbers.start or request.asks_for_workers):
         raise UsageError(
             f"the filter graph {finishing.vf!r} counts or remembers frames, so it must see the film from its start "
             "in one process; filters that go by the time, such as fade=in:st=0:d=2, need neither"
         )
     video, (container, codec) = chain.video, request.container_and_codec
-    if (
-        video.colour.matrix == UNSPECIFIED
-        and video.shown_matrix != clip.video.shown_matrix
-        and not layout_of(video.format).rgb
-    ):
+    is_untagged = video.colour.matrix == UNSPECIFIED and not layout_of(video.format).rgb
+    if is_untagged and video.shown_matrix != clip.video.shown_matrix:
         finishing = replace(finishing, matrix=clip.video.shown_matrix)
         video = finishing.chain(clip, clip, numbers.start).video
-    encoding, curve = _choose_encoding(request, finishing, video)
+    encoding, curve = _choose_encoding(request, finishing, fit_y4m(video) if container == Y4M else video)
     notes += [] if codec == RAW else check_options(encoding, request.encoder_options)
     return Plan(
         *(clip.video, numbers, request.restoration, finishing, video, chain.remembers),
@@ -157,9 +150,7 @@ def _choose_encoding(request: Request, finishing: Finishing, video: VideoFormat)
     aim = "own" if request.has_own_quality else "size" if request.size else "fidelity"
     own = tuning(codec, aim, request.restoration.is_fast) | ({} if crf is None else level_options(codec, crf))
     own = merge_options(own, grain_options(codec, given) if finishing.grain else {})
-    encoding = choose_encoding(
-        codec, fit_y4m(video) if container == Y4M else video, own, given, container not in BROADCAST
-    )
+    encoding = choose_encoding(codec, video, own, given, global_header=container not in BROADCAST)
     if finishing.pix_fmt and codec != RAW and encoding.video.format != video.format.replace("yuvj", "yuv"):
         raise UsageError(f"{codec} cannot hold {video.format}; the nearest that it can is {encoding.video.format}")
     return encoding, {"own": None, "size": size_curve(codec), "fidelity": default_curve(codec)}[aim]

@@ -84,6 +84,10 @@ class Request:
         """Whether another process can do it, since it holds none of a script's own code."""
         return self.callbacks.transform is None and self.restoration.is_text
 
+    @property
+    def asks_for_workers(self) -> bool:
+        return bool(self.options["scheduler"]) or self.options["processes"] not in (None, 1)
+
     def check(self, is_still: bool) -> None:
         options, target = self.options, Target.STILL if is_still else self._video_target()
         if is_still and self.output.suffix.lower() not in OUTPUT_FORMATS:

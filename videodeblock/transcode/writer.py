@@ -81,10 +81,8 @@ class Writer:
             if first is None:
                 raise UsageError(_NO_FRAME)
             sizes.append(first.size)
-            encoding, packets = (
-                plan.encoding_for(first.size),
-                (each for step in chain([first], steps) for each in step.packets),
-            )
+            encoding = plan.encoding_for(first.size)
+            packets = (packet for step in chain([first], steps) for packet in step.packets)
             if contents is None:
                 written = self._write_y4m(file, encoding.video, packets)
             else:
@@ -130,9 +128,8 @@ class Writer:
         if not (rest := plan.numbers[self.resumed :]):
             return
         chunks = list(chunks_of(clip.index, rest, self._request.options["chunk_frames"]))
-        budget = (
-            None if video_bytes is None else Budget(video_bytes - sum(each.payload for each in done), clip.index, rest)
-        )
+        spent = sum(chunk.payload for chunk in done)
+        budget = None if video_bytes is None else Budget(video_bytes - spent, clip.index, rest)
         orders = (
             Order(numbers, budget.take(numbers) if budget else None, done[0].size if done else None)
             for numbers in chunks

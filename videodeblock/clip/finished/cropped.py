@@ -30,7 +30,9 @@ def bars_of(file: FileClip, indices: range, runs: Sequence[Sequence[Frame]] = ()
     else:
         sampled = [frame for run in runs or file.sample() for frame in run[::4]]
     file.has(indices.stop)
-    keys = (file.stated(point.frame) for point in file.index.table.seek_points if point.frame in indices)
+    table = file.index.table
+    points = table.seek_points[table.seek_point_before(indices.start) : table.seek_point_before(indices.stop - 1) + 1]
+    keys = (file.stated(point.frame) for point in points if indices)
     size = file.video.width, file.video.height
     return find_bars(frame for frame in chain(sampled, keys) if (frame.width, frame.height) == size)
 

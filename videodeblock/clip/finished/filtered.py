@@ -19,7 +19,7 @@ class FilteredClip(FinishedClip):
         super().__init__(source)
         self._graph = try_graph(text, source.video)
         self.video, self._lock, self._recent = self._graph.video, threading.Lock(), lru_cache(2)(self._filter)
-        self.remembers |= self._graph.reach == math.inf
+        self.is_reframed, self.remembers = True, source.remembers or self._graph.reach == math.inf
         self._run: Iterator[Frame] | None = None
         self._next = 0
 

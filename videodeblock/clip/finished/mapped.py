@@ -22,6 +22,7 @@ class MappedClip(FinishedClip):
     def __init__(self, source: BaseClip, video: VideoFormat, function: Callable[[Frame], Frame]) -> None:
         super().__init__(source)
         self.video, self._function = video, function
+        self.is_reframed |= (video.width, video.height) != (source.video.width, source.video.height)
 
     def frame(self, number: int) -> Frame:
         return self._function(self.conformed(number))
