@@ -147,7 +147,8 @@ class RestoreOptions(TypedDict, total=False):
     start: Annotated[Time | None, Option("TIME", "Begin here: seconds or H:MM:SS.", Target.VIDEO)]
     duration: Annotated[Time | None, Option("TIME", "Stop after this long.", Target.VIDEO)]
     frames: Annotated[Frames | None, Option("A:B", "Only frames A up to, not including, B.", Target.VIDEO)]
-    threads: Annotated[int | None, Option("N", "How many cores to use. Default: all.", typed_as=int)]
+    threads: Annotated[int | None, Option(
+        "N", "How many cores to use. Default: all.", parse=values.thread_count, typed_as=int)]
 
 
 class Options(RestoreOptions, total=False):

@@ -79,6 +79,7 @@ def read_times(path):
         (40, 11, 0x20),
         (5, 11, 0x40),
         (5, 11, 0x02),
+        (-1, 11, 0x40),
         *((place, *bit) for place in (0, 5, -1) for bit in ((10, 16), (9, 2))),
     ],
 )
