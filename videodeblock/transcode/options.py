@@ -147,7 +147,8 @@ class RestoreOptions(TypedDict, total=False):
     start: Annotated[Time | None, Option("TIME", "Begin here: seconds or H:MM:SS.", Target.VIDEO)]
     duration: Annotated[Time | None, Option("TIME", "Stop after this long.", Target.VIDEO)]
     frames: Annotated[Frames | None, Option("A:B", "Only frames A up to, not including, B.", Target.VIDEO)]
-    threads: Annotated[int | None, Option("N", "How many cores to use. Default: all.", typed_as=int)]
+    threads: Annotated[int | None, Option(
+        "N", "How many cores to use. Default: all.", parse=values.thread_count, typed_as=int)]
 
 
 class Options(RestoreOptions, total=False):
@@ -197,9 +198,9 @@ _HINTS = get_type_hints(Options, include_extras=True)
 OPTIONS: dict[str, Option] = {name: hint.__metadata__[0] for name, hint in _HINTS.items()}
 
 
-def read_options(given: Mapping[str, Any]) -> dict[str, Any]:
+def read_options(given: Mapping[str, Any], known: Iterable[str] = OPTIONS) -> dict[str, Any]:
     """The value of every option: the one that is given, or the profile's, or the default."""
-    if unknown := given.keys() - OPTIONS.keys():
+    if unknown := given.keys() - known:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     chosen = {name: value for name, value in given.items() if value is not None}
     chosen = PROFILES.get(_profile(chosen.get("profile", "off")), {}) | chosen
