@@ -9,6 +9,7 @@ import json
 import sys
 import tempfile
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 
 import cv2
@@ -16,6 +17,7 @@ import numpy as np
 from measuring.cases import FILM_STEP, MPEG_CASES, OTHER_CASES, Case, Planes, film, frame_psnrs, make_case, read_planes
 from measuring.peers import PEERS, best_strength, filtered
 from measuring.processes import VIDEODEBLOCK, measure, print_table
+from measuring.sweep import cells, contents, loses, measure_cell
 
 import videodeblock as vd
 from videodeblock.evaluate import metrics
@@ -99,6 +101,34 @@ def gain(given: argparse.Namespace) -> dict[str, float]:
         ]
         print_table(["Case", "SSIM", "VMAF", "Flicker"], rows)
     return means
+
+
+def sweep(given: argparse.Namespace) -> dict[str, float]:
+    """Each cell's luma gain and, in brackets, its worst frame's. A cell that loses is marked, and fails the run."""
+    methods = [method for method in given.methods if method not in PEERS]
+    videos, rows, gains = contents(sorted(given.clips.glob("*.mkv")), given.seed), [], []
+    for cell in cells(list(videos), given.levels):
+        before, gained = measure_cell(cell, videos[cell.content], methods, given.work)
+        figures = (f"{each.mean():+.2f} ({each.min():+.2f}){' loses' * loses(each)}" for each in gained)
+        rows.append([cell.codec, f"{cell.level:.2f}", cell.content, f"{before.mean():.1f}", *figures])
+        gains.append(gained)
+    print_table(["Codec", "Level", "Content", "Input", *methods], rows)
+    by_method = dict(zip(methods, zip(*gains)))
+    print_table(
+        ["Method", "Cells", "That lose", "Mean gain", "Least gain", "Worst frame"],
+        [
+            [method, len(runs), sum(map(loses, runs)), *(f"{figure:+.2f}" for figure in _extremes(runs))]
+            for method, runs in by_method.items()
+        ],
+    )
+    if any(loses(each) for gained in gains for each in gained):
+        raise SystemExit("some cells lose")
+    return {}
+
+
+def _extremes(runs: Sequence[np.ndarray]) -> tuple[float, float, float]:
+    means = [run.mean() for run in runs]
+    return np.mean(means), min(means), min(run.min() for run in runs)
 
 
 def speed(given: argparse.Namespace) -> dict[str, float]:
@@ -199,16 +229,18 @@ def plot(given: argparse.Namespace) -> dict[str, float]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (gain, speed, scaling, vapoursynth, plot)}
+    parts = {part.__name__: part for part in (gain, sweep, speed, scaling, vapoursynth, plot)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
-    parser.add_argument("--clips", type=Path, help="for gain: a folder of uncompressed 4:2:0 *.mkv")
+    parser.add_argument("--clips", type=Path, help="for gain and sweep: a folder of uncompressed 4:2:0 *.mkv")
     parser.add_argument("--clip", type=Path, help="for the timed parts: one such clip")
     parser.add_argument("--cases", default="mpeg", help="mpeg, other, or names with commas")
     parser.add_argument("--methods", nargs="+", default=[*PRESETS, *PEERS])
     parser.add_argument("--codec", help="measure after encoding with it")
     parser.add_argument("--size", help="with --codec, as for clean")
     parser.add_argument("--perceptual", metavar="METHOD", help="also SSIM, VMAF and flicker for this one")
+    parser.add_argument("--levels", type=int, default=7, help="for sweep: how many settings of each codec")
+    parser.add_argument("--seed", type=int, default=0, help="for sweep: of the crops and the screens")
     parser.add_argument("--frames", type=int, default=600, help="for speed")
     parser.add_argument("--threads", type=int, help="for gain and speed")
     parser.add_argument("--picture", type=Path, default=Path("gain-and-speed.png"))

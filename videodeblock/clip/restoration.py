@@ -13,6 +13,8 @@ from videodeblock.core.errors import UsageError
 from videodeblock.engine.combinators import Chain, Foreign, WithFallback, WithStrength
 from videodeblock.engine.method import Method
 from videodeblock.methods.from_file import file_of
+from videodeblock.methods.guard.guarded import Guarded
+from videodeblock.methods.learned.method import Learned
 from videodeblock.methods.registry import PRESETS, make_method
 from videodeblock.methods.spec import Step, parse_spec
 
@@ -89,10 +91,17 @@ class Restoration:
         """None where the frames are to be left as they are."""
         if self.fallback not in (None, OFF) and not (self.past or self.future):
             raise UsageError(f"a fallback does not apply to {self.name}, which uses no neighbouring frames")
-        method = Chain([self._with_fallback(step) for step in self._steps])
+        method = Chain(list(map(self._guarded, self._steps)))
         if self.strength == 0 or all(step.changes_nothing for step in self._steps):
             return None
         return method if self.strength == 1 else WithStrength(method, self.strength)
+
+    def _guarded(self, method: Method) -> Method:
+        """A step that the user gives is taken at its word."""
+        whole = self._with_fallback(method)
+        return (
+            Guarded(whole, isinstance(method, Learned)) if method.guard and isinstance(self.quantizer, str) else whole
+        )
 
     def _with_fallback(self, method: Method) -> Method:
         choice = method.default_fallback if self.fallback is None else self.fallback

@@ -36,6 +36,8 @@ class Method:
     needs_compression: bool = True
     """It has nothing to do on a picture that shows no compression."""
     changes_nothing: bool = False
+    guard: bool = False
+    """Only as much of its change is kept as can be expected to gain."""
 
     @property
     def is_fast(self) -> bool:

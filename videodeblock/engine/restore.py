@@ -34,7 +34,7 @@ def restore_window(method: Method, window: Window, depth: int | None = None) -> 
     if decoded.quantization is None and method.needs_compression:
         return unchanged(decoded, depth)
     planes, trust = method.answer(window, window.picture.planes)
-    frame = window.picture.to_frame(planes, depth)
+    frame = unchanged(decoded, depth).frame if window.picture.holds(planes) else window.picture.to_frame(planes, depth)
     return Restored(frame, decoded, _differs(frame, decoded), trust, time.thread_time() - started)
 
 

@@ -105,6 +105,7 @@ class Multiframe(Method):
     prior: bool = option(True, "step 2: threshold in shifted DCTs")
     mckf: bool = option(True, "step 3: project onto the neighbours' sets")
     own: bool = option(True, "step 4: project onto the frame's own set")
+    guard: bool = option(True, "keep only as much of the change as can be expected to gain")
 
     default_fallback = "shrink"
 

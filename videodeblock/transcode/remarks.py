@@ -5,7 +5,7 @@ from contextlib import closing
 from fractions import Fraction
 
 from videodeblock.analysis.findings import Findings
-from videodeblock.analysis.notes import evidence_notes
+from videodeblock.analysis.notes import evidence_notes, outcome_notes
 from videodeblock.clip.decoded import FileClip
 from videodeblock.core.layout import layout_of
 from videodeblock.media.input.demuxer import Demuxer, as_fraction
@@ -86,8 +86,10 @@ def format_notes(clip: FileClip, plan: Plan) -> Iterator[str]:
 def run_notes(clip: FileClip, findings: Findings, plan: Plan, counts: Counts) -> Iterator[str]:
     video, finishing, codec = clip.video, plan.finishing, plan.encoding.codec
     is_finished = plan.video != video or finishing.vf or finishing.grain or finishing.transform
-    if counts.changed or not is_finished:
-        yield from evidence_notes(findings, counts.changed > 0)
+    if plan.restoration.build():
+        yield from (*evidence_notes(findings), *outcome_notes(counts.changed, counts.frames))
+    elif not is_finished:
+        yield "nothing was changed"
     if finishing.grain == "auto" and not (findings.stated and findings.stated.evidence == "exact"):
         yield "no grain was added: --grain auto needs a stream whose levels are read exactly, and --grain 2 does not"
     if any(finishing.crop):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from videodeblock.analysis.findings import Findings, analyse
-from videodeblock.analysis.notes import evidence_notes
+from videodeblock.analysis.notes import evidence_notes, outcome_notes
 from videodeblock.bitstream.jpeg import ROUNDS_TO_NEAREST, jpeg_quantization
 from videodeblock.clip.iterated import IteratedClip
 from videodeblock.clip.restoration import Restoration
@@ -65,7 +65,7 @@ def clean_still(path: Path, request: Request) -> Summary:
         if callbacks.transform:
             restored = replace(restored, frames=tuple(map(callbacks.transform, map(detached, restored.frames))))
         pixels = np.hstack([still.pixels(), restored.pixels()]) if options["side_by_side"] else restored.pixels()
-        notes = (*write_still(still, pixels, partial), *evidence_notes(findings, changed))
+        notes = (*write_still(still, pixels, partial), *evidence_notes(findings), *outcome_notes(int(changed), 1))
         if callbacks.progress:
             callbacks.progress(Progress(1, 1, time.monotonic() - started))
     sizes = path.stat().st_size, request.output.stat().st_size

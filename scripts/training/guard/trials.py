@@ -13,9 +13,11 @@ from training.material.codecs import CODECS, originals_for, write_stream
 from training.material.encoders import code_scene
 from training.material.scenes import Material, make_scene
 from training.material.screens import SCREENS
+from videodeblock.clip.decoded import FileClip
 from videodeblock.core.frame import Frame, working_planes
 from videodeblock.engine.combinators import WithFallback
 from videodeblock.engine.picture import Planes
+from videodeblock.media.input.video_input import VideoInput
 
 METHOD_SHARES = {"fast": 30, "balanced": 36, "best": 10, "multiframe": 24}
 
@@ -134,8 +136,8 @@ def _as_analysed(path: Path, originals: list[Frame]) -> tuple[list[Frame], list[
         frames.append(replace(window.frame, source=None))
         return estimate
 
-    with vd.open(path) as clip:
-        list(clip.restore(method=keep, threads=1))
+    with FileClip(VideoInput((path,))) as clip:
+        list(vd.Clip(clip).restore(method=keep, threads=1))
         frames.sort(key=lambda frame: frame.index)
         # Theora leaves out a frame that repeats the one before.
         originals = (

@@ -33,7 +33,7 @@ _BYTE_SEEKING = ("mpeg", "mpegts", "mpegvideo")
 class Probe:
     video: VideoFormat
     lossless: bool
-    """Or a codec of palettes and screens, which leaves no transform's noise."""
+    """Or a codec for editing or for screens, in which damage that shows no block grid cannot be told from detail."""
     expected_frames: int
     """An estimate, for where the index is not to be finished."""
     soft_telecine: bool
@@ -90,7 +90,8 @@ def probe(source: Source, track: VideoTrack) -> tuple[Probe, list[list[Frame]]]:
 
 
 def _keeps_pixels(track: VideoTrack, video: VideoFormat) -> bool:
-    return not av.Codec(track.codec, "r").lossy or layout_of(video.format).rgb
+    codec = av.Codec(track.codec, "r")
+    return not codec.lossy or (codec.intra_only and track.codec != "mjpeg") or layout_of(video.format).rgb
 
 
 def _run(decoder: Decoder, packets: Iterator[av.Packet], track: VideoTrack) -> list[Frame]:

@@ -25,6 +25,7 @@ class Learned(AnsweringMethod):
     past: int = option(-1, "how far back it reads; -1 is the model's own reach", low=-1, high=FARTHEST)
     future: int = option(-1, "how far ahead it reads; -1 is the model's own reach", low=-1, high=FARTHEST)
     motion: MotionChoice = option("auto", "the estimator; auto is the one that the model was trained with")
+    guard: bool = option(True, "keep only as much of the change as can be expected to gain")
 
     def __post_init__(self) -> None:
         super().__post_init__()

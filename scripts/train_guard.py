@@ -1,0 +1,80 @@
+"""Fits the guard to the shipped methods, and counts the held-out scenes in which they would still lose."""
+
+import argparse
+from collections import defaultdict
+from pathlib import Path
+
+import cv2
+import numpy as np
+import torch
+from measuring.sweep import HIGHEST_PSNR, loses
+from training.guard.examples import SHARES, Example, examples_of
+from training.guard.network import Examples, fit, fit_margin
+from training.guard.trials import cached_trial
+from training.material.scenes import Material
+
+from videodeblock.core.stored import save_arrays
+from videodeblock.methods.guard.guarded import KIND, LAYERS, safe_share
+
+_HELD_OUT = 6  # every sixth scene
+_FLOOR = 0.3  # of a squared error, so that planes which are nearly perfect do not rule
+_SCREENS_WORTH, _CHROMAS_CHANCE = 0.2, 0.3
+
+
+def as_tensors(examples: list[Example]) -> Examples:
+    errors = np.array([each.errors for each in examples]) + _FLOOR
+    return Examples(
+        torch.from_numpy(np.stack([each.blocks for each in examples])),
+        torch.from_numpy(np.stack([each.frame for each in examples])),
+        torch.from_numpy(np.stack([each.best_shares for each in examples])).clamp(-3, 4),
+        torch.from_numpy(10 * np.log10(errors[:, :1] / errors)).float(),
+        torch.tensor([1.0 if each.is_film else _SCREENS_WORTH for each in examples]),
+        torch.tensor([_CHROMAS_CHANCE if each.component else 1.0 for each in examples]),
+    )
+
+
+def report(scenes: list[list[Example]], path: Path) -> None:
+    runs = defaultdict(list)
+    for number, examples in enumerate(scenes):
+        for each in (each for each in examples if not each.component):
+            errors = np.maximum(each.errors, 255**2 / 10 ** (HIGHEST_PSNR / 10))
+            shares = 1, safe_share(each.blocks.astype(np.float32), each.frame, path)
+            runs[number, each.method].append(np.interp(shares, SHARES, 10 * np.log10(errors[0] / errors)))
+    for column, name in enumerate(("without the guard", "with it")):
+        gains = [np.array(run)[:, column] for run in runs.values()]
+        mean, worst = np.mean(list(map(np.mean, gains))), min(map(min, gains))
+        print(f"{name}: {sum(map(loses, gains))} of {len(gains)} runs lose; luma {mean:+.3f}, worst frame {worst:+.2f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--clips", type=Path, required=True, help="a folder of uncompressed *.mkv")
+    parser.add_argument("--stills", type=Path, required=True, help="a folder of *.png")
+    parser.add_argument("--output", type=Path, required=True, help="an .npz file")
+    parser.add_argument(
+        "--work", type=Path, default=Path("training-work"), help="delete its trials when a method changes"
+    )
+    parser.add_argument("--scenes", type=int, default=4800)
+    parser.add_argument("--networks", type=int, default=4)
+    parser.add_argument("--steps", type=int, default=8000)
+    given = parser.parse_args()
+    cv2.setNumThreads(1)
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    training, validation = Material.split(given.clips, given.stills)
+    scenes = [
+        list(examples_of(cached_trial(training if number % _HELD_OUT else validation, given.work / "trials", number)))
+        for number in range(given.scenes)
+    ]
+    seen = [each for number, scene in enumerate(scenes) if number % _HELD_OUT for each in scene]
+    examples = as_tensors(seen)
+    bolder = examples._replace(worth=examples.worth * torch.tensor([each.boost for each in seen]))
+    networks = [
+        fit_margin(fit(examples, given.steps, seed), bolder, given.steps // 5) for seed in range(given.networks)
+    ]
+    save_arrays(given.output, KIND, **{name: np.stack([each[name] for each in networks]) for name in LAYERS})
+    report(scenes[::_HELD_OUT], given.output)
+
+
+if __name__ == "__main__":
+    main()

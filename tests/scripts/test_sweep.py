@@ -1,0 +1,68 @@
+"""A seeded part of the benchmark's sweep, and the fitting of the guard."""
+
+import subprocess
+import sys
+
+import av
+import numpy as np
+import pytest
+from media_files import CLIPS, ROOT, pictures
+from PIL import Image
+
+METHODS = "fast", "balanced", "best", "multiframe"
+
+
+@pytest.fixture
+def sweep(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    from measuring import sweep
+
+    return sweep
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_method_loses_in_some_cells_of_the_sweep(sweep, tmp_path, seed):
+    videos = sweep.contents(sorted(CLIPS.glob("*.mkv")), seed)
+    cells = [cell for cell in sweep.cells(list(videos), 7) if sweep.CODECS[cell.codec].encoder in av.codecs_available]
+    for at in np.random.default_rng(seed).choice(len(cells), 12, replace=False):
+        _, gains = sweep.measure_cell(cells[at], videos[cells[at].content][:8], METHODS, tmp_path)
+        assert not any(map(sweep.loses, gains)), (cells[at], gains)
+
+
+def test_the_sweep_sees_a_loss_and_a_gain(sweep, tmp_path):
+    video = sweep.contents([CLIPS / "astronaut.mkv"], 0)["astronaut"][:6]
+    fine, coarse = (
+        sweep.measure_cell(sweep.Cell("h264", level, "astronaut"), video, ["fast:guard=off"], tmp_path)[1][0]
+        for level in (0.2, 0.7)
+    )
+    assert sweep.loses(fine) and not sweep.loses(coarse) and coarse.mean() > 0.1
+
+
+def test_a_fitted_network_answers_in_the_package_as_it_did_in_training(sweep, tmp_path):
+    torch = pytest.importorskip("torch", reason="needs the train extra")
+    from training.guard.network import Examples, fit
+
+    from videodeblock.core.stored import save_arrays
+    from videodeblock.methods.guard.guarded import KIND, safe_share
+
+    torch.manual_seed(0)
+    blocks, frames = 5 + 3 * torch.randn(400, 8, 54), 40 + 10 * torch.randn(400, 20)
+    best = (frames[:, :1] > 40).float()
+    shares = torch.linspace(0, 1, 11)
+    ones = torch.ones(400)
+    layers = fit(Examples(blocks, frames, best.expand(-1, 8), 2 * best * shares - shares**2, ones, ones), 400, 0)
+    save_arrays(tmp_path / "mine.npz", KIND, **{name: layer[None] for name, layer in layers.items()})
+    for first, wanted in (20, 0), (60, 1):
+        frame = np.float32([first, *[40] * 19])
+        assert safe_share(blocks[0].numpy(), frame, tmp_path / "mine.npz") == pytest.approx(wanted, abs=0.15)
+
+
+def test_the_guard_is_fitted_from_end_to_end(tmp_path):
+    pytest.importorskip("torch", reason="needs the train extra")
+    for name in ("astronaut", "cat"):
+        Image.fromarray(pictures(1, (256, 224), name)[0]).save(tmp_path / f"{name}.png")
+    folders = "--clips", CLIPS, "--stills", tmp_path, "--work", tmp_path, "--output", tmp_path / "mine.npz"
+    command = sys.executable, ROOT / "scripts/train_guard.py", *folders, "--scenes", 8, "--networks", 2, "--steps", 20
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "with it: " in done.stdout and len(np.load(tmp_path / "mine.npz")["blocks"]) == 2

@@ -1,0 +1,146 @@
+"""What the guard sees of a change to one plane: some blocks, drawn by how much each was changed, and the frame."""
+
+from typing import NamedTuple, get_args
+
+import numpy as np
+
+from videodeblock.core.quantization import FIRM, Family
+from videodeblock.engine.neighbours import Reach
+from videodeblock.engine.window import Window
+from videodeblock.methods.learned.features import coding_features
+from videodeblock.simd import inlined, kernel
+from videodeblock.simd.tile import COLUMN, ROW, Tile, dct, magnitude, total
+from videodeblock.simd.tile_io import load, load_block
+
+REACH = 4
+PIXEL_FEATURES = 46
+TRANSPOSED = np.r_[:19, 29:39, 19:29, 39 : PIXEL_FEATURES + 8]
+"""The order in which a block's features describe its transposition."""
+
+_FREQUENCY = (ROW + COLUMN).reshape(8, 8)
+BANDS = np.stack([(low <= _FREQUENCY) & (high >= _FREQUENCY) for low, high in ((1, 2), (3, 6), (7, 14), (1, 14))])
+BANDS = BANDS.astype(np.float32)
+_PLACES = np.stack([COLUMN % 2 * 2 - 1, COLUMN == 7, ROW % 2 * 2 - 1, ROW == 7]).reshape(4, 8, 8).astype(np.float32)
+
+
+class Features(NamedTuple):
+    blocks: np.ndarray
+    frame: np.ndarray
+    places: tuple[np.ndarray, np.ndarray]
+    """The blocks' rows and columns."""
+
+
+def describe_change(
+    window: Window, reach: Reach, is_learned: bool, component: int, before: np.ndarray, after: np.ndarray, count: int
+) -> Features | None:
+    """Of `count` blocks, among which one may recur. None if nothing was changed."""
+    picture, bounds = window.picture, window.picture.sets[component]
+    rows, columns = bounds.visible
+    energies = changed_energies(before, after, -(-rows.stop // 8), -(-columns.stop // 8))
+    summed = np.cumsum(energies, dtype=float)
+    if not summed[-1]:
+        return None
+    places = np.divmod(summed.searchsorted((np.arange(count) + 0.5) * (summed[-1] / count)), energies.shape[1])
+    offsets = window.offsets(min(reach.past, REACH), min(reach.future, REACH))
+    adjacent = [window.pictures[side] if side in offsets else picture for side in (-1, 1)]
+    coding, log_step = coding_features(picture, component)[places], np.log2(bounds.quantization.typical_step)
+    blocks = np.empty((count, PIXEL_FEATURES + 8), np.float32)
+    describe_pixels(before, after, *(each.samples[component] for each in adjacent), *places, coding[:, 0], blocks)
+    blocks[:, -8:-4], blocks[:, -4] = coding, bounds.modes[places] & FIRM != 0
+    for column, each in enumerate(adjacent, -3):
+        plane = each.quantization.planes[component]
+        blocks[:, column] = plane.log_steps[plane.table_index[places]] - coding[:, 0]
+    blocks[:, -1] = coding[:, 0] - log_step
+
+    known = picture.quantization
+    nearby = np.log2(
+        [window.pictures[offset].quantization.typical_step / known.typical_step for offset in (0, *offsets)]
+    )
+    frame = [
+        *(log_step, np.log2(summed[-1] / (64 * energies.size) + 0.01), nearby.min(), nearby.mean()),
+        *(component > 0, picture.factors[component] != (1, 1), picture.fields == 2),
+        *(-1 not in offsets, 1 not in offsets, picture.picture_type == "I", picture.picture_type == "B"),
+        *(known.kind == "exact", known.kind == "estimated", known.loop_filtered),
+        *(known.family == family for family in get_args(Family)[1:]),
+        not is_learned,
+    ]
+    return Features(blocks, np.array(frame, np.float32), places)
+
+
+@kernel
+def changed_energies(before: np.ndarray, after: np.ndarray, rows: int, columns: int) -> np.ndarray:
+    energies = np.empty((rows, columns), np.float32)
+    for row in range(rows):
+        for column in range(columns):
+            change = load(after, 8 * row, 8 * column, 1) - load(before, 8 * row, 8 * column, 1)
+            energies[row, column] = total(change * change)
+    return energies
+
+
+@inlined
+def _level(tile: Tile) -> float:
+    """The logarithm of its mean square."""
+    return np.log2(np.float32(total(tile * tile) / 64 + 0.02))
+
+
+@inlined
+def _cosine(first: Tile, second: Tile) -> float:
+    return total(first * second) / np.sqrt((total(first * first) + 1) * (total(second * second) + 1))
+
+
+@inlined
+def _evenness(tile: Tile) -> float:
+    """1 if all its magnitudes are alike, and near 0 if a few hold everything."""
+    return total(magnitude(tile)) ** 2 / (64 * total(tile * tile) + 1)
+
+
+@kernel
+def describe_pixels(
+    before: np.ndarray,
+    after: np.ndarray,
+    previous: np.ndarray,
+    following: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    log_steps: np.ndarray,
+    features: np.ndarray,
+) -> None:
+    """How the change lies to the picture, whether the picture looks quantized, and whether it looks drawn."""
+    patch = np.empty((13, 13), np.float32)
+    for at in range(len(rows)):
+        top, left, step, found = 8 * rows[at], 8 * columns[at], np.exp2(log_steps[at]), features[at]
+        for y in range(13):
+            line = before[min(max(top + y - 1, 0), len(before) - 1)]
+            for x in range(13):
+                patch[y, x] = line[min(max(left + x - 1, 0), len(line) - 1)]
+        block = load(patch, 1, 1, 1)
+        change = load(after, top, left, 1) - block
+        coefficients, off_grid, changed = dct(block), dct(load(patch, 5, 5, 1)), dct(change)
+        for band in range(3):
+            mask = load_block(BANDS, (band,))
+            found[3 * band] = _level(coefficients * mask)
+            found[3 * band + 1] = total(changed * changed * mask) / (total(change * change) + 1e-3)
+            found[3 * band + 2] = _cosine(coefficients * mask, changed * mask)
+        mask = load_block(BANDS, (3,))
+        for size, threshold in enumerate((0.7, 2.5, 8.0, 0.25 * step, 1.0 * step)):
+            on, off = (
+                total(mask * (magnitude(coefficients) > threshold)),
+                total(mask * (magnitude(off_grid) > threshold)),
+            )
+            found[9 + 2 * size], found[10 + 2 * size] = np.sqrt(on), np.sqrt(off) - np.sqrt(on)
+        for down in range(2):
+            slope = load(patch, 1 + down, 2 - down, 1) - block
+            earlier = block - load(patch, 1 - down, down, 1)
+            sizes, first = magnitude(slope), 19 + 10 * down
+            found[first], found[first + 1] = _level(slope), _evenness(slope)
+            found[first + 2], found[first + 3] = total(sizes < 0.5) / 64, total(sizes < 2.5) / 64
+            found[first + 4], found[first + 5] = _cosine(slope, earlier), _cosine(sizes, magnitude(earlier))
+            found[first + 6] = abs(total(sizes * load_block(_PLACES, (2 * down,)))) / (total(sizes) + 1)
+            found[first + 7] = total(sizes * load_block(_PLACES, (2 * down + 1,))) / (total(sizes) + 1)
+            found[first + 8] = _cosine(change, slope - earlier)
+            found[first + 9] = _cosine(magnitude(change), sizes + magnitude(earlier))
+        found[39] = _level(load(patch, 2, 2, 1) - load(patch, 1, 2, 1) - load(patch, 2, 1, 1) + block)
+        found[40], found[41] = _level(change), _evenness(change)
+        found[42] = total(magnitude(block - 126) > 108) / 64
+        past, future = load(previous, top, left, 1) - block, load(following, top, left, 1) - block
+        found[43], found[44], found[45] = _level(past), _level(future), _cosine(change, past + future)
