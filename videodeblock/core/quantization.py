@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
 Evidence = Literal["exact", "quantizer", "estimated"]
 Family = Literal["mpeg", "h264", "hevc", "vp8", "vp9", "av1"]
+Steps = TypeVar("Steps", float, np.ndarray)
 
 # The bits of PlaneQuantization.modes.
 INTRA = 1
@@ -17,6 +18,11 @@ FIRM = 8  # its levels are known, and its intervals hold
 
 _FREQUENCY = np.add.outer(np.arange(8), np.arange(8))
 _LOW_AC = (_FREQUENCY >= 1) & (_FREQUENCY <= 3)
+
+
+def equivalent_step(step: Steps) -> Steps:
+    """At which MPEG leaves about the error of a loop-filtered codec, whose coarse frames mostly copy finer ones."""
+    return 10 * (step / 16) ** 0.6
 
 
 @lru_cache(16)  # most frames have the tables of the frame before
@@ -96,3 +102,10 @@ class Quantization:
     def typical_step(self) -> float:
         """One luma step for the whole frame."""
         return self.planes[0].typical_step
+
+    @property
+    def error_step(self) -> float:
+        """The same, on a scale on which all codecs leave about the same error."""
+        return (
+            self.typical_step if self.family == "mpeg" else min(self.typical_step, equivalent_step(self.typical_step))
+        )

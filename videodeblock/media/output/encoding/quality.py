@@ -43,7 +43,7 @@ def level_for(codec: str, curve: Curve, frame: Frame, usual_step: float) -> floa
     """Where a predicted frame keeps many levels, little was lost, and the encoder must add less still."""
     if frame.quantization is None:
         return level_on(curve, usual_step)
-    level, levels = level_on(curve, frame.quantization.typical_step), levels_of(frame.quantization.planes[0])
+    level, levels = level_on(curve, frame.quantization.error_step), levels_of(frame.quantization.planes[0])
     if codec in CRF_RANGES and frame.picture_type != "I":
         level -= float(np.interp(np.count_nonzero(levels) / levels.size, *_DENSE_LEVELS))
     return round(max(level, 1), 1)
