@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from training.layers import Conv, Trust
+from training.unet import Level, Levels, depth_to_space, sight
 from videodeblock.methods.learned.planes import STACK_UNITS
 from videodeblock.methods.learned.stages import fusion
 from videodeblock.methods.learned.stages.inputs import FEATURES
@@ -25,8 +26,6 @@ _LUMA_INPUT_GAINS, _CHROMA_INPUT_GAINS = zip(
     *[(1.0, 0.5)] * 8,  # the context
     *[(0.7, 0.3)] * 4,  # the place
 )
-
-Levels = tuple[tuple[int, int, int], ...]
 
 
 @dataclass(frozen=True)
@@ -48,44 +47,7 @@ class Shape:
     @property
     def overlap(self) -> int:
         """How many cells far it sees, in whole blocks."""
-        return ceil(max(_field(self.levels, 1), 2 * _field(self.chroma_levels, 0)) / 4) * 4
-
-
-def _field(levels: Levels, last: int) -> int:
-    """How far a tower sees, in cells of its first level, with a last layer that sees so far."""
-    cells = last
-    for level, (_, _, up) in enumerate(levels):
-        cells = (ceil(cells / 2**level) + up) * 2**level
-    return cells + sum(down * 2**level for level, (_, down, _) in enumerate(levels))
-
-
-class Level(nn.Module):
-    """One size of a U-Net, with the smaller ones inside it."""
-
-    def __init__(self, inputs: int, levels: Levels, entry_size: int) -> None:
-        super().__init__()
-        (width, down, up), *smaller = levels
-        entry = Conv(inputs, width, 1.0, size=entry_size)
-        self.descent = nn.ModuleList([entry, *(Conv(width, width, 0.4, skip=True) for _ in range(down))])
-        self.inner = Level(width, tuple(smaller), 2) if smaller else None
-        self.spread = Conv(smaller[0][0], 4 * width, 0.05, size=1) if smaller else None
-        self.ascent = nn.ModuleList([Conv(width, width, 0.4, skip=True) for _ in range(up)])
-
-    def forward(self, x: Tensor) -> Tensor:
-        for layer in self.descent:
-            x = layer(x).relu_()
-        if self.inner:
-            x = (x + depth_to_space(self.spread(self.inner(x)))).relu_()
-        for layer in self.ascent:
-            x = layer(x).relu_()
-        return x
-
-
-def depth_to_space(x: Tensor) -> Tensor:
-    """Channels in the order y, x, channel, which is the cheap one when they lie last in memory."""
-    batch, channels, height, width = x.shape
-    lines = x.permute(0, 2, 3, 1).reshape(batch, height, width, 2, channels // 2).transpose(2, 3)
-    return lines.reshape(batch, 2 * height, 2 * width, channels // 4).permute(0, 3, 1, 2)
+        return ceil(max(sight(self.levels, 1), 2 * sight(self.chroma_levels, 0)) / 4) * 4
 
 
 class Network(nn.Module):
