@@ -73,8 +73,10 @@ def train(data: Data, given: argparse.Namespace) -> None:
     for is_flat, series in enumerate((stages, for_flat)):
         exported = []
         for count, stage in enumerate(series, 1):
-            earlier = Schedule(tuple(exported), has_between)
-            is_done = train_stage(stage, earlier, replace(data, prefers_flat=bool(is_flat)), given)
+            earlier = Schedule(tuple(exported), has_between, is_filtered=stage.settings.is_filtered)
+            is_done = train_stage(
+                stage, earlier, replace(data, prefers_flat=bool(is_flat), is_filtered=earlier.is_filtered), given
+            )
             reached = (stages, for_flat[:count]) if is_flat else (stages[:count], [])
             write_description(recipe, *reached, given.output)
             if not is_done:

@@ -15,7 +15,7 @@ from videodeblock.constraints.quantization_set import QuantizationSet
 from videodeblock.core.colour import JPEG_COLOUR
 from videodeblock.core.frame import Frame, working_planes
 from videodeblock.core.layout import at_depth
-from videodeblock.core.quantization import INTRA
+from videodeblock.core.quantization import INTRA, Quantization
 from videodeblock.engine.cores import standing_aside
 from videodeblock.simd import kernel
 from videodeblock.simd.block_dct import pad_to_grid
@@ -88,6 +88,16 @@ class Picture:
         """The same frame and sets with an estimate in place of the decoded planes."""
         other = copy(self)
         other.samples, other.is_restored, other._memo = planes, True, {}
+        return other
+
+    def with_quantization(self, quantization: Quantization) -> "Picture":
+        """The same planes under another account of their coding, on the same grid."""
+        other = copy(self)
+        other.quantization, other._memo = quantization, {}
+        other.sets = tuple(
+            QuantizationSet(bounds.samples, known, quantization.dead_zones, bounds.visible)
+            for bounds, known in zip(self.sets, quantization.planes)
+        )
         return other
 
     def by_field(self, step: Callable[[np.ndarray], np.ndarray], plane: np.ndarray) -> np.ndarray:

@@ -183,10 +183,11 @@ def _originals(video: Video, kind: str) -> list[Planes]:
     if kind not in ("interlaced", "telecine"):
         return frames
     fields = np.arange(len(frames)).repeat(2 + np.arange(len(frames)) % 2 if kind == "telecine" else 1)
-    woven = []
-    for top, bottom in list(zip(fields[::2], fields[1::2]))[:LENGTH]:
-        woven.append(tuple(np.where(np.arange(len(a))[:, None] % 2, b, a) for a, b in zip(frames[top], frames[bottom])))
-    return woven
+    return [woven(frames[top], frames[bottom]) for top, bottom in list(zip(fields[::2], fields[1::2]))[:LENGTH]]
+
+
+def woven(top: Planes, bottom: Planes) -> Planes:
+    return tuple(np.where(np.arange(len(even))[:, None] % 2, odd, even) for even, odd in zip(top, bottom))
 
 
 def _mpeg_options(kind: str, quantizer: int, rng: np.random.Generator) -> dict[str, object]:

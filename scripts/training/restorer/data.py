@@ -27,10 +27,13 @@ class Data:
     scenes_per_round: int
     seed: int
     prefers_flat: bool = False
+    is_filtered: bool = False
 
     def training_scenes(self, rng: np.random.Generator, count: int) -> list[Coded]:
         numbers = rng.integers(self.scenes, size=count * (_DRAWS_FOR_FLAT if self.prefers_flat else 1))
-        return self._chosen([training_scene(self.training, self.work, number) for number in numbers], count)
+        return self._chosen(
+            [training_scene(self.training, self.work, number, self.is_filtered) for number in numbers], count
+        )
 
     def _chosen(self, scenes: list[Coded], count: int) -> list[Coded]:
         return sorted(scenes, key=_flatness, reverse=True)[:count] if self.prefers_flat else scenes
@@ -45,7 +48,9 @@ class Data:
     def validation_samples(self, earlier: Schedule, settings: Settings) -> list[Sample]:
         rng = np.random.default_rng(0)
         per_kind = max(self.scenes_per_round // 5, 1) * (3 if self.prefers_flat else 1)
-        scenes = self._chosen(validation_scenes(self.validation, self.work, per_kind), self.scenes_per_round)
+        scenes = self._chosen(
+            validation_scenes(self.validation, self.work, per_kind, self.is_filtered), self.scenes_per_round
+        )
         if _sees_stills(earlier, settings) and not self.prefers_flat:
             scenes += [code_still(self.validation, rng, 10) for _ in range(len(scenes) // 4)]
         return [sample for coded in scenes for sample in samples_of(coded, earlier, settings, _VALIDATION_FRAMES, rng)]
@@ -58,4 +63,4 @@ def _flatness(coded: Coded) -> float:
 
 
 def _sees_stills(earlier: Schedule, settings: Settings) -> bool:
-    return not earlier.stages or not settings.neighbours
+    return not settings.is_filtered and (not earlier.stages or not settings.neighbours)

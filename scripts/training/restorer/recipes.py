@@ -86,7 +86,18 @@ _FOR_FLAT = {
     for stage, rounds, start in ((_BALANCED_ANCHORS, 180, "balanced-anchors"), (_BALANCED_BETWEEN, 120, "flat-anchors"))
 }
 
+
+def _filtered(stage: StageRecipe, rounds: int, starts_from: str | None) -> StageRecipe:
+    settings = replace(stage.settings, is_filtered=True)
+    return StageRecipe(f"{stage.name}-filtered", settings, stage.shape, rounds, starts_from=starts_from, **_RESTRAINED)
+
+
 RECIPES = {
+    # The frames between start afresh, since their chroma tower is dead in `balanced`.
+    "balanced-filtered": Recipe(
+        (_filtered(_BALANCED_ANCHORS, 240, "balanced-anchors"), _filtered(_BALANCED_BETWEEN, 240, None)),
+        other_layouts="balanced",
+    ),
     "fast": Recipe(
         (
             _FAST_ANCHORS,

@@ -40,7 +40,7 @@ def samples_of(
     frames = coded.frames()
     if len(frames) != len(coded.originals):
         return []
-    whole, samples = Window.of(frames, 0), []
+    whole, samples = earlier.seen(Window.of(frames, 0)), []
     offsets = [int(offset) for offset in rng.permutation(len(frames)) if earlier.role(whole, offset) == settings.role]
     for offset in offsets[:count]:
         reach = Reach(settings.reach, settings.reach)

@@ -12,7 +12,7 @@ WEIGHTS = Path(__file__).parent / "weights"
 SHIPPED = ("fast", "balanced", "best", "single", "draft", "fast-1", "balanced-1", "best-1", "single-1")
 
 Model = FramewiseModel | StagedModel
-_FORMATS: dict[int, type[Model]] = {1: FramewiseModel, 2: StagedModel}
+_FORMATS: dict[int, type[Model]] = {1: FramewiseModel, 2: StagedModel, 3: StagedModel}
 
 
 def load_model(name: str) -> Model:
@@ -40,7 +40,7 @@ def _load(path: Path, _modified: int) -> Model:
     try:
         described = json.loads(path.read_text("utf-8"))
         if described["format"] not in _FORMATS:
-            raise ValueError(f"it has format {described['format']}, and this release reads formats 1 and 2")
+            raise ValueError(f"it has format {described['format']}, and this release reads formats 1 to 3")
         return _FORMATS[described["format"]](folder, described)
     except Exception as error:  # ONNX Runtime's errors share no narrower base
         raise VideoDeblockError(f"cannot load the model in {folder}: {error}") from error

@@ -10,6 +10,7 @@ from videodeblock.engine.neighbours import Neighbours
 from videodeblock.engine.picture import Picture, Planes
 from videodeblock.methods.learned import features
 from videodeblock.methods.learned.planes import residual, side_planes
+from videodeblock.methods.learned.stages.filtered import FAMILIES
 from videodeblock.methods.learned.stages.mosaics import chroma_mosaic, wide_mosaic
 from videodeblock.methods.learned.stages.views import stack_neighbour
 from videodeblock.simd import kernel
@@ -20,6 +21,7 @@ FEATURES = features.FEATURES + 4
 SIDES = 5
 
 _ONLY_STEPS = 13  # the feature that is 1 where the levels are not known
+_FAMILY = slice(4, 8)  # in place of the features of tables and intervals, which loop-filtered codecs lack
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,12 @@ def chroma_of(planes: Planes) -> Planes:
 
 
 def build_inputs(
-    picture: Picture, estimate: Planes, neighbours: Neighbours, views: Sequence[str], shifts: int
+    picture: Picture,
+    estimate: Planes,
+    neighbours: Neighbours,
+    views: Sequence[str],
+    shifts: int,
+    is_filtered: bool = False,
 ) -> Inputs:
     known = [bounds.quantization for bounds in picture.sets]
     steps = known[0].typical_step, known[-1].typical_step
@@ -71,6 +78,8 @@ def build_inputs(
     own[..., : features.FEATURES] = features.own_features(picture, 0, sides[0])
     if features.has_h263_quantizer(picture.quantization):
         own[..., _ONLY_STEPS] = -1
+    if is_filtered:
+        own[..., _FAMILY] = [picture.quantization.family == family for family in FAMILIES]
     if len(estimate) > 1:
         _describe_chroma(*(features.coding_features(picture, component) for component in (1, 2)), *log_steps, own)
     return Inputs(steps, stack, heads, sides, own, others)

@@ -30,6 +30,8 @@ class Settings:
     """Of the thresholding that guides luma."""
     mirrors: int = 1
     """How many mirror images the picture network answers, the frame itself included."""
+    is_filtered: bool = False
+    """It was made for loop-filtered codecs, and so must be all stages of its model. Format 2 has no such stages."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "views", tuple(self.views))
@@ -70,3 +72,5 @@ class StagedModel:
         self.is_fast: bool = described.get("is_fast", False)
         if self.stages[0].settings.role != "anchors":
             raise ValueError("its first stage must restore the anchors")
+        if len({stage.settings.is_filtered for stage in self.stages}) > 1:
+            raise ValueError("all of its stages or none must be for loop-filtered codecs")

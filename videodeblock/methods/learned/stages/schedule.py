@@ -15,6 +15,7 @@ from videodeblock.engine.neighbours import Reach, rank_neighbours
 from videodeblock.engine.picture import Picture, Planes
 from videodeblock.engine.window import Window
 from videodeblock.methods.learned.planes import is_blank
+from videodeblock.methods.learned.stages.filtered import heads_pyramid, with_equivalent_steps
 from videodeblock.methods.learned.stages.inputs import Inputs, build_inputs
 from videodeblock.methods.learned.stages.networks import Settings, Stage
 from videodeblock.motion.block_matcher import BlockMatcher
@@ -29,12 +30,14 @@ def flat_share(contrast: np.ndarray) -> float:
     return np.count_nonzero(contrast < 0.3) / contrast.size
 
 
-def is_anchor(window: Window, offset: int) -> bool:
-    """I frames, P frames that B frames lead up to, and every third of the other P frames."""
+def is_anchor(window: Window, offset: int, has_pyramid: bool = False) -> bool:
+    """I frames, P frames that B frames lead up to, and the heads of a pyramid or else every third P frame."""
     picture, before = window.pictures[offset], window.pictures.get(offset - 1)
-    if picture.picture_type != "P":
-        return picture.picture_type == "I"
-    return picture.frame.index % ANCHOR_SPACING == 0 or before is None or before.picture_type == "B"
+    if picture.picture_type == "I" or (picture.picture_type == "P" and (not before or before.picture_type == "B")):
+        return True
+    if has_pyramid and (is_head := heads_pyramid(window, offset)) is not None:
+        return is_head
+    return picture.picture_type == "P" and picture.frame.index % ANCHOR_SPACING == 0
 
 
 def full_reach(stages: Sequence[Stage]) -> Reach:
@@ -57,6 +60,7 @@ class Schedule:
     has_between: bool
     """If not, every frame is an anchor."""
     estimator: Estimator | None = None
+    is_filtered: bool = False
 
     @classmethod
     def within(cls, stages: Sequence[Stage], reach: Reach, estimator: Estimator | None) -> "Schedule":
@@ -67,14 +71,19 @@ class Schedule:
         else:
             stages = [stage for stage in stages if stage.settings.role == "anchors"]
             reaches = [Reach(*((side + at) // len(stages) for side in reach)) for at in range(len(stages))]
-        return cls(tuple(zip(stages, reaches)), any(stage.settings.role == "between" for stage in stages), estimator)
+        has_between = any(stage.settings.role == "between" for stage in stages)
+        return cls(tuple(zip(stages, reaches)), has_between, estimator, stages[0].settings.is_filtered)
+
+    def seen(self, window: Window) -> Window:
+        """As its other methods take it."""
+        return with_equivalent_steps(window) if self.is_filtered else window
 
     def role(self, window: Window, offset: int = 0) -> str:
-        return "between" if self.has_between and not is_anchor(window, offset) else "anchors"
+        return "between" if self.has_between and not is_anchor(window, offset, self.is_filtered) else "anchors"
 
     def answer(self, window: Window, estimate: Planes) -> Answer:
         given = tuple(as_plane(plane, own.shape) for plane, own in zip(estimate, window.picture.samples))
-        result = self._result(window, None if window.picture.holds(given) else given, False)
+        result = self._result(self.seen(window), None if window.picture.holds(given) else given, False)
         return Answer(result.picture.planes, result.trust)
 
     def next_inputs(
@@ -95,7 +104,8 @@ class Schedule:
             estimate = seen.picture.planes
         estimator = self.estimator or BlockMatcher(settings.finest_level, settings.refinements)
         neighbours = [(offset, seen.align(offset, estimator, crossed=crossed)) for offset, crossed in chosen]
-        return seen, estimate, build_inputs(seen.picture, estimate, neighbours, settings.views, settings.shifts)
+        inputs = build_inputs(seen.picture, estimate, neighbours, settings.views, settings.shifts, self.is_filtered)
+        return seen, estimate, inputs
 
     def _result(self, window: Window, estimate: Planes | None, is_input: bool) -> _Result:
         """Of the last stage that restores the frame in hand. It is kept if other frames may read it too."""

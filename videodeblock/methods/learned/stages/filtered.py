@@ -1,0 +1,50 @@
+"""How stages for loop-filtered codecs see a window: with steps that stand for the error, and with the pyramid."""
+
+from dataclasses import replace
+from typing import get_args
+
+import numpy as np
+
+from videodeblock.bitstream.intra import steps_only
+from videodeblock.core.quantization import INTRA, Family, Quantization
+from videodeblock.engine.window import Window
+
+FAMILIES = get_args(Family)[2:]
+"""Those that state one step for a frame."""
+
+# Coarse frames mostly copy finer ones, so the error grows more slowly than the step. Fitted on the training scenes.
+_STEP, _EQUIVALENT, _GROWTH = 16.0, 10.0, 0.6
+_NEAR = -2, -1, 1, 2
+_LAYER = 1.15  # the least ratio of steps between a pyramid's layers
+
+
+def with_equivalent_steps(window: Window) -> Window:
+    """With the steps at which MPEG would leave about the same error, so that the inputs have their usual sizes."""
+    return Window(
+        {
+            offset: each.once("equivalent", lambda each=each: each.with_quantization(_equivalent(each.quantization)))  # type: ignore[misc]
+            for offset, each in window.pictures.items()
+        }
+    )
+
+
+def _equivalent(known: Quantization) -> Quantization:
+    planes = (
+        steps_only(np.float32(_EQUIVALENT) * (plane.tables / _STEP) ** _GROWTH, plane.table_index, plane.has(INTRA))
+        for plane in known.planes
+    )
+    return replace(known, planes=tuple(planes))
+
+
+def heads_pyramid(window: Window, offset: int) -> bool | None:
+    """Whether it is finer than the two frames on either side. None where they are all alike.
+
+    Its steps tell, since VP9 and AV1 call every predicted frame P.
+    """
+    own = window.pictures[offset].quantization.typical_step
+    steps = {
+        by: window.pictures[offset + by].quantization.typical_step for by in _NEAR if offset + by in window.pictures
+    }
+    if max([own, *steps.values()]) < _LAYER**_GROWTH * min([own, *steps.values()]):
+        return None
+    return all(own < step if by < 0 else own <= step for by, step in steps.items())
