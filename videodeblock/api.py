@@ -42,15 +42,18 @@ def clean(
     once, before the work, of each thing that will be converted or left out; the summary lists them too.
     """
     from videodeblock.transcode.batch.inputs import find_batch
-    from videodeblock.transcode.batch.running import sum_up
+    from videodeblock.transcode.batch.running import sum_up, with_surroundings
     from videodeblock.transcode.job import run_job
     from videodeblock.transcode.request import Callbacks, Request
 
-    def clean_one(paths: tuple[Path, ...], output: PathLike | None, given: Mapping[str, Any]) -> Summary:
-        return run_job(Request(paths, output, given, Callbacks(transform, progress, warn)))
+    paths, callbacks = paths_of(source), Callbacks(transform, progress, warn)
 
-    batch = find_batch(paths := paths_of(source), output, read_options(options))
-    return sum_up(batch, options, clean_one) if batch else clean_one(paths, output, options)
+    def clean_one(paths: tuple[Path, ...], output: PathLike | None, given: Mapping[str, Any]) -> Summary:
+        return run_job(Request(paths, output, given, callbacks))
+
+    if (batch := find_batch(paths, output, chosen := read_options(options))) is not None:
+        return sum_up(batch, options, clean_one, callbacks)
+    return with_surroundings(clean_one(paths, output, options), output, chosen)
 
 
 def decode(

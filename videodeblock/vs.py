@@ -13,7 +13,6 @@ import numpy as np
 from videodeblock.analysis.findings import Findings, analyse
 from videodeblock.clip.base import BaseClip
 from videodeblock.clip.decoded import CACHED_FRAMES, FileClip
-from videodeblock.clip.finished.pulldown import soft_film_rate
 from videodeblock.clip.values import parse_deinterlace
 from videodeblock.clip.view import Clip
 from videodeblock.core.colour import UNSPECIFIED, Colour
@@ -51,6 +50,7 @@ def source(
     stream: int | None = None,
     bits: int | None = None,
     deinterlace: str | None = None,
+    field_order: str | None = None,
     crop: str | Sequence[int] | None = None,
     vf: str | None = None,
     grain: str | float | None = None,
@@ -65,14 +65,13 @@ def source(
     file = FileClip(VideoInput(tuple(path.absolute() for path in paths_of(source)), stream, title))
 
     def finish(clip: Clip) -> Clip:
-        clip = clip.deinterlace(mode) if mode else clip
+        clip = clip.deinterlace(mode, field_order=field_order) if mode or field_order else clip
         return (clip if crop is None else clip.crop(crop)).filter(vf).grain(grain)
 
     node = _restored_node(Clip(file), bits, options, _properties, finish)
     # Film with soft pulldown states the rate of its fields, which its frames do not have.
-    film = soft_film_rate(file.video.rate)
-    is_flagged = file.probe.soft_telecine and not mode
-    return node.std.AssumeFPS(fpsnum=film.numerator, fpsden=film.denominator) if is_flagged else node
+    film = None if mode else file.probe.soft_rate
+    return node.std.AssumeFPS(fpsnum=film.numerator, fpsden=film.denominator) if film else node
 
 
 def restore(clip: vs.VideoNode, *, bits: int | None = None, **options: Any) -> vs.VideoNode:
@@ -153,7 +152,7 @@ def _properties(frame: Frame, video: VideoFormat) -> Properties:
         "_DurationDen": frame.duration.denominator,
         "_AbsoluteTime": float(frame.time),
         "_PictType": frame.picture_type,
-        "_FieldBased": _FIELD_ORDERS.index(video.field_order or "top") if frame.interlaced else 0,
+        "_FieldBased": _FIELD_ORDERS.index("bottom" if frame.bottom_first else "top") if frame.interlaced else 0,
         "_Matrix": 0 if is_rgb else colour.matrix or UNSPECIFIED,
         "_Primaries": colour.primaries,
         "_Transfer": colour.transfer,
@@ -215,6 +214,7 @@ class _NodeClip(BaseClip):
             1 / self.video.rate,
             picture_type if picture_type in ("P", "B") else "I",
             interlaced=bool(properties.get("_FieldBased")),
+            bottom_first=properties.get("_FieldBased") == 1,
             colour=Colour(full_range=properties.get("_Range") == 1 and not self._is_float),
             source=properties,
         )

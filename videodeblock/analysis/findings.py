@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from videodeblock.analysis.cadence import find_cadence
 from videodeblock.analysis.damage import CLEAN_STEP, find_damage, may_be_recoded, native_damage, stated_step
 from videodeblock.analysis.enlarged.enlargement import Enlargement
 from videodeblock.analysis.enlarged.native import find_enlargement
 from videodeblock.analysis.estimate import judge_frame
 from videodeblock.analysis.overrides import AUTO, ESTIMATE, STREAM, NativeSize, Quantizer
+from videodeblock.analysis.scan.cadence import PROGRESSIVE, usual_cadence
 from videodeblock.bitstream.uniform import uniform_quantization
 from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame, working_planes
@@ -35,8 +35,9 @@ class Findings:
     margin: tuple[int, int] = (0, 0)
     recoded: bool = False
     """The stream's own quantizers are finer than the damage that it shows."""
-    cadence: str = "progressive"
-    """Or `interlaced`, or `telecine`."""
+    cadence: str = PROGRESSIVE
+    """Or `interlaced`, `telecine`, or `shifted` for film whose fields are paired wrongly."""
+    bottom_first: bool = False
     lossless: bool = False
     """Only a visible block grid counts as damage."""
     grid_found: bool = False
@@ -49,7 +50,7 @@ class Findings:
 
     @property
     def fields(self) -> int:
-        return 1 + (self.cadence != "progressive")
+        return 1 + (self.cadence != PROGRESSIVE)
 
     @property
     def at_full_size(self) -> "Findings":
@@ -94,7 +95,8 @@ def analyse(runs: Sequence[Sequence[Frame]], lossless: bool) -> Findings:
     frames = [frame for run in runs for frame in run]
     commonest = Counter(frame_shape(frame) for frame in frames).most_common(1)[0][0]
     alike = [frame for frame in frames if frame_shape(frame) == commonest]
-    findings = Findings(NO_EVIDENCE, 1.0 if lossless else CLEAN_STEP, cadence=find_cadence(runs), lossless=lossless)
+    cadence, bottom_first, _ = usual_cadence(runs)
+    findings = Findings(NO_EVIDENCE, 1.0 if lossless else CLEAN_STEP, (0, 0), False, cadence, bottom_first, lossless)
     known = [frame.quantization for frame in frames if frame.quantization]
     if known:
         kind = Counter(each.kind for each in known).most_common(1)[0][0]

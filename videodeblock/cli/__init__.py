@@ -1,6 +1,5 @@
 """The command line. Commands import the library only when they run, which keeps --help quick."""
 
-import sys
 from typing import Annotated
 
 import typer
@@ -10,11 +9,12 @@ from videodeblock.cli.compare import compare
 from videodeblock.cli.inspect import inspect
 from videodeblock.cli.methods import methods
 from videodeblock.cli.process import tune_process
+from videodeblock.cli.shared import WithHeadings
 from videodeblock.version import __version__
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
 for command in (clean, compare, inspect, methods):
-    app.command()(command)
+    app.command(cls=WithHeadings if command in (clean, inspect) else None)(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -34,7 +34,4 @@ def _videodeblock(
 
 def main() -> None:
     tune_process()
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # any file name must be printable
-            stream.reconfigure(errors="backslashreplace")
     app(prog_name="videodeblock")

@@ -1,5 +1,6 @@
 """videodeblock inspect"""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Annotated, Any
 
@@ -8,29 +9,33 @@ import typer
 import videodeblock
 from videodeblock.cli import shared
 from videodeblock.cli.reports import check_reports, write_json
-from videodeblock.cli.shared import clock_text, printable, size_text
+from videodeblock.cli.shared import printable
+from videodeblock.core.wording import clock_text, size_text
 from videodeblock.transcode.options import OPTIONS
 
 
-@shared.with_flags(name for name in OPTIONS if name not in ("join", "overwrite"))
+@shared.with_flags(name for name in OPTIONS if name != "join")
 def inspect(
-    source: Annotated[str, typer.Argument(metavar="IN", help="A video, a DVD or a still.")],
+    source: Annotated[str, typer.Argument(metavar="IN", help="A video, a DVD, a still or a folder.")],
     per_frame: Annotated[
         bool, typer.Option("--per-frame", help="List every frame, which reads the whole file.")
     ] = False,
     output: shared.Output = None,
     json: shared.Json = None,
-    overwrite: shared.Overwrite = False,
+    verbose: shared.Verbose = False,
     **options: Any,
 ) -> None:
     """Tell whether a file is worth cleaning, and what `clean` would do to it with the same options."""
     with shared.reporting():
-        check_reports("inspect", {"--json": json}, [source], overwrite)
+        check_reports("inspect", {"--json": json}, [source], options["overwrite"])
         report = videodeblock.inspect(source, output=output, per_frame=per_frame, **options)
         write_json(json, report)
         if json == "-":
             return
-        for label, text in _lines(report):
+        if isinstance(report, list):
+            _print_batch(report)
+            return
+        for label, text in (*_lines(report), *(_quantizer_lines(report) if verbose and "evidence" in report else ())):
             print(f"{label:14}{printable(text)}")
         if "frames" in report:
             rows = [
@@ -44,8 +49,34 @@ def inspect(
             shared.print_table([key.replace("_", " ").capitalize() for key in report["frames"][0]], rows)
 
 
+def _print_batch(reports: list[dict[str, Any]]) -> None:
+    def row(each: dict[str, Any]) -> list[str]:
+        cost = (
+            clock_text(each["seconds"]) if "seconds" in each else "",
+            size_text(each["output_bytes"]) if "output_bytes" in each else "",
+        )
+        words = "; ".join(each["plan"]["steps"]) if "plan" in each else each.get("reason") or f"error: {each['error']}"
+        return [each["action"], each["input"], *cost, words]
+
+    shared.print_table(["Action", "Input", "Time", "Size", "Plan"], list(map(row, reports)))
+    counts = ", ".join(f"{count} to {action}" for action, count in Counter(each["action"] for each in reports).items())
+    seconds, before, after = (
+        sum(each.get(key, 0) for each in reports) for key in ("seconds", "input_bytes", "output_bytes")
+    )
+    stills = ", without the stills" * any(each["action"] == "clean" and "plan" not in each for each in reports)
+    print(
+        f"\nTotal: {counts}. About {clock_text(seconds)} on this machine, "
+        f"and {size_text(after)} from {size_text(before)}{stills}."
+    )
+
+
 def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Input", report["input"]
+    yield from (("" if number else "Plan", step) for number, step in enumerate(_steps(report.get("plan", {}))))
+    yield "Verdict", report["verdict"]
+    if "size_cost" in report:
+        yield "Time", f"about {clock_text(report['seconds'])} on this machine"
+        yield from (("Size", report["size_cost"]), ("Command", report["command"]))
     for each in report.get("titles", ()):
         tracks = (
             f"{name} {', '.join(each[key])}"
@@ -58,37 +89,15 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield from (("Note", note) for note in report.get("notes", ()))
     if "evidence" in report:
         yield from _picture_lines(report)
-    yield "Verdict", report["verdict"]
-    if "plan" in report:
-        yield from (("" if number else "Plan", step) for number, step in enumerate(_steps(report["plan"])))
-        yield from (("Size", report["size_cost"]), ("Command", report["command"]))
 
 
 def _steps(plan: dict[str, Any]) -> Iterator[str]:
     if "refusal" in plan:
         yield f"none: {plan['refusal']}"
-        return
-    yield f"restore with {plan['method']}"
-    if plan["deinterlace"]:
-        yield f"deinterlace ({plan['deinterlace']}); the sample shows that it is {plan['cadence']}"
-    if plan["film_clock"]:
-        yield "give the frames the constant rate of film, since they are soft-telecined"
-    if any(plan["crop"]):
-        yield "cut {} lines at the top, {} at the bottom, {} left and {} right".format(*plan["crop"])
-    yield from (
-        f"{action} {plan[name]}" for name, action in (("vf", "filter by"), ("grain", "add grain:")) if plan[name]
-    )
-    scan = f"{plan['field_order']} field first" if plan["field_order"] else "progressive"
-    yield (
-        "write {codec} in {container}: {width}×{height} {format}, {rate:.5g} frames a second, ".format(**plan)
-        + scan
-        + {"scenes": ", at a quality that follows each scene's", "size": ", to fit the size", "fixed": ""}[
-            plan["quality"]
-        ]
-    )
-    yield from plan["notes"]
-    if plan["stop"] is None:
-        yield "the crop and the cadence are provisional, since they come from a sample"
+    elif plan:
+        yield from (*plan["steps"], *plan["notes"])
+        if plan["stop"] is None and plan["action"] == "clean":
+            yield "(the scan and the crop are provisional, since they come from a sample)"
 
 
 def _picture_lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -109,6 +118,16 @@ def _picture_lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
             if any(report["crop"])
             else "none",
         )
+    for number, (preset, likely) in enumerate(report.get("presets", {}).items()):
+        gain = "" if likely["gain"] is None else f", {likely['gain']:+.1f} dB"
+        yield (
+            "" if number else "Presets",
+            f"{preset}: about {clock_text(likely['seconds'])}, {size_text(likely['output_bytes'])}{gain}",
+        )
+
+
+def _quantizer_lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if "gop" in report:
         yield "GOP samples", " ".join(report["gop"][:4])
     yield ("Quantizers", shared.EVIDENCE[report["evidence"]] + ", since this is a recoded copy" * report["recoded"])
     for kind, steps in report["steps"].items():
@@ -121,8 +140,3 @@ def _picture_lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
             yield f"{name.capitalize()} matrix", "flat"
     if report["blockiness"] is not None:
         yield "Blockiness", f"{report['blockiness']:.2f}"
-    for preset, likely in report.get("presets", {}).items():
-        yield (
-            f"  {preset}",
-            f"about {clock_text(likely['seconds'])} here, and {size_text(likely['video_bytes'])} of H.264",
-        )

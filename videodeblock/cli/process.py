@@ -2,9 +2,12 @@
 
 import atexit
 import gc
+import io
+import os
 import signal
 import sys
 from contextlib import suppress
+from typing import Any
 
 from videodeblock.core.tuning import tune_runtime
 
@@ -17,7 +20,27 @@ def _terminate(*_: object) -> None:
     raise Terminated
 
 
+class _Unfailing(io.FileIO):
+    """Messages that nobody reads any more must not stop the work."""
+
+    def write(self, data: Any) -> int:
+        with suppress(OSError):
+            return super().write(data) or 0
+        return len(data)
+
+
 def tune_process() -> None:
+    for number in range(3):  # or a file that is opened later would take the number, and the messages
+        try:
+            os.fstat(number)
+        except OSError:
+            os.open(os.devnull, os.O_RDWR)
+    sys.stdout = sys.stdout or open(1, "w", closefd=False)  # noqa: SIM115
+    if sys.stderr is None or not sys.stderr.isatty():
+        sys.stderr = io.TextIOWrapper(io.BufferedWriter(_Unfailing(2, "w", closefd=False)), line_buffering=True)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # any file name must be printable
+            stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, _terminate)
     tune_runtime()
     atexit.register(gc.freeze)  # spares the last collection

@@ -4,7 +4,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from videodeblock.cli.shared import clock_text, printable, say
+from videodeblock.cli.shared import printable, say
+from videodeblock.core.wording import clock_text
 from videodeblock.transcode.summary import Progress
 
 _SECONDS_BETWEEN_LINES = 30

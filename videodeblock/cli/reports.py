@@ -12,7 +12,10 @@ from videodeblock.core.errors import UsageError
 # What the first bytes of each command's earlier reports hold.
 _SIGNATURES = {
     ("clean", "--json"): rb'\{\s*"input": .*"output": .*"method": |\[\s*\{\s*"status": .*"input": .*"output": ',
-    ("inspect", "--json"): rb'\{\s*"input": [^\n]*\s*"(container|picture|titles)": ',
+    (
+        "inspect",
+        "--json",
+    ): rb'\{\s*"input": [^\n]*\s*"(container|picture|titles)": |\[\s*\{\s*"input": [^\n]*\s*"action": ',
     ("methods", "--json"): rb'\{\s*"presets": .*"methods": ',
     ("compare", "--json"): rb'\{\s*"format": .*"videodeblock": ',
     ("compare", "--csv"): rb"input,method,",

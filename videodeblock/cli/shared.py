@@ -8,15 +8,17 @@ from contextlib import contextmanager
 from typing import Annotated, Any, TextIO
 
 import typer
+from typer.core import TyperCommand
 
 from videodeblock.cli.process import Terminated
 from videodeblock.core.errors import UsageError, VideoDeblockError
-from videodeblock.transcode.options import OPTIONS, F, with_keywords
+from videodeblock.transcode.options import HEADINGS, OPTIONS, F, with_keywords
 
 FAILED, WRONG_USAGE, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 _ROWS_TO_A_PAGE = 1000
 
 Json = Annotated[str | None, typer.Option("--json", metavar="FILE|-", help="Write the result as JSON.")]
+Verbose = Annotated[bool, typer.Option("-v", "--verbose", help="Show the quantizers too.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Let a report replace any file.")]
 Output = Annotated[
     str | None,
@@ -46,6 +48,24 @@ def with_flags(names: Iterable[str], **defaults: object) -> Callable[[F], F]:
     return with_keywords(names, annotate, **defaults)
 
 
+class WithHeadings(TyperCommand):
+    """Its help has the everyday options first."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        headings = {name: heading for heading, names in HEADINGS.items() for name in names}
+        sections: dict[str, list[tuple[str, str]]] = {heading: [] for heading in ("Arguments", *HEADINGS)}
+        for parameter in self.get_params(ctx):
+            heading = (
+                "Arguments"
+                if parameter.param_type_name == "argument"
+                else headings.get(parameter.name or "", "Options")
+            )
+            sections[heading] += filter(None, [parameter.get_help_record(ctx)])
+        for heading in filter(sections.get, sections):
+            with formatter.section(heading):
+                formatter.write_dl(sections[heading])
+
+
 def printable(text: object) -> str:
     """Names and tags must not drive the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda control: repr(control[0])[1:-1], str(text))
@@ -53,15 +73,6 @@ def printable(text: object) -> str:
 
 def say(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
-
-
-def size_text(size: float) -> str:
-    return f"{size / 1e9:.2f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB" if size >= 1e6 else f"{size / 1e3:.0f} kB"
-
-
-def clock_text(seconds: float) -> str:
-    minutes, rest = divmod(round(seconds), 60)
-    return f"{seconds:.1f} s" if seconds < 60 else f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]], file: TextIO | None = None) -> None:

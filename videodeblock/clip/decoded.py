@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from videodeblock.media.input.decoding.reader import Reader
     from videodeblock.media.input.probe import Probe
 
-CACHED_FRAMES = 24
+CACHED_FRAMES = 36  # the scan is judged up to 20 frames ahead
 _QUICKLY_READ, _FEW_FRAMES = 50 << 20, 1000
 
 

@@ -10,15 +10,14 @@ from typing import Any
 from videodeblock.analysis.overrides import AUTO, OFF, STREAM, NativeSize, Quantizer, parse_native_size, parse_quantizer
 from videodeblock.clip.values import is_off
 from videodeblock.core.errors import UsageError
-from videodeblock.engine.combinators import Chain, Foreign, WithFallback, WithStrength
+from videodeblock.engine.combinators import Chain, Estimating, Foreign, WithFallback, WithStrength
 from videodeblock.engine.method import Method
 from videodeblock.methods.from_file import file_of
 from videodeblock.methods.guard.guarded import Guarded
 from videodeblock.methods.learned.method import Learned
-from videodeblock.methods.registry import PRESETS, make_method
+from videodeblock.methods.registry import DEFAULT_PRESET, PRESETS, make_method
 from videodeblock.methods.spec import Step, parse_spec
 
-DEFAULT_PRESET = "balanced"
 _PACKAGE = Path(__file__).parent.parent
 
 MethodChoice = Any  # a SPEC, an object with restore(window, estimate), or such a function
@@ -87,6 +86,12 @@ class Restoration:
     def is_fast(self) -> bool:
         return len(self._steps) == 1 and self._steps[0].is_fast
 
+    @property
+    def preset(self) -> str:
+        """Whose deinterlacer follows it."""
+        models = (step.model for step in self._steps if isinstance(step, Learned) and step.model in PRESETS)
+        return next(models, DEFAULT_PRESET)
+
     def build(self) -> Method | None:
         """None where the frames are to be left as they are."""
         if self.fallback not in (None, OFF) and not (self.past or self.future):
@@ -98,10 +103,9 @@ class Restoration:
 
     def _guarded(self, method: Method) -> Method:
         """A step that the user gives is taken at its word."""
-        whole = self._with_fallback(method)
-        return (
-            Guarded(whole, isinstance(method, Learned)) if method.guard and isinstance(self.quantizer, str) else whole
-        )
+        whole, is_learned = self._with_fallback(method), isinstance(method, Learned)
+        whole = Guarded(whole, is_learned) if method.guard and isinstance(self.quantizer, str) else whole
+        return Estimating(whole) if is_learned or method.guard else whole
 
     def _with_fallback(self, method: Method) -> Method:
         choice = method.default_fallback if self.fallback is None else self.fallback

@@ -56,7 +56,8 @@ class RestoredClip(DerivedClip):
         self._method, self._depth, self._horizon = restoration.build(), depth, horizon or ENDLESS
         # Most of the work may lie in every third frame, whose result the frames around it wait for.
         self._ahead = 3 * threads
-        self._pool = Cores(threads, self._ahead - threads if threads > 1 else 0)
+        self.threads, self.preset = threads, restoration.preset
+        self.cores = Cores(threads, self._ahead - threads if threads > 1 else 0)
         self._lock = threading.Lock()
         self._results = LRUCache[int, Future[Restored]](1 + self._ahead * (1 if horizon else 2))
         self._past_in_a_run = restoration.past_in_a_run
@@ -77,8 +78,8 @@ class RestoredClip(DerivedClip):
             for later in self.numbers(number + 1, min(number + 1 + self._ahead, horizon)):
                 self._result(later)
         done = future.result()
-        cleaning = Cleaning(done.decoded, done.frame, done.changed, done.trust, done.fallback_share, done.seconds)
-        return replace(done.frame, cleaning=cleaning)
+        facts = done.changed, done.trust, done.fallback_share, done.seconds, done.won
+        return replace(done.frame, cleaning=Cleaning(done.decoded, done.frame, *facts))
 
     @cachedmethod(lambda self: self._results, lambda _, number: number)
     def _result(self, number: int) -> Future[Restored]:
@@ -91,8 +92,8 @@ class RestoredClip(DerivedClip):
         prepared = {other - number: self._prepare(other) for other in nearby}
         window, (_, decoded, enlargement) = Window({at: each.picture for at, each in prepared.items()}), prepared[0]
         if enlargement:
-            return self._pool.submit(restore_enlarged, method, window, decoded, enlargement, self._depth)
-        return self._pool.submit(restore_window, method, window, self._depth)
+            return self.cores.submit(restore_enlarged, method, window, decoded, enlargement, self._depth)
+        return self.cores.submit(restore_window, method, window, self._depth)
 
     @cachedmethod(lambda self: self._prepared, lambda _, number: number)
     def _prepare(self, number: int) -> _Prepared:
@@ -106,7 +107,7 @@ class RestoredClip(DerivedClip):
         return _Prepared(picture, picture.frame)
 
     def close(self) -> None:
-        self._pool.close()
+        self.cores.close()
         with self._lock:
             self._results.clear()
             self._prepared.clear()

@@ -17,6 +17,11 @@ Frames = range | str
 
 _CLOCK = re.compile(r"(?:(?:(\d+):)?(\d+):)?(\d+(?:\.\d*)?|\.\d+)s?")
 _MOST_GRAIN = 32
+_FIELD_ORDERS = {
+    **dict.fromkeys((AUTO, "off", "none")),
+    **dict.fromkeys(("top", "tff", "upper"), "top"),
+    **dict.fromkeys(("bottom", "bff", "lower"), "bottom"),
+}
 
 
 def word_of(value: object) -> str:
@@ -51,6 +56,13 @@ def parse_deinterlace(mode: str | None) -> str | None:
     if (text := parse_text(mode)) and text.lower() not in DEINTERLACE_MODES:
         raise UsageError(f"unknown way to deinterlace {mode!r}: use {', '.join(DEINTERLACE_MODES)} or off")
     return text and text.lower()
+
+
+def parse_field_order(order: str | None) -> str | None:
+    word = re.sub(r"[-_ ]*(field)?[-_ ]*first$", "", word_of(order))
+    if word not in _FIELD_ORDERS:
+        raise UsageError(f"the field order is auto, top or bottom, not {order!r}")
+    return _FIELD_ORDERS[word]
 
 
 def parse_crop(crop: str | Sequence[int] | None) -> tuple[int, ...] | str:

@@ -16,6 +16,7 @@ from videodeblock.clip.values import (
     Time,
     parse_crop,
     parse_deinterlace,
+    parse_field_order,
     parse_grain,
     parse_text,
     thread_count,
@@ -107,14 +108,15 @@ class Clip:
         numbers = Span.choose(start, duration, frames).within(self._stage, self._numbers)
         return Clip(RestoredClip(self._stage, restoration, thread_count(threads), _depth), numbers, self)
 
-    def deinterlace(self, mode: str | None = AUTO) -> "Clip":
+    def deinterlace(self, mode: str | None = AUTO, *, field_order: str | None = AUTO) -> "Clip":
         """In whole frames: `auto`, `single`, `bob`, `film`, or `off`, which only evens out soft-telecined film."""
-        from videodeblock.clip.finished.deinterlaced import choose_scan, deinterlaced
+        from videodeblock.clip.finished.deinterlaced import deinterlaced
+        from videodeblock.clip.finished.scan.choice import choose_scan
 
         numbers, file = self._numbers, self._file
         if numbers.step != 1 or self._stage.is_retimed:
             raise UsageError("deinterlacing needs the input's consecutive frames: do it once, and before any step")
-        scan, _ = choose_scan(file, parse_deinterlace(mode), numbers)
+        scan = choose_scan(file, parse_deinterlace(mode), parse_field_order(field_order))
         stage = deinterlaced(self._stage, file, scan, numbers.start)
         stop = stage.number_of(numbers.stop) if file.has(numbers.stop) else ENDLESS
         return Clip(stage, range(numbers.start, stop), self)

@@ -36,7 +36,7 @@ class Frame:
     colour: Colour = field(default_factory=Colour)
     damaged: bool = False
     source: object = field(default=None, repr=False)
-    """An opaque handle by which field flags reach the output."""
+    """What its reader knows it by, such as the decoder's own frame."""
     aspect: Fraction | None = None
     """The SAR, if the file states one."""
     rotation: int = 0
@@ -48,7 +48,15 @@ class Frame:
     cleaning: "Cleaning | None" = field(default=None, repr=False)
     """What restoring did to frame `index`."""
     dropped: tuple["Frame", ...] = field(default=(), repr=False)
-    """The frames that were left out beside it, whose facts would be lost otherwise."""
+    """The frames that were left out after it, whose facts would be lost otherwise."""
+    bottom_first: bool = False
+    """Its own flag, if it is interlaced."""
+    coded_bytes: int = field(default=0, repr=False)
+    cadence: str | None = field(default=None, repr=False)
+    """What deinterlacing took it for."""
+    is_misflagged: bool = field(default=False, repr=False)
+    over_bwdif: float | None = field(default=None, repr=False)
+    """The squared error that deinterlacing saved beside bwdif, on a sample of the frames."""
 
     def __post_init__(self) -> None:
         layout = self.layout
@@ -139,12 +147,20 @@ class Cleaning:
     fallback_share: float
     seconds: float
     """Of one core."""
+    won: float = 0.0
+    """The squared error of luma that it removed, as far as that can be told without the original."""
 
 
 def detached(frame: Frame) -> Frame:
     """A copy for a script, or from one. It shares no array with any clip's cache."""
     planes = tuple(plane.copy() for plane in frame.planes)
     return replace(frame, planes=planes, quantization=deepcopy(frame.quantization), cleaning=None, dropped=())
+
+
+def luma_error(first: Frame, second: Frame) -> float:
+    """The mean square of their difference, in 8-bit levels."""
+    difference = np.subtract(working_planes(first)[0], working_planes(second)[0], dtype=np.float32).ravel()
+    return float(np.einsum("i,i", difference, difference)) / difference.size
 
 
 def working_planes(frame: Frame) -> list[np.ndarray]:

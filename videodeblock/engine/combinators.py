@@ -49,11 +49,24 @@ class Chain(AnsweringMethod):
         self.needs_compression = all(each.needs_compression for each in methods)
 
     def answer(self, window: Window, estimate: Planes) -> Answer:
-        trust = None
+        trust, won = None, 0.0
         for method in self.methods:
-            estimate, own = method.answer(window, estimate)
-            trust = trust if own is None else own
-        return Answer(estimate, trust)
+            estimate, own, more = method.answer(window, estimate)
+            trust, won = trust if own is None else own, max(won, more)
+        return Answer(estimate, trust, won)
+
+
+class Estimating(AnsweringMethod):
+    """Gives the mean of all that the original may have been. So it removes as much squared error as it changes."""
+
+    def __init__(self, method: Method) -> None:
+        self.method, self.needs_compression = method, method.needs_compression
+        self.past, self.future = method.past, method.future
+
+    def answer(self, window: Window, estimate: Planes) -> Answer:
+        answer, visible = self.method.answer(window, estimate), window.picture.sets[0].visible
+        before, after = estimate[0][visible], np.asarray(answer.planes[0][visible], estimate[0].dtype)
+        return answer._replace(won=cv2.norm(before, after, cv2.NORM_L2SQR) / before.size)
 
 
 class WithFallback(AnsweringMethod):
@@ -65,7 +78,7 @@ class WithFallback(AnsweringMethod):
         self.past, self.future = method.past, method.future
 
     def answer(self, window: Window, estimate: Planes) -> Answer:
-        planes, trust = self.method.answer(window, estimate)
+        planes, trust, _ = self.method.answer(window, estimate)
         trust = window.trust(self.past, self.future) if trust is None else trust
         if (share := fallback_weights(trust)).any():
             alone = self.fallback.restore(window, estimate)
@@ -87,8 +100,9 @@ class WithStrength(AnsweringMethod):
         self.past, self.future = method.past, method.future
 
     def answer(self, window: Window, estimate: Planes) -> Answer:
-        (restored, trust), picture = self.method.answer(window, estimate), window.picture
+        (restored, trust, won), picture = self.method.answer(window, estimate), window.picture
         if self.strength <= 1:
+            won *= self.strength * (2 - self.strength)
             planes = (old + np.float32(self.strength) * (new - old) for old, new in zip(estimate, restored))
         else:
             factor = (self.strength - 1) * _EXTRA_THRESHOLD
@@ -96,4 +110,4 @@ class WithStrength(AnsweringMethod):
                 threshold_shifted(picture, plane, factor * np.maximum(bounds.quantization.block_steps, _LEAST_STEP), 16)
                 for plane, bounds in zip(restored, picture.sets)
             )
-        return Answer(tuple(planes), trust)
+        return Answer(tuple(planes), trust, won)

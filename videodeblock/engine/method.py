@@ -23,6 +23,8 @@ class Answer(NamedTuple):
     planes: Planes
     trust: np.ndarray | None = None
     """For each luma block, how far its neighbours could be trusted. Where not, it was restored by itself."""
+    won: float = 0.0
+    """The squared error of luma that it is known to have removed."""
 
 
 class Method:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from videodeblock.analysis.cadence import is_combed
+from videodeblock.analysis.scan.combing import is_combed
 from videodeblock.bitstream.uniform import uniform_quantization
 from videodeblock.constraints.quantization_set import QuantizationSet
 from videodeblock.core.colour import JPEG_COLOUR

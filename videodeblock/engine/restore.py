@@ -22,6 +22,7 @@ class Restored:
     """For each luma block, if the method has a fallback."""
     seconds: float = 0.0
     """Of one core."""
+    won: float = 0.0
 
     @property
     def fallback_share(self) -> float:
@@ -33,9 +34,9 @@ def restore_window(method: Method, window: Window, depth: int | None = None) -> 
     decoded, started = window.frame, time.thread_time()
     if decoded.quantization is None and method.needs_compression:
         return unchanged(decoded, depth)
-    planes, trust = method.answer(window, window.picture.planes)
+    planes, trust, won = method.answer(window, window.picture.planes)
     frame = unchanged(decoded, depth).frame if window.picture.holds(planes) else window.picture.to_frame(planes, depth)
-    return Restored(frame, decoded, _differs(frame, decoded), trust, time.thread_time() - started)
+    return Restored(frame, decoded, _differs(frame, decoded), trust, time.thread_time() - started, won)
 
 
 def restore_enlarged(
@@ -43,11 +44,11 @@ def restore_enlarged(
 ) -> Restored:
     """The window holds the shrunk frames, and `decoded` is the one in hand as the copy has it."""
     started, small, copy = time.thread_time(), window.picture, Picture(decoded)
-    restored, trust = method.answer(window, small.planes)
+    restored, trust, won = method.answer(window, small.planes)
     changes = [(after - before)[bounds.visible] for after, before, bounds in zip(restored, small.planes, small.sets)]
     frame = copy.to_frame(tuple(enlargement.correct(copy.planes, changes, copy.factors)), depth)
     trust = None if trust is None else enlargement.spread(trust, copy.sets[0].modes.shape)
-    return Restored(frame, decoded, _differs(frame, decoded), trust, time.thread_time() - started)
+    return Restored(frame, decoded, _differs(frame, decoded), trust, time.thread_time() - started, won)
 
 
 def _differs(frame: Frame, decoded: Frame) -> bool:

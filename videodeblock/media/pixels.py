@@ -12,7 +12,6 @@ from videodeblock.core.frame import Frame
 from videodeblock.core.layout import is_planar, layout_of
 
 LIMITED_RANGE, FULL_RANGE = 1, 2
-_TINY = 16
 
 
 @cache
@@ -65,31 +64,12 @@ def colour_of(picture: av.VideoFrame) -> Colour:
     return Colour(full_range, int(picture.colorspace), int(picture.color_primaries), int(picture.color_trc))
 
 
-def without_pixels(picture: av.VideoFrame) -> av.VideoFrame:
-    """A tiny frame with the same flags, which PyAV can neither read nor set."""
-    try:
-        return picture.reformat(_TINY, _TINY, interpolation="POINT", threads=1)
-    except av.FFmpegError:  # a format or a matrix that swscale lacks
-        return picture
-
-
-def to_av(frame: Frame, *, reuse_source: bool = False) -> av.VideoFrame:
-    """The frame for PyAV. Only one that is made from the decoder's has field flags."""
-    picture = frame.source
-    if reuse_source and isinstance(picture, av.VideoFrame) and _stands_for(picture, frame):
-        picture = picture.reformat(frame.width, frame.height, interpolation="POINT", threads=1)
-        picture.make_writable()  # the decoder may still predict from these pixels
-        picture.pict_type = 0
-    else:
-        picture = av.VideoFrame(frame.width, frame.height, frame.format)
-        picture.color_range = FULL_RANGE if frame.colour.full_range else LIMITED_RANGE
-        picture.colorspace = frame.colour.matrix
-        picture.color_primaries, picture.color_trc = frame.colour.primaries, frame.colour.transfer
+def to_av(frame: Frame) -> av.VideoFrame:
+    """The frame for PyAV, without its field flags."""
+    picture = av.VideoFrame(frame.width, frame.height, frame.format)
+    picture.color_range = FULL_RANGE if frame.colour.full_range else LIMITED_RANGE
+    picture.colorspace = frame.colour.matrix
+    picture.color_primaries, picture.color_trc = frame.colour.primaries, frame.colour.transfer
     for view, plane in zip(plane_views(picture), frame.planes):
         view[:] = plane
     return picture
-
-
-def _stands_for(picture: av.VideoFrame, frame: Frame) -> bool:
-    sizes = (frame.width, frame.height), (_TINY, _TINY)
-    return picture.format.name == frame.format and (picture.width, picture.height) in sizes

@@ -1,11 +1,14 @@
 """The description of a video that readers give and writers take."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
 from videodeblock.core.colour import BT601, BT709, UNSPECIFIED, Colour
+from videodeblock.core.layout import layout_of
+
+_PQ, _HLG = 16, 18
 
 
 class Orientation(NamedTuple):
@@ -52,6 +55,18 @@ class VideoFormat:
         """To the nearest quarter turn."""
         a, b, _, c, d, *_ = self.display_matrix or (1, 0, 0, 0, 1)
         return Orientation(True, c < 0, b < 0) if abs(b) > abs(a) else Orientation(False, a < 0, d < 0)
+
+    @property
+    def is_hdr(self) -> bool:
+        return self.colour.transfer in (_PQ, _HLG)
+
+    def converted(self, pixel_format: str) -> "VideoFormat":
+        colour = self.colour
+        if layout_of(self.format).rgb and not layout_of(pixel_format).rgb:
+            colour = replace(colour, full_range=False, matrix=BT709)
+        if layout_of(pixel_format).rgb or pixel_format.startswith("yuvj"):
+            colour = replace(colour, full_range=True)
+        return replace(self, format=pixel_format, colour=colour)
 
     @property
     def shown_matrix(self) -> int:

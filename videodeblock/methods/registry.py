@@ -20,7 +20,7 @@ from videodeblock.methods.multiframe import Multiframe
 from videodeblock.methods.vq import Vq
 from videodeblock.methods.wls import Wls
 
-PRESETS = ("fast", "balanced", "best")
+PRESETS, DEFAULT_PRESET = ("fast", "balanced", "best"), "balanced"
 _MODELS = (*PRESETS, "single")
 """The names that stand for `learned` with that model."""
 

@@ -1,23 +1,23 @@
 """Chunks: the one list of them, which follows from the index alone, and how each is encoded."""
 
+import math
 import operator
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise, takewhile
 from pathlib import Path
 from statistics import mode
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
+from videodeblock.analysis.scan.cadence import INTERLACED, PROGRESSIVE
 from videodeblock.clip.base import BaseClip
 from videodeblock.core.frame import Frame
 from videodeblock.media.input.index import Index
-from videodeblock.media.output.encoding.codecs import RAW
 from videodeblock.media.output.encoding.encoder import Encoder, RawEncoder, VideoPacket
-from videodeblock.media.output.encoding.quality import level_for
-from videodeblock.transcode.plan import Plan
-from videodeblock.transcode.rate_control import SceneEncoder, SizedEncoder
+from videodeblock.transcode.planning.plan import Plan
+from videodeblock.transcode.quality.aims import AIMS
+from videodeblock.transcode.quality.rate_control import SceneEncoder, with_scene_starts
 
 _LEAST, _USUAL, _MOST = 125, 250, 375  # frames
 # The least share of its budget that a chunk takes. What is left goes to those after it, if this machine has any.
@@ -33,6 +33,8 @@ class Order(NamedTuple):
     """The bytes that its frames may take."""
     size: tuple[int, int] | None = None
     """Of the chunks before it. Without one, its first frame decides."""
+    inflation: float = 1.0
+    """The source's bytes over their weight."""
 
 
 @dataclass(frozen=True)
@@ -48,9 +50,21 @@ class Counts:
     dropped: int = 0
     added: int = 0
     captioned: int = 0
+    video: int = 0
+    film: int = 0
+    """These two were taken for interlaced video, and for film that was spread over fields."""
+    misflagged: int = 0
+    error_before: float = 0.0
+    error_after: float = 0.0
+    """Estimates for the source and for the output, summed over the frames of scenes whose encoding was measured."""
 
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(*map(operator.add, vars(self).values(), vars(other).values()))
+
+    @property
+    def gain(self) -> float | None:
+        """In dB."""
+        return 10 * math.log10(self.error_before / self.error_after) if self.error_after else None
 
 
 class Step(NamedTuple):
@@ -65,40 +79,57 @@ class Step(NamedTuple):
 def encode_chunk(plan: Plan, clip: BaseClip, order: Order, threads: int, folder: Path | None) -> Iterator[Step]:
     """`clip` is the plan's chain. Frames that may be encoded again wait in `folder`."""
     done, stop = order.numbers.start, order.numbers.stop
-    encoder, size = None, order.size or (plan.video.width, plan.video.height)
-    with ExitStack() as stack:
-        for frame in clip.frames(clip.number_of(done), clip.number_of(stop)):
-            if encoder is None:
-                size = order.size or (frame.width, frame.height)
-                spool = None if order.budget is None else stack.enter_context(tempfile.TemporaryFile(dir=folder))
-                encoder = _encoder(plan, order._replace(size=size), threads, clip.findings.step, spool)
-            counts = Counts(added=1) if frame.index < done else _counts(frame, frame.index - done, plan)
-            yield Step(counts, list(encoder.encode(frame)), size)
-            done = frame.index + 1
-        yield Step(Counts(stop - done, dropped=stop - done), list(encoder.encode(None)) if encoder else [], size)
+    numbers = takewhile(lambda number: clip.index_of(number) < stop, clip.numbers(clip.number_of(done), None))
+    frames, size = map(clip.frame, numbers), order.size or (plan.video.width, plan.video.height)
+    if first := next(frames, None):
+        size = order.size or (first.width, first.height)
+        encode = _encode_scenes if plan.aim else _encode_plainly
+        for frame, counts, packets in encode(plan, order._replace(size=size), chain([first], frames), threads, folder):
+            if frame:
+                counts += Counts(added=1) if frame.index < done else _counts(frame, frame.index - done, plan)
+                done = frame.index + 1
+            yield Step(counts, packets, size)
+    yield Step(Counts(stop - done, dropped=stop - done), [], size)
 
 
-def _encoder(
-    plan: Plan, order: Order, threads: int, usual_step: float, spool: IO[bytes] | None
-) -> Encoder | RawEncoder | SceneEncoder | SizedEncoder:
-    assert order.size is not None
-    encoding = plan.encoding_for(order.size)
+Encoded = Iterator[tuple[Frame | None, Counts, list[VideoPacket]]]
 
-    def level_of(frame: Frame) -> float:
-        assert plan.curve and frame.cleaning
-        return level_for(encoding.codec, plan.curve, frame.cleaning.decoded, usual_step)
 
-    if spool and order.budget is not None:
-        least = order.budget * (_LAST_FILL if order.numbers.stop == plan.stop else _FILL)
-        return SizedEncoder(encoding, threads, level_of, range(int(least), order.budget + 1), spool)
-    if plan.curve:
-        return SceneEncoder(encoding, threads, level_of)
-    return RawEncoder(encoding) if encoding.codec == RAW else Encoder(encoding, threads)
+def _encode_plainly(plan: Plan, order: Order, frames: Iterator[Frame], threads: int, _: Path | None) -> Encoded:
+    encoding = plan.encoding_for(order.size or ())
+    encoder = RawEncoder(encoding) if encoding.is_raw else Encoder(encoding, threads)
+    return ((frame, Counts(), list(encoder.encode(frame))) for frame in chain(frames, [None]))
+
+
+def _encode_scenes(plan: Plan, order: Order, frames: Iterator[Frame], threads: int, folder: Path | None) -> Encoded:
+    """A chunk with a budget is one scene."""
+    encoding, budget, scene = plan.encoding_for(order.size or ()), None, None
+    if order.budget is not None:
+        budget = range(int(order.budget * (_LAST_FILL if order.numbers.stop == plan.stop else _FILL)), order.budget + 1)
+
+    def finished(scene: SceneEncoder) -> tuple[None, Counts, list[VideoPacket]]:
+        attempt, allowance = scene.finish(), scene.allowance
+        before, after = (allowance.frames * each for each in allowance.errors(attempt.error))
+        return None, Counts(error_before=before, error_after=after), list(attempt.packets)
+
+    with tempfile.TemporaryFile(dir=folder) as spool:
+        for frame, is_new in with_scene_starts(frames) if budget is None else ((frame, False) for frame in frames):
+            if is_new or scene is None:
+                yield from [finished(scene)] if scene else ()
+                length = round((order.numbers.stop - frame.index) * plan.video.rate / plan.source.rate)
+                scene = SceneEncoder(encoding, threads, spool, AIMS[plan.aim or ""], budget, order.inflation, length)
+            scene.add(frame)
+            yield frame, Counts(), []
+        yield from [finished(scene)] if scene else ()
 
 
 def _counts(frame: Frame, skipped: int, plan: Plan) -> Counts:
     """From what it says of itself and of those that were dropped beside it."""
-    counts, video = Counts(1 + skipped, dropped=skipped), plan.source
+    count, video = 1 + skipped, plan.source
+    is_video, is_film = frame.cadence == INTERLACED, frame.cadence not in (None, PROGRESSIVE, INTERLACED)
+    counts = Counts(
+        count, dropped=skipped, video=count * is_video, film=count * is_film, misflagged=frame.is_misflagged
+    )
     for cleaning in (each.cleaning for each in (frame, *frame.dropped) if each.cleaning and each.index in plan.numbers):
         decoded = cleaning.decoded
         counts += Counts(

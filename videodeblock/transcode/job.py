@@ -10,16 +10,19 @@ from videodeblock.media.input.source import explained
 from videodeblock.media.input.spool import PIPE, seekable
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output.encoding.codecs import RAW
+from videodeblock.transcode.planning.words import steps_of
+from videodeblock.transcode.quality.size import input_bytes
 from videodeblock.transcode.remarks import disc_notes, run_notes
 from videodeblock.transcode.request import Request
 from videodeblock.transcode.resume.destination import check_output, claim
-from videodeblock.transcode.size import input_bytes
 from videodeblock.transcode.stills import clean_still
 from videodeblock.transcode.summary import Summary
 from videodeblock.transcode.writer import Writer
 
 
 def run_job(request: Request) -> Summary:
+    if request.output == PIPE and (sys.stdout is None or sys.stdout.isatty()):
+        raise UsageError("raw video is not written to a terminal: pipe it to a program, or name a file with -o")
     with seekable(request.paths) as paths:
         request.check(still := is_still(paths[0]))
         if request.output != PIPE:
@@ -37,7 +40,7 @@ def run_job(request: Request) -> Summary:
 def _clean_video(clip: FileClip, request: Request) -> Summary:
     writer, source, options = Writer(clip, request), clip.input.source, request.options
     findings = clip.findings.under(request.restoration.quantizer, request.restoration.native_size)
-    writer.warn(*disc_notes(clip.input))
+    writer.warn(*disc_notes(clip.input, request))
     if request.output == PIPE:
         with explained("write to the pipe"):
             plan, size = writer.stream(sys.stdout.buffer)
@@ -67,4 +70,7 @@ def _clean_video(clip: FileClip, request: Request) -> Summary:
         fallback_share=counts.fallback / counts.frames,
         notes=(*writer.notes, *run_notes(clip, findings, plan, counts)),
         plan=plan.to_dict(),
+        action=plan.action,
+        steps=tuple(steps_of(plan, counts.changed > 0)),
+        gain=counts.gain if counts.changed or counts.video else None,
     )

@@ -14,10 +14,11 @@ from videodeblock.core.errors import UsageError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-ALL_TITLES = "all"
+ALL_TITLES, EACH_CHAPTER, LAST_CHAPTER = "all", "each", 1 << 31
+USUAL_NAME = "{stem}.clean"
 PROFILES: dict[str | None, dict[str, str]] = {
     "library": {"deinterlace": AUTO, "crop": AUTO, "size": "0.8x"},
-    "device": {"deinterlace": AUTO, "pix_fmt": "yuv420p", "audio_codec": "aac"},
+    "device": {"deinterlace": AUTO, "pix_fmt": "yuv420p", "audio_codec": "aac", "burn": "forced", "channels": "6"},
 }
 _LEAST_BARE_BYTES = 10_000
 
@@ -98,6 +99,37 @@ def _title(title: int | str) -> int | str:
     return int(word) if word.isdecimal() else word
 
 
+def _chapters(chapters: int | str | range) -> range | str | None:
+    """Counted from 1."""
+    word = f"{chapters.start}-{chapters.stop - 1}" if isinstance(chapters, range) else word_of(chapters)
+    if word == EACH_CHAPTER or is_off(word) or word == "all":
+        return word if word == EACH_CHAPTER else None
+    match = re.fullmatch(r"(\d*) *(?:([-–:]|\.\.) *(\d*))?", word)
+    first = int(match[1] or bool(match[3])) if match else 0
+    last = int(match[3] or LAST_CHAPTER) if match and match[2] else first
+    if not 0 < first <= last:
+        raise UsageError(f"chapters are a number from 1, a range such as 3-5, or {EACH_CHAPTER}, not {chapters!r}")
+    return range(first, last + 1)
+
+
+def _channels(channels: int | str) -> int | None:
+    word = {"mono": "1", "stereo": "2", "2.0": "2", "2.1": "3", "5.1": "6", "7.1": "8"}.get(
+        word := word_of(channels), word
+    )
+    if not is_off(word) and not (word.isdecimal() and int(word)):
+        raise UsageError(f"--channels is a number from 1, or mono, stereo or 5.1, not {channels!r}")
+    return None if is_off(word) else int(word)
+
+
+def _name(template: str) -> str:
+    template = re.sub(r"\{\s*stem\s*\}", "{stem}", template.strip(), flags=re.IGNORECASE)
+    if "{stem}" not in template or re.search(r"[{}/\\\0]", template.replace("{stem}", "")):
+        raise UsageError(f"a name is text around {{stem}}, with no folder or other field, not {template!r}")
+    if re.search(r"\.(mkv|mp4|m4v|mov|webm|ts|mpg|png)$", template, re.IGNORECASE):
+        raise UsageError(f"--name is without the suffix, which follows from the profile, and {template!r} has one")
+    return template
+
+
 def _processes(count: int | str) -> int | None:
     """None for as many as are of use."""
     if (word := word_of(count)) != AUTO and not (word.isdecimal() and int(word)):
@@ -153,36 +185,47 @@ class RestoreOptions(TypedDict, total=False):
 
 class Options(RestoreOptions, total=False):
     profile: Annotated[str | None, Option(
-        "library|device", "Cropped, progressive and 0.8 times the size; or an MP4 for TVs and phones.",
+        "library|device", "Cropped and smaller; or an MP4 for TVs and phones.",
         Target.VIDEO, _profile)]
     title: Annotated[int | str | None, _picture("N|all", "A DVD's title. Default: the longest.", _title)]
     stream: Annotated[int | None, Option(
         "N", "The video stream, as `inspect` numbers them.", Target.VIDEO, typed_as=int, shapes_chunks=True)]
+    chapters: Annotated[int | str | range | None, _picture(
+        "N|A-B|each", "Only these, counted from 1; or one file for each.", _chapters)]
     join: Annotated[bool, _switch("Clean the numbered parts of one film as one.")]
     deinterlace: Annotated[str | None, _picture(
-        "auto|single|bob|film|off", "Default: fields stay as they are.", values.parse_deinterlace)]
+        "auto|single|bob|film|off", "Default: auto, which keeps all the motion.", values.parse_deinterlace)]
+    field_order: Annotated[str | None, _picture(
+        "auto|top|bottom", "Default: as the pixels show.", values.parse_field_order)]
     crop: Annotated[str | Sequence[int] | None, _picture(
         "auto|TOP:BOTTOM:LEFT:RIGHT", "Cut black bars, or so many lines.", values.parse_crop)]
     vf: Annotated[str | None, _picture("GRAPH", "FFmpeg's filters, after restoring and cropping.", parse_text)]
     grain: Annotated[str | float | None, _picture(
         "auto|X", "Put back the film grain that was lost, or add X levels of it.", values.parse_grain)]
+    burn: Annotated[str | int | None, _picture(
+        "forced|LANG|N", "Draw these picture subtitles into the video.", lambda track: parse_text(word_of(track)))]
     aspect: Annotated[str | float | Fraction | None, _picture(
         "W:H", "The shape at which the output is shown.", parse_aspect)]
     pix_fmt: Annotated[str | None, _picture(
-        "NAME", "Such as yuv420p or yuv420p10le. Default: the source's.", parse_text)]
+        "NAME", "Default: yuv420p10le in HEVC and AV1, or else the source's.", parse_text)]
     side_by_side: Annotated[bool, _switch("Show before and after together.", shapes_chunks=True)]
-    codec: Annotated[str | None, _coding("h264|hevc|av1|prores|ffv1|mpeg2", "Default: h264.", word_of)]
+    codec: Annotated[str | None, _coding("h264|hevc|av1|prores|ffv1|mpeg2", "Default: hevc.", word_of)]
     crf: Annotated[float | None, _coding(
-        "N", "Lower is better. Default: follows each scene's quantizers.", float, float)]
-    size: Annotated[str | int | None, _coding("700M|0.8x", "The most that the whole output may take.", parse_size)]
+        "N", "Lower is better. Default: measured for each scene.", float, float)]
+    size: Annotated[str | int | None, _coding(
+        "700M|0.8x|off", "The most that the whole output may take. Default: about the source's.", parse_size)]
     encoder_option: Annotated[Mapping[str, object] | None, _coding(
         "KEY=VALUE", "An option for FFmpeg's encoder; repeatable.", _pairs, list[str])]
     audio: Annotated[Tracks | None, Option(
         "all|none|LIST", "Languages or stream numbers, such as en,fra,3.", Target.WITH_TRACKS)]
     subtitles: Annotated[Tracks | None, Option("all|none|LIST", "As for --audio.", Target.WITH_TRACKS)]
     audio_codec: Annotated[str | None, Option("copy|aac|opus|ac3|flac", "Default: copy.", Target.WITH_TRACKS)]
+    channels: Annotated[int | str | None, Option(
+        "N", "Mix the sound down to at most so many.", Target.WITH_TRACKS, _channels)]
     format: Annotated[str | None, Option(
         "y4m|matroska|nut", "Of `-o -`; the last two hold sound too.", Target.PIPE, word_of)]
+    name: Annotated[str | None, Option(
+        "TEMPLATE", "Of outputs, without the suffix.", parse=_name, default=USUAL_NAME)]
     keep_date: Annotated[bool, _switch("Give the output the input's time of change.", Target.ANY & ~Target.PIPE)]
     chunk_frames: Annotated[int | None, Option(
         "N", "The length of the chunks that are kept for resuming.", Target.ENCODED, _chunk_frames, int)]
@@ -196,6 +239,15 @@ class Options(RestoreOptions, total=False):
 
 _HINTS = get_type_hints(Options, include_extras=True)
 OPTIONS: dict[str, Option] = {name: hint.__metadata__[0] for name, hint in _HINTS.items()}
+HEADINGS = {
+    "Options": ("preset", "profile", "size", "start", "duration", "title", "chapters", "name", "overwrite"),
+    "Restoring": ("method", "fallback", "strength", "quantizer", "native_size"),
+    "Picture": ("deinterlace", "field_order", "crop", "vf", "grain", "burn", "aspect", "side_by_side"),
+    "Encoding": ("codec", "pix_fmt", "crf", "encoder_option"),
+    "Tracks": ("audio", "subtitles", "audio_codec", "channels"),
+    "Input and output": ("frames", "stream", "join", "format", "keep_date"),
+    "Long jobs": ("threads", "processes", "scheduler", "chunk_frames"),
+}
 
 
 def read_options(given: Mapping[str, Any], known: Iterable[str] = OPTIONS) -> dict[str, Any]:

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from fractions import Fraction
 
 from videodeblock.analysis.findings import Findings
 from videodeblock.analysis.notes import evidence_notes, outcome_notes
 from videodeblock.clip.decoded import FileClip
 from videodeblock.core.layout import layout_of
+from videodeblock.core.wording import clock_text
 from videodeblock.media.input.demuxer import Demuxer, as_fraction
+from videodeblock.media.input.index.gaps import gaps_in
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output.containers import BROADCAST
 from videodeblock.media.output.encoding.captions import KEEPS_CAPTIONS
@@ -16,21 +19,50 @@ from videodeblock.media.output.encoding.codecs import RAW
 from videodeblock.media.output.tracks.choice import TrackChoice
 from videodeblock.media.output.y4m import Y4M
 from videodeblock.transcode.chunks import Counts
-from videodeblock.transcode.plan import Plan
+from videodeblock.transcode.planning.plan import Plan
+from videodeblock.transcode.request import Request
 
+_LONG_TITLE, _MOST_GAPS = 600, 5
 _MPEG2_SHAPES = 4 / 3, 16 / 9, 2.21
 _LOST_CAPTIONS = "closed captions are left out: they need --codec h264, hevc or mpeg2"
 
 
-def disc_notes(source: VideoInput) -> Iterator[str]:
-    yield from source.disc.notes if source.disc else ()
-    if source.title and source.title.angles > 1:
-        yield f"the title has {source.title.angles} angles, and only the first is read"
+def disc_notes(source: VideoInput, request: Request) -> Iterator[str]:
+    disc, title = source.disc, source.title
+    if disc is None or title is None:
+        return
+    yield from disc.notes
+    if title.angles > 1:
+        yield f"the title has {title.angles} angles, and only the first is read"
+    own = {(title.title_set, cell.start) for cell in title.cells}
+    others = [
+        f"{other.number} ({clock_text(other.seconds)})"
+        for other in disc.titles
+        if sum(cell.seconds for cell in other.cells if (other.title_set, cell.start) not in own)
+        > min(_LONG_TITLE, title.seconds / 2)
+    ]
+    if others and request.options["title"] is None:
+        yield f"only title {title.number} is cleaned, and not {', '.join(others)}: --title all takes every title"
 
 
-def cut_notes(clip: FileClip, stop: int | None) -> Iterator[str]:
-    if (stop is None or not clip.has(stop)) and (sign := clip.index.table.cut_short):
+def gap_notes(clip: FileClip, numbers: range) -> Iterator[str]:
+    """Of these frames, once they are indexed."""
+    index, title = clip.index, clip.input.title
+    gaps = list(gaps_in(index, clip.input.source, numbers))
+    for start, seconds, is_closed in gaps[:_MOST_GAPS]:
+        outcome = "what follows is joined on" if is_closed else "the picture stands still there"
+        yield f"{clock_text(seconds)} of the recording is missing at {clock_text(start)}: {outcome}"
+    if rest := gaps[_MOST_GAPS:]:
+        yield f"{clock_text(sum(gap.seconds for gap in rest))} more is missing in {len(rest)} later gaps"
+    if clip.has(numbers.stop):
+        return
+    if sign := index.table.cut_short:
         yield f"the file is cut short: {sign}; each track is read as far as it goes"
+    if title and (seconds := float(index.time(len(index)))) < 0.995 * title.seconds - 1 - sum(
+        gap.seconds * gap.is_closed for gap in gaps
+    ):
+        stated = clock_text(title.seconds)
+        yield f"some of the title is missing: it lasts {clock_text(seconds)}, and the disc's tables state {stated}"
 
 
 def y4m_notes(clip: FileClip, plan: Plan, tracks: TrackChoice) -> Iterator[str]:
@@ -57,7 +89,7 @@ def format_notes(clip: FileClip, plan: Plan) -> Iterator[str]:
             f"{video.width}×{video.height} is padded to {fitted.width}×{fitted.height}, as {codec} needs; "
             "--codec ffv1 keeps any size"
         )
-    if fitted.format != video.format.replace("yuvj", "yuv"):
+    if fitted.format != video.format.replace("yuvj", "yuv") and fitted.format not in ("yuv420p10le", "yuv444p10le"):
         yield f"{video.format} is converted to {fitted.format}, the nearest that {codec} holds"
     if layout_of(clip.video.format).alpha and not layout_of(fitted.format).alpha:
         yield "the alpha channel is left out: --codec ffv1 or prores keeps it"
@@ -85,21 +117,26 @@ def format_notes(clip: FileClip, plan: Plan) -> Iterator[str]:
 
 def run_notes(clip: FileClip, findings: Findings, plan: Plan, counts: Counts) -> Iterator[str]:
     video, finishing, codec = clip.video, plan.finishing, plan.encoding.codec
-    is_finished = plan.video != video or finishing.vf or finishing.grain or finishing.transform
+    if plan.action == "copy":
+        return
+    is_finished = (
+        replace(plan.video, format=video.format) != video or finishing.vf or finishing.grain or finishing.transform
+    )
     if plan.restoration.build():
         yield from (*evidence_notes(findings), *outcome_notes(counts.changed, counts.frames))
     elif not is_finished:
         yield "nothing was changed"
     if finishing.grain == "auto" and not (findings.stated and findings.stated.evidence == "exact"):
         yield "no grain was added: --grain auto needs a stream whose levels are read exactly, and --grain 2 does not"
-    if any(finishing.crop):
-        yield "{} lines were cut at the top, {} at the bottom, {} on the left and {} on the right".format(
-            *video.orientation.as_shown(finishing.crop)
-        )
-    if finishing.film_clock and counts.dropped + counts.added:
-        yield f"to keep film's constant rate in sync, {counts.dropped} frames were dropped and {counts.added} repeated"
-    elif finishing.deinterlace == "auto" and counts.dropped:
-        yield f"inverse telecine dropped {counts.dropped} of the {counts.frames} frames"
+    if finishing.constant_rate and counts.dropped + counts.added and not counts.film + counts.video:
+        yield f"to keep a constant rate in sync, {counts.dropped} frames were dropped and {counts.added} repeated"
+    kinds = {"interlaced video": counts.video, "film spread over fields": counts.film}
+    kinds["progressive"] = counts.frames - counts.video - counts.film
+    if finishing.deinterlace == "auto" and max(kinds.values()) < counts.frames:
+        parts = ", ".join(f"{count} frames were {kind}" for kind, count in kinds.items() if count)
+        yield f"the scan changes, and each part keeps its own rate: {parts}"
+    if 20 * counts.misflagged > counts.frames:
+        yield f"the flags of {counts.misflagged} frames are wrong about their fields, so the pixels were followed"
     if counts.captioned and codec not in KEEPS_CAPTIONS and "A53_CC" not in clip.probe.side_data:
         yield _LOST_CAPTIONS
     if counts.damaged:

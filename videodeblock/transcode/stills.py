@@ -1,6 +1,7 @@
 """Restores and cleans still pictures."""
 
 import time
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,7 +18,8 @@ from videodeblock.core.frame import Frame, detached
 from videodeblock.media.image.reader import read_still
 from videodeblock.media.image.still import Still
 from videodeblock.media.image.writer import write_still
-from videodeblock.media.input.source import check_file, explained
+from videodeblock.media.input.source import Source, check_file, explained
+from videodeblock.media.output.metadata.mark import KEY
 from videodeblock.transcode.request import Request
 from videodeblock.transcode.resume.destination import claim
 from videodeblock.transcode.summary import Progress, Summary
@@ -65,6 +67,9 @@ def clean_still(path: Path, request: Request) -> Summary:
         if callbacks.transform:
             restored = replace(restored, frames=tuple(map(callbacks.transform, map(detached, restored.frames))))
         pixels = np.hstack([still.pixels(), restored.pixels()]) if options["side_by_side"] else restored.pixels()
+        with closing(Source.of_files([path])) as source:
+            mark = {KEY: str(request.mark(source))} if request.output.suffix.lower() == ".png" else {}
+        still = replace(still, texts={key: text for key, text in still.texts.items() if key != KEY} | mark)
         notes = (*write_still(still, pixels, partial), *evidence_notes(findings), *outcome_notes(int(changed), 1))
         if callbacks.progress:
             callbacks.progress(Progress(1, 1, time.monotonic() - started))
@@ -80,4 +85,5 @@ def clean_still(path: Path, request: Request) -> Summary:
         findings.step,
         int(changed),
         notes=notes,
+        steps=(f"cleaned with {request.restoration.name}",) * changed,
     )

@@ -44,6 +44,12 @@ class Summary:
     """What was done to a video, as `inspect` foretells it."""
     parts: tuple["Summary", ...] = ()
     """Of each file that a batch wrote."""
+    action: str = "clean"
+    """Or `copy`, where the video was taken over as it is."""
+    steps: tuple[str, ...] = ()
+    """What was done, in words."""
+    gain: float | None = None
+    """By how many dB the output is likely to be nearer to the original than the input is, if that was measured."""
 
     @property
     def fps(self) -> float:
@@ -55,5 +61,6 @@ class Summary:
             **asdict(self),
             "fps": self.fps,
             "notes": list(self.notes),
+            "steps": list(self.steps),
             "parts": [part.to_dict() for part in self.parts],
         }

@@ -1,161 +1,176 @@
-"""Whole frames from interlaced video and from telecined film."""
+"""Whole frames from interlaced video and from telecined film, each at its own moment."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from fractions import Fraction
-from functools import cache, lru_cache
-from itertools import pairwise
+import threading
+from array import array
+from bisect import bisect_right
+from concurrent.futures import Future
+from dataclasses import replace
+from itertools import takewhile
 
-import cv2
-import numpy as np
+from cachetools import LRUCache
 
+from videodeblock.analysis.scan.cadence import CYCLE, PROGRESSIVE
 from videodeblock.clip.base import BaseClip
-from videodeblock.clip.decoded import DecodedClip, FileClip
-from videodeblock.clip.finished.pulldown import CYCLE, CadenceMap, film_place, film_rate, has_video_rate, soft_film_rate
-from videodeblock.clip.finished.retimed import FilmClockClip, RetimedClip
-from videodeblock.clip.values import AUTO
-from videodeblock.core.frame import Frame
-from videodeblock.media.filters.deinterlace import Bwdif, FieldMatcher, Three
+from videodeblock.clip.decoded import DecodedClip
+from videodeblock.clip.finished.mapped import FinishedClip
+from videodeblock.clip.finished.scan.choice import Scan
+from videodeblock.clip.finished.scan.moments import CONTEXT, Moment, Moments
+from videodeblock.clip.restored import RestoredClip
+from videodeblock.clip.span import ENDLESS
+from videodeblock.core.frame import Frame, luma_error
+from videodeblock.media.filters.bwdif import Bwdif
+from videodeblock.methods.deinterlacer.fields import Interlaced
+from videodeblock.methods.deinterlacer.model import load_deinterlacer
+from videodeblock.methods.registry import DEFAULT_PRESET
 
-REACH = CYCLE + 2
-"""A frame is made from the source's within so many of its own."""
+REACH = 2 * (CONTEXT + CYCLE)
+"""A frame depends on the decoded ones within so many of its own."""
 
-_MOST_JUDDER = 0.2  # of a frame of film
-_BLOCK = 32  # the most changed block tells a new frame from a repeated one, however little moves
-
-
-@dataclass(frozen=True)
-class Scan:
-    """How the input's frames become the output's."""
-
-    deinterlace: str | None = None
-    """`single`, `bob`, `film`, or `auto` to choose for each cycle of five frames."""
-    cadence: str = "progressive"
-    """What `auto` assumes where nothing moves; or `interlaced`, or `telecine`."""
-    phase: int = 0
-    """The frame from which cycles are counted."""
-    film_clock: bool = False
-    """Soft-telecined frames go to the constant rate of film."""
-
-
-def choose_scan(file: FileClip, mode: str | None, numbers: range | None) -> tuple[Scan, list[str]]:
-    """Also returns notes. Without `numbers`, the sample alone decides."""
-    is_soft, notes = file.probe.soft_telecine, []
-    film_clock = is_soft and mode != "bob" and (numbers is None or not has_video_rate(file.index, numbers))
-    if is_soft and mode is None and not film_clock:
-        notes = [
-            "the video mixes soft-telecined film with frames at video's rate: --deinterlace auto evens out the film"
-        ]
-    elif mode == "film" and (film_clock or (file.video.rate < 24.5 and not is_soft)):
-        mode, notes = None, ["the frames are already those of the film, so --deinterlace film drops none"]
-    elif mode == AUTO:  # beyond the sample there may yet be video
-        mode, film_clock = (None, True) if film_clock and numbers is not None else (mode, False)
-    return Scan(mode, "telecine" if is_soft else file.findings.cadence, film_clock=film_clock), notes
+_SAMPLED = 7  # one frame in so many is held against bwdif; no usual GOP has that period
+_MOST_DROPPED = CYCLE * 2
 
 
 def deinterlaced(source: BaseClip, decoded: DecodedClip, scan: Scan, origin: int) -> BaseClip:
-    clip = DeinterlacedClip(source, decoded, scan, origin) if scan.deinterlace else source
-    # The film clock is chosen only with modes that keep every frame's number.
-    return FilmClockClip(clip, decoded.index, origin) if scan.film_clock else clip
+    return DeinterlacedClip(source, decoded, scan, origin) if scan.is_active else source
 
 
-class DeinterlacedClip(RetimedClip):
-    """`decoded` tells the cadence, so counting the frames restores none."""
+class DeinterlacedClip(FinishedClip):
+    """Gives none, one or several frames for each of its source's.
+
+    They are counted both ways from the source's frame `origin`, which keeps its number. So a part of a film need not
+    count all that comes before it, and frames before the origin may have numbers below 0.
+    """
 
     def __init__(self, source: BaseClip, decoded: DecodedClip, scan: Scan, origin: int) -> None:
-        super().__init__(source, origin)
-        self._index, self._phase, self._rate = decoded.index, scan.phase, source.video.rate
-        top_first = source.video.field_order != "bottom"
-        self._bwdif, self._first_field = Bwdif(top_first, scan.deinterlace == "bob"), int(not top_first)
-        is_film = scan.deinterlace == "film" or (scan.deinterlace, scan.cadence) == (AUTO, "telecine")
-        rate = film_rate(self._rate) if is_film else self._rate * (2 if scan.deinterlace == "bob" else 1)
-        self.video = replace(source.video, rate=rate, field_order=None)
-        cadences = CadenceMap(decoded, scan.cadence, scan.phase)
-        self._mode = cache(cadences.mode) if scan.deinterlace == AUTO else lambda _: scan.deinterlace
-        matcher, self._woven = FieldMatcher(top_first), lru_cache(CYCLE)(self.conformed)
-        self._matched = lru_cache(CYCLE)(lambda index: matcher.matched(self._around(self._woven, index)))
-        self._film = lru_cache(1)(self._decimate)
+        super().__init__(source)
+        order = None if scan.deinterlace else scan.field_order or source.video.field_order
+        self.video = replace(source.video, rate=scan.rate(source.video.rate), field_order=order)
+        self.is_retimed, self._scan, self._moments, self._lock = True, scan, Moments(decoded, scan), threading.RLock()
+        self._first, self._starts = origin, array("q", [origin])  # the number of each index from `_first` on
+        self._restored = source if isinstance(source, RestoredClip) else None
+        self._preset = self._restored.preset if self._restored else DEFAULT_PRESET
+        self._ahead = 2 * self._restored.threads if self._restored else 0
+        self._fields = LRUCache[tuple[int, bool, bool], Future[Frame]](self._ahead + 3)
+        self._frames, self._woven = dict[int, Frame](), dict[tuple[int, bool], Interlaced]()
+        self._bwdif, self._latest = Bwdif(), origin - 1
 
-    def _count(self, index: int) -> int:
-        cycle, mode = self._cycle_of(index), self._mode(self._cycle_of(index))
-        if mode == "film":
-            return int(index - self._indices(cycle).start < self._film_frames(cycle)[0])
-        return 2 if mode == "bob" else 1
+    def __len__(self) -> int:
+        return self.number_of(ENDLESS)
 
-    def _make(self, index: int, part: int) -> Frame:
-        cycle, mode = self._cycle_of(index), self._mode(self._cycle_of(index))
-        if mode == "film":
-            return self._film(cycle)[index - self._indices(cycle).start]
-        if mode in ("keep", "soft"):
-            frame = replace(self._woven(index), interlaced=False)
-            return self._evenly_timed(frame) if mode == "soft" else frame
-        whole = self._bwdif.whole_frame(self._around(self._woven, index), self._first_field ^ part)
-        duration, captions = whole.duration / self._count(index), b"" if part else whole.captions
-        return replace(whole, time=whole.time + part * duration, duration=duration, captions=captions)
+    def has(self, number: int) -> bool:
+        with self._lock:
+            while number < self._starts[0] and self.source.has(self._first - 1):
+                self._first -= 1
+                self._starts.insert(0, self._starts[0] - len(self._moments[self._first]))
+            while number >= self._starts[-1] and self._count_on():
+                pass
+            return self._starts[0] <= number < self._starts[-1]
 
-    def _around(self, frame: Callable[[int], Frame], index: int) -> Three:
-        return (
-            frame(index - 1) if index else None,
-            frame(index),
-            frame(index + 1) if self.source.has(index + 1) else None,
-        )
+    def index_of(self, number: int) -> int:
+        with self._lock:
+            self.has(number)
+            return self._first + bisect_right(self._starts, number) - 1
 
-    def _cycle_of(self, index: int) -> int:
-        return (index - self._phase) // CYCLE
+    def number_of(self, index: int) -> int:
+        with self._lock:
+            while index >= self._first + len(self._starts) and self._count_on():
+                pass
+            return self._starts[min(index - self._first, len(self._starts) - 1)]
 
-    def _indices(self, cycle: int) -> range:
-        first, stop = self._phase + CYCLE * cycle, self._phase + CYCLE * (cycle + 1)
-        return range(max(first, 0), stop if self._index.has(stop - 1) else len(self._index))
+    def _count_on(self) -> bool:
+        if has_more := self.source.has(index := self._first + len(self._starts) - 1):
+            self._starts.append(self._starts[-1] + len(self._moments[index]))
+        return has_more
 
-    def _film_frames(self, cycle: int) -> tuple[int, Fraction]:
-        """How many of its frames a cycle keeps, and how many would fill its time exactly."""
-        indices = self._indices(cycle)
-        exact = (self._index.time(indices.stop) - self._index.time(indices.start)) * film_rate(self._rate)
-        return max(min(round(exact), len(indices)), 1), exact
-
-    def _progressive(self, index: int) -> Frame:
-        """Lines are interpolated only where no field matches."""
-        frame = self._matched(index)
-        return (
-            self._bwdif.whole_frame(self._around(self._matched, index), self._first_field)
-            if frame.interlaced
-            else frame
-        )
-
-    def _decimate(self, cycle: int) -> list[Frame]:
-        """Drops the frames that change least. The rest take the first places of the cycle, and the facts of those."""
-        indices, (count, exact) = self._indices(cycle), self._film_frames(cycle)
-        previous = self._progressive(indices.start - 1) if indices.start else None
-        frames = list(map(self._progressive, indices))
-        changes = list(map(_change, [previous, *frames], frames))
-        kept = sorted(np.argsort(changes, kind="stable")[-count:].tolist())
-        period = (1 if abs(exact - count) < Fraction(1, 2) else exact / count) / film_rate(self._rate)
-        is_even = exact < CYCLE + 1  # or else a picture stands still in it
-        return [
-            replace(
-                frames[chosen],
-                index=frames[place].index,
-                time=frames[0].time + place * period if is_even else frames[chosen].time,
-                duration=period if is_even else frames[chosen].duration,
-                captions=b"".join(frame.captions for frame in frames[chosen if place else 0 : stop]),
-                cleaning=frames[place].cleaning,
-                dropped=tuple(frames[count:] if place == count - 1 else ()),
-            )
-            for place, (chosen, stop) in enumerate(pairwise([*kept, len(frames)]))
-        ]
-
-    def _evenly_timed(self, frame: Frame) -> Frame:
-        rate = soft_film_rate(self._rate)
-        judder = film_place(self._index, frame.index, rate) - float(frame.time * rate)
-        shift = Fraction(round(10 * float(np.clip(judder, -_MOST_JUDDER, _MOST_JUDDER))), 10) / rate
+    def frame(self, number: int) -> Frame:
+        with self._lock:
+            index, part = self._place(number)
+            moments, is_next, self._latest = self._moments[index], number == self._latest + 1, number
+            self._forget(index)
+            made = self._make(index, moment := moments[part])
+            following = takewhile(self.source.has, range(index + 1, index + _MOST_DROPPED * (part + 1 == len(moments))))
+            dropped = tuple(map(self._frame, takewhile(lambda other: not self._moments[other], following)))
+            if isinstance(made, Future):
+                for later in self.numbers(number + 1, number + 1 + self._ahead * is_next):
+                    later_index, later_part = self._place(later)
+                    self._make(later_index, self._moments[later_index][later_part])
+            own = self._frame(index)
+        frame = made.result() if isinstance(made, Future) else made
+        scan, state = self._scan, moment.state
+        if scan.deinterlace:
+            is_misflagged = state.cadence != PROGRESSIVE and (own.interlaced, own.bottom_first) != (True, state[1])
+            frame = replace(frame, interlaced=False, bottom_first=False, cadence=state.cadence)
+            frame = replace(frame, is_misflagged=is_misflagged and moment.made_of != "frame" and not scan.field_order)
+        elif scan.field_order:
+            frame = replace(frame, interlaced=True, bottom_first=scan.field_order == "bottom")
         return replace(
-            frame, time=max(frame.time + shift, Fraction(0)), duration=max(1 / rate, frame.duration - 1 / rate)
+            frame,
+            time=moment.time,
+            duration=moment.duration,
+            quantization=own.quantization,
+            captions=own.captions * (not part) + b"".join(each.captions for each in dropped),
+            dropped=dropped,
+            over_bwdif=(frame.over_bwdif or 0.0) if index % _SAMPLED == 1 else None,
         )
 
+    def _place(self, number: int) -> tuple[int, int]:
+        index = self.index_of(number)
+        return index, number - self.number_of(index)
 
-def _change(before: Frame | None, after: Frame) -> float:
-    if before is None:
-        return np.inf
-    difference = cv2.absdiff(before.planes[0], after.planes[0]).astype(np.float32)
-    size = max(after.width // _BLOCK, 1), max(after.height // _BLOCK, 1)
-    return float(cv2.resize(difference, size, interpolation=cv2.INTER_AREA).max())
+    def _frame(self, index: int) -> Frame:
+        if index not in self._frames:
+            self._frames[index] = self.conformed(index)
+        return self._frames[index]
+
+    def _forget(self, index: int) -> None:
+        """All but what this frame and the next few may need."""
+        model = load_deinterlacer(self._preset) if self._woven else None
+        near = range(index - (model.reach if model else 1), index + REACH)
+        self._frames = {at: frame for at, frame in self._frames.items() if at in near}
+        self._woven = {key: woven for key, woven in self._woven.items() if key[0] in near}
+        for (at, _), woven in self._woven.items():
+            if model and at < index - model.past_in_a_run:
+                woven.forget()
+
+    def _make(self, index: int, moment: Moment) -> Frame | Future[Frame]:
+        """A field's frame is computed on the restorer's threads."""
+        bottom_first = moment.state.bottom_first
+        if moment.made_of == "frame":
+            return self._frame(index)
+        if moment.made_of == "match":
+            return _matched(self._frame(index - 1), self._frame(index), bottom_first)
+        if (key := (index, bottom_first, moment.made_of == "second")) not in self._fields:
+            reach = load_deinterlacer(self._preset).reach
+            nearby = self.source.numbers(max(index - reach, 0), index + reach + 1)
+            frames = {other - index: self._interlaced(other, bottom_first) for other in nearby}
+            if self._restored:
+                self._fields[key] = self._restored.cores.submit(self._whole_frame, frames, key[2])
+            else:
+                self._fields[key] = Future[Frame]()
+                self._fields[key].set_result(self._whole_frame(frames, key[2]))
+        return self._fields[key]
+
+    def _interlaced(self, index: int, bottom_first: bool) -> Interlaced:
+        if (index, bottom_first) not in self._woven:
+            self._woven[index, bottom_first] = Interlaced.of(self._frame(index), bottom_first)
+        return self._woven[index, bottom_first]
+
+    def _whole_frame(self, frames: dict[int, Interlaced], is_second: bool) -> Frame:
+        whole = load_deinterlacer(self._preset).whole_frame(frames, is_second)
+        return over_bwdif(whole, frames, is_second, self._bwdif)
+
+
+def over_bwdif(whole: Frame, frames: dict[int, Interlaced], is_second: bool, bwdif: Bwdif) -> Frame:
+    """Adds that fact to a frame of the sample. What it changes of bwdif's picture is the error that it removes."""
+    if whole.index % _SAMPLED != 1 or min(whole.height, whole.width) < 16:
+        return whole
+    three = [frames.get(at, frames[0]).frame for at in (-1, 0, 1)]
+    theirs = bwdif.whole_frames(three, not frames[0].top_first)[is_second]
+    return replace(whole, over_bwdif=luma_error(whole, whole.with_planes(theirs)))
+
+
+def _matched(before: Frame, frame: Frame, bottom_first: bool) -> Frame:
+    planes, second = [plane.copy() for plane in frame.planes], slice(int(not bottom_first), None, 2)
+    for plane, earlier in zip(planes, before.planes):
+        plane[second] = earlier[second]
+    return frame.with_planes(planes)

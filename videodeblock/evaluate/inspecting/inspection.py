@@ -1,6 +1,5 @@
 """Answers "is this worth cleaning, and how?" from the sample."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
@@ -8,19 +7,19 @@ from typing import Any, Unpack
 from videodeblock.analysis.findings import analyse
 from videodeblock.clip.decoded import FileClip
 from videodeblock.clip.finished.cropped import bars_of, fit_bars
-from videodeblock.core.errors import UsageError, VideoDeblockError
+from videodeblock.core.errors import VideoDeblockError
 from videodeblock.core.frame import Frame
 from videodeblock.core.quantization import CODED, INTRA
-from videodeblock.evaluate.inspecting.advice import advice
-from videodeblock.evaluate.inspecting.forecast import forecast
+from videodeblock.evaluate.inspecting.advice import by_preset, command, outcome, size_cost
+from videodeblock.evaluate.inspecting.foretelling import foretell, foretell_batch, quick_plan
 from videodeblock.evaluate.inspecting.verdict import describe_evidence
 from videodeblock.media.image.still import is_still
 from videodeblock.media.input.dvd import Title, is_disc, read_disc
 from videodeblock.media.input.source import PathLike, paths_of
 from videodeblock.media.input.spool import seekable
 from videodeblock.media.input.video_input import VideoInput
-from videodeblock.transcode.options import ALL_TITLES, Options, read_options, with_keywords
-from videodeblock.transcode.plan import make_plan
+from videodeblock.transcode.batch.inputs import find_batch
+from videodeblock.transcode.options import Options, read_options, with_keywords
 from videodeblock.transcode.request import Callbacks, Request
 from videodeblock.transcode.stills import open_still
 
@@ -28,15 +27,16 @@ from videodeblock.transcode.stills import open_still
 @with_keywords(Options.__annotations__)
 def inspect(
     source: PathLike, *, output: PathLike | None = None, per_frame: bool = False, **options: Unpack[Options]
-) -> dict[str, Any]:
+) -> Any:
     """Describes a video, a DVD or a still, as a dict ready for JSON. Only `per_frame` decodes the whole file.
 
-    Its `plan` is what `clean` would do with the same output and options.
+    Its `plan` is what `clean` would do with the same output and options. Where that is a batch, as for a folder, it
+    gives a list that has the `action` for each file.
     """
     report: dict[str, Any] = {"input": str(source)}
-    stream, title = map(read_options(options).get, ("stream", "title"))
-    if title == ALL_TITLES:
-        raise UsageError("inspect lists all titles, and describes one: give its number")
+    stream, title = map((chosen := read_options(options)).get, ("stream", "title"))
+    if (batch := find_batch(paths_of(source), output, chosen)) is not None:
+        return list(foretell_batch(batch, options))
     with seekable(paths_of(source)) as paths:
         if is_still(paths[0]):
             return _inspect_still(paths[0])
@@ -53,7 +53,7 @@ def inspect(
                 return report | {"verdict": f"it cannot be cleaned: {error}"}
         with FileClip(VideoInput(paths, stream, title)) as clip:
             report |= _inspect_video(clip, Request(paths, output, options, Callbacks()))
-            report |= advice(report, clip.findings.step, {"--stream": stream, "--title": title})
+            report["command"] = command(str(source), output, options)
             return report | {"frames": [_frame_row(frame) for frame in clip.frames()]} if per_frame else report
 
 
@@ -69,29 +69,30 @@ def _inspect_video(clip: FileClip, request: Request) -> dict[str, Any]:
     runs = clip.sample()
     probe, video, track = clip.probe, clip.video, clip.input.track
     bars = fit_bars(bars_of(clip, range(0), runs), replace(video, field_order=None))
-    return {
+    report = {
         "container": track.container,
         "streams": clip.input.list_streams(),
         "video": {
             **{"codec": track.codec, "width": video.width, "height": video.height, "format": video.format},
             **{"rate": float(video.rate), "sample_aspect": video.aspect and str(video.aspect)},
             **{"expected_frames": probe.expected_frames, "field_order": video.field_order},
-            "cadence": "soft telecine" if probe.soft_telecine else clip.findings.cadence,
+            "cadence": "soft telecine" if probe.soft_rate else clip.findings.cadence,
         },
         "crop": list(video.orientation.as_shown(bars)),
         "gop": ["".join(frame.picture_type for frame in run) for run in runs],
         **describe_evidence(clip.findings, [clip.findings.describe(frame) for run in runs for frame in run]),
-        "presets": forecast(clip, runs[len(runs) // 2], bars, request.threads),
-        "plan": _plan(clip, request, bars),
     }
-
-
-def _plan(clip: FileClip, request: Request, bars: Sequence[int]) -> dict[str, Any]:
     try:
-        request.check(is_still=False)
-        return make_plan(clip, request, bars, is_quick=not clip.is_short).to_dict()
-    except UsageError as error:  # the rest of the report holds all the same
-        return {"refusal": str(error)}
+        plan = quick_plan(clip, request, runs)
+    except VideoDeblockError as error:  # the rest of the report holds all the same
+        return report | {"action": "skip", "plan": {"refusal": str(error)}}
+    report |= foretell(clip, plan, runs, request.threads, most_runs=3)
+    encoded = plan if plan.action == "clean" else quick_plan(clip, request, runs, is_begun=True)
+    return report | {
+        "verdict": ": ".join(filter(None, [report["verdict"], outcome(plan, report["gain"])])),
+        "size_cost": size_cost(report),
+        "presets": by_preset(clip, encoded, runs, request.threads),
+    }
 
 
 def _inspect_still(path: Path) -> dict[str, Any]:
@@ -102,7 +103,8 @@ def _inspect_still(path: Path) -> dict[str, Any]:
         "height": still.size[1],
         "format": frame.format if still.mode == "frame" else still.mode,
     }
-    return {"input": str(path), "picture": picture, **describe_evidence(findings, [findings.describe(frame)])}
+    evidence = describe_evidence(findings, [findings.describe(frame)])
+    return {"input": str(path), "picture": picture, "action": "clean", **evidence}
 
 
 def _frame_row(frame: Frame) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""What `inspect` says of the evidence, and of what cleaning would gain."""
+"""What `inspect` says of the evidence."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,15 +10,8 @@ from videodeblock.core.frame import Frame, working_planes
 from videodeblock.core.quantization import INTRA
 from videodeblock.evaluate.metrics import blockiness
 
-_VERDICTS = (
-    (20, "coarsely quantized: cleaning will make a clear difference"),
-    (7, "moderately quantized: cleaning will help, most in busy scenes"),
-    (0, "finely quantized: cleaning will change little"),
-)
-_VERDICTS_WITHOUT_BLOCKS = (
-    (25, "coarsely quantized, but its blocks were smoothed already: cleaning will gain a little"),
-    (0, "no blocks show: cleaning will change little"),
-)
+_COARSENESS = (20, "coarsely quantized"), (7, "moderately quantized"), (0, "finely quantized")
+_COARSENESS_WITHOUT_BLOCKS = (25, "coarsely quantized, but its blocks were smoothed already"), (0, "no blocks show")
 
 
 def describe_evidence(findings: Findings, frames: Sequence[Frame]) -> dict[str, Any]:
@@ -47,12 +40,12 @@ def describe_evidence(findings: Findings, frames: Sequence[Frame]) -> dict[str, 
 
 def _verdict(findings: Findings, frames: Sequence[Frame]) -> str:
     if findings.evidence == NO_EVIDENCE:
-        return "no compression shows: cleaning would change nothing"
+        return "no compression shows"
     if findings.evidence == "estimated":
         shows_blocks = findings.grid_found
     else:
         shows_blocks = not any(frame.quantization and frame.quantization.loop_filtered for frame in frames)
-    verdicts = _VERDICTS if shows_blocks else _VERDICTS_WITHOUT_BLOCKS
+    verdicts = _COARSENESS if shows_blocks else _COARSENESS_WITHOUT_BLOCKS
     verdict = next(text for least, text in verdicts if findings.step >= least)
     return (
         "enlarged from {}×{}, and there {}".format(*findings.native_size, verdict) if findings.native_size else verdict

@@ -98,13 +98,36 @@ class FilterGraph:
             yield filtered
 
 
-def is_top_field_first(picture: av.VideoFrame) -> bool:
-    """PyAV does not show the flag, but a filter acts on it."""
-    picture = next(FilterGraph("copy", picture).push(picture))  # whose lines run downwards, even after vflip
-    plane = picture.planes[0]
-    plane.update(
-        (bytes(plane.line_size) + b"\x01" * plane.line_size) * (plane.height // 2)
-        + bytes(plane.line_size * (plane.height % 2))
-    )
-    graph = FilterGraph("crop=16:8:0:0,separatefields", picture)
-    return bytes([*graph.push(picture), *graph.push(None)][0].planes[0])[0] == 0
+class FieldOrders:
+    """PyAV neither shows nor sets a frame's field order, but filters do. Graphs are slow to build, so they are kept."""
+
+    def __init__(self) -> None:
+        self._graphs: dict[object, FilterGraph] = {}
+
+    def is_bottom_first(self, picture: av.VideoFrame) -> bool:
+        if not picture.interlaced_frame or min(picture.width, picture.height) < 8:
+            return False
+        *_, first = self._through("crop=8:8:0:0,format=gray,geq=lum='mod(Y,2)',separatefields", picture)
+        return bytes(first.planes[0])[0] > 0
+
+    def flagged(self, picture: av.VideoFrame, bottom_first: bool) -> av.VideoFrame:
+        return self._through(f"setfield={'bff' if bottom_first else 'tff'}", picture)[0]
+
+    def _through(self, text: str, picture: av.VideoFrame) -> list[av.VideoFrame]:
+        key = text, picture.width, picture.height, picture.format.name, picture.colorspace, picture.color_range
+        if key not in self._graphs:
+            self._graphs[key] = FilterGraph(text, picture)
+        return list(self._graphs[key].push(picture))
+
+
+def chroma_location_of(picture: av.VideoFrame) -> str | None:
+    """PyAV does not show the tag, but a filter logs it."""
+    level = av.logging.get_level()
+    try:
+        av.logging.set_level(av.logging.INFO)
+        with av.logging.Capture() as logged:
+            list(FilterGraph("showinfo=checksum=0", picture).push(picture))
+    finally:
+        av.logging.set_level(level)
+    found = re.search(r" cl:(?!unspecified)(\w+)", "".join(message for *_, message in logged))
+    return found[1] if found else None

@@ -25,6 +25,9 @@ _TEMPORAL = """
     amplify atadenoise bwdif dedot deflicker estdif fftdnoiz noise tblend tlut2 tmedian tmidequalizer tmix vignette
     w3fdif yadif
 """.split()  # noqa: SIM905
+_DEINTERLACING = (
+    "bwdif detelecine estdif field fieldhint fieldmatch kerndeint mcdeint nnedi pullup separatefields w3fdif yadif"
+)
 _COUNTS = re.compile(r"\b[nN]\b(?!\s*=)|\b(?:st|randomi?)\s*\(")  # in an expression
 _FADE_BY_TIME = re.compile(
     r"(?=.*\b(?:d|duration)=)(?:(?:in|out|(?:t|type|st|start_time|d|duration|c|color|alpha)=[^:]*):?)+"
@@ -33,6 +36,10 @@ _FADE_BY_TIME = re.compile(
 
 def is_spatial(text: str) -> bool:
     return all(_is_spatial(*each) for each in filters_in(text))
+
+
+def deinterlaces(text: str) -> bool:
+    return any(name in _DEINTERLACING.split() for name, _ in filters_in(text))
 
 
 def may_forget(text: str) -> bool:

@@ -15,7 +15,7 @@ import numpy as np
 from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
 from videodeblock.core.layout import layout_of
-from videodeblock.media.filters.graph import FilterGraph, filters_in, is_top_field_first
+from videodeblock.media.filters.graph import FieldOrders, FilterGraph, filters_in
 from videodeblock.media.filters.reach import is_spatial, may_forget
 from videodeblock.media.pixels import colour_of, planes_of, to_av
 from videodeblock.media.video_format import VideoFormat
@@ -44,7 +44,10 @@ class UserGraph:
     def run(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         for frame, filtered in _pairs(self.text, frames, self.source):
             planes, pixel_format = planes_of(filtered)
-            frame = replace(frame, planes=planes, format=pixel_format, colour=colour_of(filtered), source=None)
+            own = frame.bottom_first if frame.interlaced else self.source.field_order == "bottom"
+            is_swapped = (self.source.field_order == "bottom") != (self.video.field_order == "bottom")
+            frame = replace(frame, planes=planes, format=pixel_format, colour=colour_of(filtered))
+            frame = replace(frame, bottom_first=own != is_swapped)
             yield replace(frame, interlaced=filtered.interlaced_frame, aspect=self.video.aspect, rotation=0)
 
 
@@ -84,7 +87,7 @@ def _field_order(text: str, source: VideoFormat, picture: av.VideoFrame) -> str 
     """Filters pass the flags on, whatever they do to the lines. So this looks where a brighter bottom field goes."""
     if not picture.interlaced_frame:
         return None
-    is_top_first = is_top_field_first(picture)
+    is_top_first = not FieldOrders().is_bottom_first(picture)
     if source.field_order:
         plain, striped = _flat(source), _flat(source)
         striped.planes[0][1::2] += 2 ** (plain.layout.depth - 2)

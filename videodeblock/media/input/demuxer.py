@@ -91,7 +91,7 @@ class Demuxer:
         if preamble:
             options |= {"probesize": str(len(preamble)), "analyzeduration": str(1 << 50)}
             options |= {"scan_all_pmts": "1"} if container == "mpegts" else {}
-        self.ended_in_error = False
+        self.ended_in_error, self.has_one_clock = False, source.has_one_clock
         with explained(f"read {source.name}"):
             try:
                 file: Any = self._file

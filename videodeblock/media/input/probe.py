@@ -7,26 +7,39 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import islice
+from statistics import median
+from typing import NamedTuple
 
 import av
 
 from videodeblock.core.errors import VideoDeblockError
 from videodeblock.core.frame import Frame
 from videodeblock.core.layout import layout_of
-from videodeblock.media.filters.graph import is_top_field_first
+from videodeblock.media.filters.graph import chroma_location_of
 from videodeblock.media.input.decoding.decoder import Decoder
 from videodeblock.media.input.decoding.side_data import side_data_of
 from videodeblock.media.input.demuxer import Demuxer, as_fraction
 from videodeblock.media.input.source import Source, explained
 from videodeblock.media.input.track import VideoTrack, check_size, prepare_decoder
-from videodeblock.media.pixels import to_av
 from videodeblock.media.video_format import VideoFormat
 
 RUN_LENGTH = 16
 _MOST_PLACES = 8
 _SAMPLE_PIXELS = 130e6
+_MOST_GLANCES, _GLANCED_PIXELS, _GLANCED_PACKETS = 24, 17e6, 12
 _MOST_PACKETS, _MOST_OF_ALL_STREAMS = 700, 30_000  # in search of a key frame
+_PULLED_DOWN_RATES = 12, 15, 16, 18, 20, 25, 30, 48, 50
+_CENTRED = ("mpeg1video", "mjpeg", "h261", "h263", "flv", "theora")  # where no tag says otherwise
 _BYTE_SEEKING = ("mpeg", "mpegts", "mpegvideo")
+_MAY_CHANGE = (*_BYTE_SEEKING, "matroska", "flv", "dv")  # their pictures' size or shape
+
+
+class _Glance(NamedTuple):
+    size: tuple[int, int]
+    aspect: Fraction | None
+    weight: float
+    """In proportion to the frames that it stands for."""
+    position: int | None
 
 
 @dataclass(frozen=True)
@@ -36,11 +49,13 @@ class Probe:
     """Or a codec for editing or for screens, in which damage that shows no block grid cannot be told from detail."""
     expected_frames: int
     """An estimate, for where the index is not to be finished."""
-    soft_telecine: bool
-    """Film frames, which flags stretch to the nominal rate."""
+    soft_rate: Fraction | None
+    """Of the coded frames, if flags stretch them to the nominal rate."""
     side_data: frozenset[str]
-    mean_rate: Fraction
-    """Of the frames that are coded, which is below the nominal one in soft telecine."""
+
+    @property
+    def mean_rate(self) -> Fraction:
+        return self.soft_rate or self.video.rate
 
 
 def probe(source: Source, track: VideoTrack) -> tuple[Probe, list[list[Frame]]]:
@@ -50,7 +65,7 @@ def probe(source: Source, track: VideoTrack) -> tuple[Probe, list[list[Frame]]]:
         stream = demuxer.container.streams.video[
             [each.index for each in demuxer.container.streams.video].index(track.number)
         ]
-        context = stream.codec_context
+        context = stream.codec_context if stream.codec_context.name == track.codec else track.new_decoder()
         prepare_decoder(context)
         decoder, sizes = Decoder(context), list[int]()
         runs = [_run(decoder, _video_packets(demuxer, track, sizes, from_start=True), track)]
@@ -75,18 +90,56 @@ def probe(source: Source, track: VideoTrack) -> tuple[Probe, list[list[Frame]]]:
             if _seek(demuxer, source.size, seconds, place / places):
                 context.flush_buffers()
                 runs += filter(None, [_run(decoder, islice(_video_packets(demuxer, track, []), _MOST_PACKETS), track)])
-        coded_rate = as_fraction(context.framerate)
+        coded_rate, glances = as_fraction(context.framerate), list[_Glance]()
+        count = min(_MOST_GLANCES, int(_GLANCED_PIXELS / runs[0][0].planes[0].size), expected // 8)
+        for place in range(count if track.container.startswith(_MAY_CHANGE) else 0):
+            if _seek(demuxer, source.size, seconds, place / count):
+                context.flush_buffers()
+                glances += _glance(decoder, demuxer, track)
 
     runs = [[replace(frame, time=frame.time - runs[0][0].time) for frame in run] for run in runs]
     frames = [frame for run in runs for frame in run]
     side_data = {name: bytes(data) for frame in frames[::-1] for name, data in _lasting_side_data(frame)}
-    # The container's aspect ratio wins over the bitstream's, of which the commonest is taken.
-    aspect = track.container_aspect or Counter(run[-1].aspect for run in runs).most_common(1)[0][0]
-    video = _describe(frames, track.rate, aspect, side_data, track.codec)
-    measured = Fraction(len(frames)) / sum(frame.duration for frame in frames)
-    soft = track.codec == "mpeg2video" and 29 < coded_rate < 31 and 23 < measured < 26
-    rate = measured if soft else track.rate
-    return Probe(video, _keeps_pixels(track, video), frames_at(rate), soft, frozenset(side_data), rate), runs
+    video = _shaped(_describe(frames, track.rate, side_data, track.codec), glances, track)
+    soft_rate = _soft_rate(runs, coded_rate) if track.codec == "mpeg2video" else None
+    return Probe(
+        video, _keeps_pixels(track, video), frames_at(soft_rate or track.rate), soft_rate, frozenset(side_data)
+    ), runs
+
+
+def _glance(decoder: Decoder, demuxer: Demuxer, track: VideoTrack) -> Iterator[_Glance]:
+    """At the next key frame."""
+    sizes = list[int]()
+    packets = list(islice(_video_packets(demuxer, track, sizes), _GLANCED_PACKETS))
+    for decoded in islice(decoder.decode(iter(packets[:2])), 1):
+        if not (frame := decoded.to_frame(0, Fraction(0), 1 / track.rate)).damaged:
+            weight = len(sizes) / sum(sizes) if track.container in _BYTE_SEEKING else 1
+            yield _Glance((frame.width, frame.height), frame.aspect, weight, packets[0].pos)
+
+
+def _shaped(video: VideoFormat, glances: list[_Glance], track: VideoTrack) -> VideoFormat:
+    """The shape that most frames have, at the size of the largest. A wrong bit makes only one key frame larger."""
+    shapes, sizes = (
+        Counter[tuple[tuple[int, int], Fraction | None]](),
+        Counter(size for size, _ in {(each.size, each.position) for each in glances}),
+    )
+    for each in glances:
+        shapes[each.size, each.aspect] += each.weight  # type: ignore[assignment]
+    [((usual, aspect), _)] = shapes.most_common(1) or [(((video.width, video.height), video.aspect), 0)]
+    aspect = track.container_aspect or aspect  # which wins over the bitstream's
+    larger = [size for size in sizes if sizes[size] > 1 and size[0] >= usual[0] and size[1] >= usual[1]]
+    size = max([usual, *larger])
+    if size != usual:
+        aspect = (aspect or 1) * Fraction(usual[0] * size[1], usual[1] * size[0])
+    check_size(*size)
+    return replace(video, width=size[0], height=size[1], aspect=aspect)
+
+
+def _soft_rate(runs: list[list[Frame]], coded_rate: Fraction) -> Fraction | None:
+    measured = median(Fraction(len(run)) / sum(frame.duration for frame in run) for run in runs)
+    film = Fraction(24) if coded_rate in (30, 60) else Fraction(24000, 1001)
+    nearest = min(film, *map(Fraction, _PULLED_DOWN_RATES), key=lambda rate: abs(rate - measured))
+    return nearest if abs(nearest / measured - 1) < 0.03 and measured < 0.975 * coded_rate else None
 
 
 def _keeps_pixels(track: VideoTrack, video: VideoFormat) -> bool:
@@ -97,9 +150,8 @@ def _keeps_pixels(track: VideoTrack, video: VideoFormat) -> bool:
 def _run(decoder: Decoder, packets: Iterator[av.Packet], track: VideoTrack) -> list[Frame]:
     frames: list[Frame] = []
     for decoded in islice(decoder.decode(packets), RUN_LENGTH):
-        picture = decoded.picture
-        time = frames[-1].time + frames[-1].duration if frames else (picture.pts or 0) * track.time_base
-        frames.append(decoded.to_frame(len(frames), time, max(picture.duration, 0) * track.time_base or 1 / track.rate))
+        time = frames[-1].time + frames[-1].duration if frames else (decoded.pts or 0) * track.time_base
+        frames.append(decoded.to_frame(len(frames), time, max(decoded.duration, 0) * track.time_base or 1 / track.rate))
     return frames
 
 
@@ -121,7 +173,11 @@ def _video_packets(
 def _expected_frames(track: VideoTrack, by_time: float, stated: int, by_size: float) -> int:
     if track.container in _BYTE_SEEKING and not by_size / 8 < by_time < by_size * 8:  # its timestamps jump
         return round(by_size)
-    return round(by_time or stated or by_size)
+    return (
+        stated
+        if stated and track.container.startswith("mov") and stated < by_time
+        else round(by_time or stated or by_size)
+    )
 
 
 def _seek(demuxer: Demuxer, size: int, seconds: float, share: float) -> bool:
@@ -141,9 +197,15 @@ def _lasting_side_data(frame: Frame) -> Iterator[tuple[str, memoryview]]:
     )
 
 
-def _describe(
-    frames: list[Frame], rate: Fraction, aspect: Fraction | None, side_data: dict[str, bytes], codec: str
-) -> VideoFormat:
+def _chroma_location(frame: Frame, codec: str) -> str:
+    """Where it is not 4:2:0, that which a conversion to 4:2:0 gives."""
+    assert isinstance(frame.source, av.VideoFrame)
+    down, across = frame.layout.subsampling
+    location = chroma_location_of(frame.source) or ("center" if codec in _CENTRED else "left")
+    return location if down == 2 else "left" if across > 1 and "left" in location else "center"
+
+
+def _describe(frames: list[Frame], rate: Fraction, side_data: dict[str, bytes], codec: str) -> VideoFormat:
     [((width, height, pixel_format), _)] = Counter(
         (frame.width, frame.height, frame.format) for frame in frames
     ).most_common(1)
@@ -151,10 +213,7 @@ def _describe(
     interlaced = [frame for frame in usual if frame.interlaced]
     field_order = None
     if 5 * len(interlaced) >= len(usual) and min(width, height) >= 16:
-        votes = [
-            is_top_field_first(to_av(frame, reuse_source=True)) for frame in interlaced[:: len(interlaced) // 3 or 1]
-        ]
-        field_order = "top" if 2 * sum(votes) >= len(votes) else "bottom"
+        field_order = "bottom" if 2 * sum(frame.bottom_first for frame in interlaced) > len(interlaced) else "top"
 
     def unpacked(name: str, layout: str) -> tuple[int, ...] | None:
         return struct.unpack_from(layout, side_data[name]) if name in side_data else None
@@ -165,10 +224,10 @@ def _describe(
         height,
         pixel_format,
         rate,
-        aspect,
+        Counter(frame.aspect for frame in usual).most_common(1)[0][0],
         usual[0].colour,
         field_order,
-        "center" if codec in ("mpeg1video", "mjpeg", "h261", "h263", "flv", "theora") else "left",
+        _chroma_location(usual[0], codec),
         unpacked("DISPLAYMATRIX", "9i"),
         mastering and tuple(top / (bottom or 1) for top, bottom in zip(mastering[::2], mastering[1::2])),
         unpacked("CONTENT_LIGHT_LEVEL", "2I"),

@@ -49,6 +49,13 @@ def check_file(path: Path) -> None:
 class Source:
     """Extents that are read end to end. The files stay open, so one that is replaced meanwhile does no harm."""
 
+    has_one_clock = False
+    """Its timestamps are known to rise throughout, so a step forward is time that passes."""
+    stills: Sequence[int] = ()
+    """A time within each pause that a disc asks for, on MPEG's clock."""
+    last_still = 0
+    """The seconds for which its last picture stands."""
+
     def __init__(self, name: str, extents: Sequence[Extent]) -> None:
         self.name, self._extents = name, extents
         self._starts = [0, *accumulate(length for *_, length in extents)]
@@ -72,6 +79,9 @@ class Source:
 
     def read(self, position: int, size: int) -> bytes:
         """Fewer bytes only at the end."""
+        return self.stored(position, size)
+
+    def stored(self, position: int, size: int) -> bytes:
         parts, stop = [], min(position + size, self.size)
         with self._lock, explained(f"read {self.name}"):
             while 0 <= position < stop:
@@ -93,6 +103,11 @@ class Source:
         return {"bytes": self.size, "modified": [each.st_mtime_ns for each in self._statuses], "sample": self._sample()}
 
     @property
+    def digest(self) -> str:
+        """Of its contents alone, so that it holds for a copy too."""
+        return hashlib.sha256(f"{self.size} {self.identity['sample']}".encode()).hexdigest()[:16]
+
+    @property
     def cache_key(self) -> str:
         """Stricter than `identity`, since a cache can afford to miss."""
         files = [(each.st_ino, each.st_ctime_ns) for each in self._statuses]
@@ -101,6 +116,9 @@ class Source:
     def check_unchanged(self) -> None:
         if self.identity["sample"] != self._sample():
             raise self.changed()
+        for (path, file), before in zip(self._files.items(), self._statuses):
+            if os.fstat(file.fileno()).st_size > before.st_size:
+                raise VideoDeblockError(f"{path} grew while it was being read: clean it once it is complete")
 
     def changed(self) -> VideoDeblockError:
         return VideoDeblockError(f"{self.name} changed while it was being read")
@@ -108,5 +126,5 @@ class Source:
     def _sample(self) -> str:
         last = max(self.size - _SAMPLE_BYTES, 0)
         count = min(_SAMPLES, last // _SAMPLE_BYTES + 1)
-        samples = (self.read(last * number // count, _SAMPLE_BYTES) for number in range(count + 1))
+        samples = (self.stored(last * number // count, _SAMPLE_BYTES) for number in range(count + 1))
         return hashlib.sha256(b"".join(samples)).hexdigest()

@@ -1,5 +1,6 @@
 """Demuxes on one rising clock, across the jumps of broadcasts and joined files."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ _SECOND = 90_000  # MPEG's clock
 _LONGEST_GAP = 10 * _SECOND  # a longer step forward is a jump, if the sound takes it too
 _LONGEST_STEP_BACK = _SECOND // 4
 _MOST_HELD = 400
+_SILENT, _LAG = 20, 8  # video packets: with no sound between them, and that may still come from before a jump
 _MOST_REORDERED = 17  # frames
 
 
@@ -25,6 +27,12 @@ class _Track:
     last: int | None = None
     """Its latest time, as in the file."""
     held: list[av.Packet] = field(default_factory=list)
+    since: int | None = None
+    """The time from which it has played without a jump."""
+    heard: int = 0
+    """At how many video packets it came last."""
+    due: int | None = None
+    """At how many it is released, if it is held only because it had been silent."""
 
 
 class Timeline:
@@ -43,6 +51,7 @@ class Timeline:
         self._video_ends = deque([0], _MOST_REORDERED)  # only the latest, so that a wild PTS is forgotten
         self._suspects: list[av.Packet] = []
         self._others: list[av.Packet] = []
+        self._pictures, self._longest_gap = 0, math.inf if demuxer.has_one_clock else _LONGEST_GAP
 
     def packets(self) -> Iterator[av.Packet]:
         packets = self._demuxer.packets()
@@ -58,7 +67,7 @@ class Timeline:
         for packet in packets:
             is_video, time = packet.stream_index == self._video, _time(packet)
             if time is not None and packet.stream_index in self._witnesses:
-                if _jumps(sound.get(packet.stream_index), time):
+                if self._jumps(sound.get(packet.stream_index), time):
                     wild.believe()
                 sound[packet.stream_index] = time
             yield from starmap(self._corrected, wild.add(packet, time if is_video else None, is_video))
@@ -89,12 +98,8 @@ class Timeline:
     def _follow_video(self, track: _Track, packet: av.Packet) -> Iterator[av.Packet]:
         """After a jump, a few packets wait: the earliest picture among them must follow the last one before."""
         time = _time(packet)
-        jumped = time is not None and _jumps(track.last, time)
-        if jumped and time is not None and track.last is not None and time > track.last:
-            # A still picture is no jump: the sound has played on to here.
-            sounds = (other for number, other in self._tracks.items() if number in self._witnesses and not other.held)
-            jumped = not any(sound.last is not None and abs(time - sound.last) < 2 * _SECOND for sound in sounds)
-        track.last = track.last if time is None else time
+        jumped = time is not None and self._jumps(track.last, time) and not self._is_still(track.last or 0, time)
+        track.last, self._pictures = track.last if time is None else time, self._pictures + 1
         if jumped:
             yield from self._release_video()
         if jumped or self._suspects:
@@ -105,6 +110,21 @@ class Timeline:
             yield self._pass_video(packet)
             if self._others and (packet.pos or 0) > (self._others[0].pos or 0):
                 yield from self._release_others()
+            for other in self._tracks.values():
+                if other.due is not None and self._pictures >= other.due:
+                    other.segment = len(self.offsets) - 1
+                    yield from self._release(other)
+
+    def _is_still(self, start: int, end: int) -> bool:
+        """Whether the sound has played on from one picture to the next. FFmpeg's parser may give that one late."""
+        sounds = (track for number, track in self._tracks.items() if number in self._witnesses and not track.held)
+        return start < end and any(
+            sound.last is not None and (sound.since or 0) < end - _LONGEST_GAP // 2 and end - 2 * _SECOND < sound.last
+            for sound in sounds
+        )
+
+    def _jumps(self, last: int | None, time: int) -> bool:
+        return last is not None and not -_LONGEST_STEP_BACK <= time - last <= self._longest_gap
 
     def _release_video(self) -> Iterator[av.Packet]:
         if not self._suspects:
@@ -129,11 +149,15 @@ class Timeline:
 
     def _follow_sound(self, track: _Track, packet: av.Packet) -> Iterator[av.Packet]:
         time = _time(packet)
-        jumped = time is not None and _jumps(track.last, time)
-        track.last = track.last if time is None else time
-        if jumped and track.segment < len(self.offsets) - 1:
+        jumped = time is not None and self._jumps(track.last, time)
+        track.since = time if jumped or track.since is None else track.since
+        was_silent, track.heard = self._pictures - track.heard > _SILENT, self._pictures
+        is_new, track.last = track.last is None and self._pictures > _LAG, track.last if time is None else time
+        if (was_silent or is_new) and not track.held:  # it has no clock of its own to go by
+            track.due = self._pictures + _LAG
+        elif jumped and track.segment < len(self.offsets) - 1:
             track.segment, jumped = len(self.offsets) - 1, False
-        if jumped or track.held:  # until the video jumps too
+        if jumped or track.held or track.due is not None:  # until the video jumps too
             track.held.append(packet)
             if len(track.held) > _MOST_HELD:
                 yield from self._release(track)
@@ -144,7 +168,7 @@ class Timeline:
         """A subtitle can show a jump before the video does, whose packets wait in FFmpeg's parser."""
         time, video = _time(packet), self._tracks.get(self._video)
         clocks = [track.last for track in self._tracks.values() if track.last is not None and not track.held]
-        is_astray = time is not None and video is not None and all(_jumps(last, time) for last in clocks)
+        is_astray = time is not None and video is not None and all(self._jumps(last, time) for last in clocks)
         self._others.append(packet)
         if not (is_astray or self._suspects or len(self._others) > 1) or len(self._others) > _MOST_HELD:
             yield from self._release_others()
@@ -157,16 +181,12 @@ class Timeline:
             yield _shifted(packet, min((abs(offset - wanted), offset) for offset in self.offsets[-1 - at_jump :])[1])
 
     def _release(self, track: _Track) -> Iterator[av.Packet]:
-        held, track.held = track.held, []
+        held, track.held, track.due = track.held, [], None
         return (_shifted(packet, self.offsets[track.segment]) for packet in held)
 
 
 def _time(packet: av.Packet) -> int | None:
     return packet.pts if packet.dts is None else packet.dts
-
-
-def _jumps(last: int | None, time: int) -> bool:
-    return last is not None and not -_LONGEST_STEP_BACK <= time - last <= _LONGEST_GAP
 
 
 def _shifted(packet: av.Packet, offset: int) -> av.Packet:

@@ -1,9 +1,12 @@
 """The video stream that is to be read, and what its container says of it."""
 
+import io
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import islice
+from itertools import islice, pairwise
+from statistics import median
 from typing import Any
 
 import av
@@ -13,6 +16,7 @@ from videodeblock.core.errors import UsageError, VideoDeblockError
 from videodeblock.media.input.demuxer import DECODER_LIMITS, LARGEST_SIDE, Demuxer, as_fraction
 
 _NOT_A_FILM = Disposition.attached_pic | Disposition.timed_thumbnails
+_ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}  # FFmpeg's own pass over WebM's transparency
 _DECODER_FIELDS = (
     *("width", "height", "extradata", "codec_tag", "pix_fmt", "bits_per_coded_sample", "reorder_depth"),
     *("color_range", "colorspace", "color_primaries", "color_trc", "field_order"),
@@ -38,6 +42,19 @@ class VideoTrack:
     rotation: int
     witnesses: frozenset[int]
     """The sound tracks of the file's start. Only they have a say in its times, however much is indexed."""
+
+    standard: str = ""
+    """The codec's own name, whichever decoder reads it."""
+    level: int = 0
+    lacks_base_picture: bool = False
+    """As Dolby Vision of profile 5 does, whose colours are right only with its metadata."""
+    guessed_rate: Fraction | None = None
+    """FFmpeg's, at which the jobs of earlier releases were begun."""
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """As the container states it."""
+        return self.settings.get("width", 0), self.settings.get("height", 0)
 
     def new_decoder(self, extradata: bytes = b"", **options: str) -> av.VideoCodecContext:
         context: Any = av.CodecContext.create(self.codec, "r")
@@ -72,18 +89,37 @@ def choose_track(demuxer: Demuxer, number: int | None, name: str) -> VideoTrack:
         with suppress(UnicodeDecodeError):  # a codec tag that is no text
             settings[field] = getattr(context, field)
     declared, coded = as_fraction(video.sample_aspect_ratio), as_fraction(context.sample_aspect_ratio)
+    rate, rotation = _nominal_rate(video), _rotation(demuxer, video)
     return VideoTrack(
         video.index,
         video.id,
         demuxer.format,
-        context.name,
+        _ALPHA_DECODERS.get(context.name, context.name) if _has_alpha_beside(video) else context.name,
         {field: value for field, value in settings.items() if value},
         as_fraction(video.time_base),
-        _nominal_rate(video),
+        _mean_rate(demuxer, video, rate) or rate,
         declared if declared and declared != coded else None,
-        _rotation(demuxer, video),
+        rotation,
         frozenset(stream.index for stream in demuxer.container.streams.audio),
+        context.codec.canonical_name,
+        context.level,
+        context.name == "hevc" and _dolby_vision_profile(video) == 5,
+        rate,
     )
+
+
+def _has_alpha_beside(video: av.VideoStream) -> bool:
+    return any((key.lower(), value) == ("alpha_mode", "1") for key, value in video.metadata.items())
+
+
+def _dolby_vision_profile(video: av.VideoStream) -> int | None:
+    """PyAV does not show the record, but hands it on to a copy of the stream, whose header is then read."""
+    header = io.BytesIO()
+    with suppress(av.FFmpegError, ValueError), av.open(header, "w", "matroska") as output:
+        output.add_stream_from_template(video, opaque=True)
+        output.start_encoding()
+    found = re.search(rb"dv[cvw]C\x41\xed.{3}(.)", header.getvalue(), re.DOTALL)
+    return found[1][0] >> 1 if found else None
 
 
 def check_size(width: int, height: int) -> None:
@@ -102,6 +138,19 @@ def _nominal_rate(video: av.VideoStream) -> Fraction:
     usable = [as_fraction(rate) for rate in rates if rate and 0 < rate <= 480] or [Fraction(25)]
     # Some interlaced streams are guessed at their field rate.
     return usable[1] if len(usable) > 1 and usable[0] == 2 * usable[1] else usable[0]
+
+
+def _mean_rate(demuxer: Demuxer, video: av.VideoStream, guessed: Fraction) -> Fraction | None:
+    """If the frames come unevenly, and FFmpeg's guess is only a grid on which their times fall."""
+    mean = as_fraction(video.average_rate)
+    if not 0 < mean < 0.75 * guessed or video.codec_context.name == "mpeg2video":
+        return None
+    stamps = sorted(
+        each.pts for each in islice(demuxer.packets(), 400) if each.stream_index == video.index and each.pts
+    )
+    steps = [(after - before) * as_fraction(video.time_base) for before, after in pairwise(stamps)]
+    is_usual = bool(steps) and median(steps) * guessed > 1.25 and median(steps) * mean > 0.5
+    return mean.limit_denominator(1001) if is_usual else None
 
 
 def _rotation(demuxer: Demuxer, video: av.VideoStream) -> int:

@@ -14,10 +14,10 @@ from videodeblock.core.errors import UsageError
 from videodeblock.media.input.decoding.packets import FilePackets, seek_before
 from videodeblock.media.input.demuxer import Demuxer, codec_name
 from videodeblock.media.input.dvd import is_disc, read_disc
+from videodeblock.media.input.dvd.clock import TitleSource
 from videodeblock.media.input.index import FileIndex
 from videodeblock.media.input.index.table import UNKNOWN
 from videodeblock.media.input.parts import open_files
-from videodeblock.media.input.source import Source
 from videodeblock.media.input.spool import seekable
 from videodeblock.media.input.timeline import Timeline
 from videodeblock.media.input.track import choose_track
@@ -37,7 +37,7 @@ class VideoInput:
         self.title = self.disc.title(title) if self.disc else None
         with ExitStack() as stack:
             source = (
-                Source(str(paths[0]), self.title.extents())
+                TitleSource(str(paths[0]), self.title)
                 if self.title
                 else open_files(stack.enter_context(seekable(paths)))
             )

@@ -7,14 +7,20 @@ from videodeblock.media.output.encoding.codecs import ENCODERS
 
 # For each suffix: the muxer, and the codecs that it holds, the default first.
 CONTAINERS = {
-    ".mkv": ("matroska", ("h264", "hevc", "av1", "prores", "ffv1", "mpeg2")),
-    ".mp4": ("mp4", ("h264", "hevc", "av1", "mpeg2")),
-    ".m4v": ("mp4", ("h264", "hevc", "av1", "mpeg2")),
-    ".mov": ("mov", ("h264", "hevc", "prores", "mpeg2")),
+    ".mkv": ("matroska", ("hevc", "h264", "av1", "prores", "ffv1", "mpeg2")),
+    ".mp4": ("mp4", ("hevc", "h264", "av1", "mpeg2")),
+    ".m4v": ("mp4", ("hevc", "h264", "av1", "mpeg2")),
+    ".mov": ("mov", ("hevc", "h264", "prores", "mpeg2")),
     ".webm": ("webm", ("av1",)),
-    ".ts": ("mpegts", ("h264", "hevc", "mpeg2")),
+    ".ts": ("mpegts", ("hevc", "h264", "mpeg2")),
     ".mpg": ("vob", ("mpeg2",)),
 }
+COPIES = {
+    **dict.fromkeys(("matroska", "mp4"), ("h264", "hevc", "vp9", "av1")),
+    **dict.fromkeys(("mov", "mpegts"), ("h264", "hevc")),
+    "webm": ("vp9", "av1"),
+}
+"""The codecs that players play from each."""
 MATROSKA = ("matroska", "webm")
 QUICKTIME = ("mp4", "mov")
 BROADCAST = ("mpegts", "vob")

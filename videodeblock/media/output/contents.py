@@ -6,16 +6,18 @@ from contextlib import closing
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
+
 from videodeblock.media.input.demuxer import Demuxer
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output.containers import MATROSKA, QUICKTIME
-from videodeblock.media.output.metadata import matroska
+from videodeblock.media.output.encoding.codecs import FOR_FURTHER_WORK, Encoding
 from videodeblock.media.output.metadata.kept import Metadata, choose_metadata
+from videodeblock.media.output.metadata.mark import Mark
 from videodeblock.media.output.tracks.choice import TrackChoice
 from videodeblock.media.output.tracks.mapping import MappedTrack, TrackMapper
 from videodeblock.media.output.tracks.subpictures import Canvas
 from videodeblock.media.output.tracks.timing import Cut
-from videodeblock.media.video_format import VideoFormat
 
 _PIPE_SURVEY = 250  # frames whose sound is looked at before a pipe starts
 # The most bytes for a video track: in all, for a frame, for a key frame, for a second, and as a share of its payload.
@@ -39,6 +41,15 @@ class Contents:
     metadata: Metadata
     notes: list[str]
     is_pipe: bool
+    mark: Mark | None = None
+
+    @property
+    def longest_frame(self) -> Fraction:
+        index = self.source.index
+        return (
+            int(np.diff(index.table.times[self.cut.first : self.cut.stop and self.cut.stop + 1]).max(initial=0))
+            * index.tick
+        )
 
     def demuxer(self) -> Demuxer:
         return _open(self.source, self.cut.stop, self.is_pipe)
@@ -66,20 +77,21 @@ def choose_contents(
     choice: TrackChoice,
     first: int,
     stop: int | None,
-    video: VideoFormat,
+    encoding: Encoding,
     crop: Sequence[int] = (0, 0, 0, 0),
-    is_pipe: bool = False,
+    burnt: int | None = None,
+    mark: Mark | None = None,
 ) -> Contents:
-    """For the frames from `first` to `stop`. `video` is the output's, and `crop` is top, bottom, left and right."""
+    """For the frames from `first` to `stop`. `crop` is top, bottom, left and right. Raw video goes to a pipe."""
+    video, is_pipe = encoding.video, encoding.is_raw
     cut, size = Cut.of_frames(source, first, stop), source.track.settings
     canvas = Canvas(size.get("width", video.width), size.get("height", video.height), *crop)
     surveyed = Cut.of_frames(source, first, min(stop or first + _PIPE_SURVEY, first + _PIPE_SURVEY)) if is_pipe else cut
     with closing(_open(source, stop, is_pipe)) as demuxer:
-        languages = matroska.read_languages(source.source.read) if demuxer.format.startswith("matroska") else {}
-        mapper = TrackMapper(source, demuxer, container, canvas)
-        tracks, attachments = mapper.map_tracks(choice, surveyed, languages), mapper.map_attachments()
+        mapper = TrackMapper(source, demuxer, container, canvas, encoding.codec in FOR_FURTHER_WORK)
+        tracks, attachments = mapper.map_tracks(choice, surveyed, burnt), mapper.map_attachments()
         metadata, notes = choose_metadata(source, demuxer.container, container, video, cut, bool(attachments))
-    return Contents(source, container, cut, tracks, attachments, metadata, mapper.notes + notes, is_pipe)
+    return Contents(source, container, cut, tracks, attachments, metadata, mapper.notes + notes, is_pipe, mark)
 
 
 def _open(source: VideoInput, stop: int | None, is_pipe: bool) -> Demuxer:

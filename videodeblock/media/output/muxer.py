@@ -1,6 +1,7 @@
 """Joins the encoded video with the source's other tracks, chapters and tags."""
 
 import heapq
+import math
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
@@ -19,10 +20,12 @@ from videodeblock.media.input.demuxer import Demuxer, as_fraction, codec_name
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output.containers import MATROSKA, QUICKTIME
 from videodeblock.media.output.contents import Contents
-from videodeblock.media.output.encoding.codecs import Encoding, encoder_name
+from videodeblock.media.output.encoding.codecs import COPY, Encoding, encoder_name
 from videodeblock.media.output.encoding.encoder import TICK, VideoPacket
 from videodeblock.media.output.metadata import matroska
 from videodeblock.media.output.metadata.chapters import Chapter, cut_chapters
+from videodeblock.media.output.metadata.mark import KEY, mark_box
+from videodeblock.media.output.metadata.quicktime import switch_off
 from videodeblock.media.output.pipe import Pipe, set_nut_aspect
 from videodeblock.media.output.read_back import Expected, read_back
 from videodeblock.media.output.tracks.labels import Labels
@@ -63,6 +66,12 @@ def mux(
     if isinstance(target, Path):
         with target.open("r+b") as written:
             amendment.apply(written)
+            if contents.container in QUICKTIME:
+                switch_off(
+                    written, [at for at, track in enumerate(contents.tracks, 1) if not track.labels.is_switched_on]
+                )
+                written.seek(0, 2)
+                written.write(mark_box(contents.mark) if contents.mark else b"")
         if frames := frames or next(numbers):
             notes += read_back(target, _expected(contents, frames, codecs))
     return notes
@@ -79,6 +88,7 @@ def other_bytes(contents: Contents, encoding: Encoding, folder: Path) -> int:
 def _create(file: Path | Pipe, contents: Contents) -> OutputContainer:
     options = {"write_crc32": "0"} if contents.container in MATROSKA else {}
     options |= {"movflags": f"+faststart{contents.metadata.movflags}"} if contents.container in QUICKTIME else {}
+    options |= {"strict": "unofficial"} if contents.container == "mp4" else {}  # for Dolby Vision's record
     if isinstance(file, Path):
         return av.open(f"file:{file}", "w", contents.container, container_options=options)
     # While a track is silent the muxer holds frames back, and raw ones are large.
@@ -96,7 +106,7 @@ def _write_header(
     cut: Cut,
 ) -> tuple[Stream, dict[int, TrackWriter]]:
     streams, metadata, zero = demuxer.container.streams, contents.metadata, contents.zero(cut)
-    video = _add_video(output, streams[contents.source.track.number], encoding)
+    video = _add_video(output, streams[contents.source.track.number], encoding, contents.longest_frame)
     if metadata.timecode:
         video.metadata["timecode"] = metadata.timecode
     if amendment.name_filler:
@@ -104,6 +114,8 @@ def _write_header(
     writers = {track.stream: track.add_to(output, streams[track.stream]) for track in contents.tracks}
     covers = _add_attachments(output, contents.source, contents.attachments)
     output.metadata.update(metadata.tags)
+    if contents.mark and contents.container in MATROSKA:
+        output.metadata[KEY] = str(contents.mark)
     filler = [Chapter(zero, zero + 1, {"title": amendment.chapter_filler})]
     output.set_chapters(list(cut_chapters(filler if amendment.editions else metadata.chapters, zero, cut.end)))
     output.start_encoding()
@@ -154,12 +166,18 @@ def _other_packets(
         yield from writer.write(None)
 
 
-def _add_video(output: OutputContainer, source: Stream, encoding: Encoding) -> Stream:
+def _add_video(output: OutputContainer, source: Stream, encoding: Encoding, longest: Fraction) -> Stream:
     """The stream's encoder gets no frames. It is there to write the header that the chunks' encoders share."""
-    video: Any = output.add_stream(encoder_name(encoding.codec), encoding.rate)
-    encoding.configure(video.codec_context, threads=1)
-    video.time_base = TICK
-    if encoding.codec == "hevc" and output.format.name in QUICKTIME:
+    video: Any
+    if encoding.codec == COPY:
+        video = output.add_stream_from_template(source, opaque=True)
+        if encoding.video.aspect:
+            video.codec_context.sample_aspect_ratio = encoding.video.aspect
+    else:
+        video = output.add_stream(encoder_name(encoding.codec), encoding.rate)
+        encoding.configure(video.codec_context, threads=1)
+    video.time_base = _time_base(output, longest)
+    if codec_name(video) == "hevc" and output.format.name in QUICKTIME:
         video.codec_context.codec_tag = "hvc1"  # the only one that Apple's players take
     if encoding.video.display_matrix:
         video.set_display_matrix(encoding.video.display_matrix)
@@ -167,6 +185,12 @@ def _add_video(output: OutputContainer, source: Stream, encoding: Encoding) -> S
     tags = {key: value for key, value in labels.tags.items() if key.lower() not in _WRITTEN_ANEW}
     replace(labels, tags=tags).apply(video)
     return video
+
+
+def _time_base(output: OutputContainer, longest: Fraction) -> Fraction:
+    """An MP4 holds a frame's length, and its delay of up to a few frames, in 31 bits."""
+    is_too_fine = output.format.name in QUICKTIME and 8 * longest / TICK >= 1 << 31
+    return Fraction(1, max(min((1 << 28) // math.ceil(longest), 1000), 1)) if is_too_fine else TICK
 
 
 def _add_attachments(output: OutputContainer, source: VideoInput, numbers: Iterable[int]) -> list[av.Packet]:

@@ -1,9 +1,10 @@
 """Reads a finished file's packets, and holds them against what the source has."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import inf
 from pathlib import Path
 from typing import NamedTuple
@@ -14,10 +15,12 @@ from videodeblock.media.input.index.streams import ProgramSurvey, StreamMap
 from videodeblock.media.input.source import Source
 from videodeblock.media.input.stream_ids import FIRST_IDS
 from videodeblock.media.output.tracks.mapping import MappedTrack
+from videodeblock.media.output.tracks.survey import PAUSE
 
 # In seconds.
 _SOUND_SLACK = 0.5  # encoders pad their last frame, and containers guess its length
 _MISSING = 2.0
+_SYNC_SLACK = 0.15  # and they put their priming before the start
 _PICTURE_SLACK = 0.13  # deinterlacing may drop a frame at either end
 
 _LEAST_SHARE = 0.98  # a demuxer may join or split damaged frames
@@ -46,6 +49,7 @@ class _Found:
     last: float = -inf
     end: float = -inf
     times_each_frame: bool = True
+    resumes: list[float] = field(default_factory=list)
 
 
 def read_back(path: Path, expected: Expected) -> list[str]:
@@ -72,6 +76,7 @@ def _read(path: Path, expected: Expected) -> tuple[_Found, Sequence[_Found | Non
             own.packets, own.size = own.packets + 1, own.size + packet.size
             if packet.pts is not None:
                 time = packet.pts * unit
+                own.resumes += [time] * (time - own.last > PAUSE)
                 own.first, own.last = min(own.first, time), max(own.last, time)
                 own.end = max(own.end, time + (packet.duration or 0) * unit)
         if demuxer.format == "mpeg":
@@ -118,3 +123,10 @@ def _track_differences(track: MappedTrack, found: _Found, shift: float) -> Itera
         yield True, f"{name} has {found.packets} packets, not {packets}"
     elif track.kind == "audio" and track.end is not None and abs(late := found.end - shift - track.end) > _SOUND_SLACK:
         yield late < -_MISSING, f"{name} ends {abs(late):.2f} s {'late' if late > 0 else 'early'}"
+    if track.kind == "audio" and track.start is not None and found.resumes:
+        for due in (float(track.start), *track.resumes):
+            at = bisect_left(found.resumes, due + shift)
+            late = min((time - shift - due for time in found.resumes[max(at - 1, 0) : at + 1]), key=abs)
+            if abs(late) > _SYNC_SLACK:
+                yield False, f"{name} is {abs(late):.2f} s {'late' if late > 0 else 'early'} at {due + shift:.1f} s"
+                break

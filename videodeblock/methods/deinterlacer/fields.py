@@ -34,6 +34,10 @@ class Interlaced:
         self._grids = frame.layout.grids(frame.height, frame.width)
         self._memo: dict[Hashable, list[Any]] = {}
 
+    @classmethod
+    def of(cls, frame: Frame, bottom_first: bool) -> "Interlaced":
+        return cls(frame, not bottom_first, bool(frame.cleaning and frame.cleaning.changed))
+
     @property
     def planes(self) -> Planes:
         """Woven, in an estimate's form."""

@@ -30,7 +30,7 @@ class Guarded(AnsweringMethod):
     def answer(self, window: Window, estimate: Planes) -> Answer:
         if window.frame.layout.rgb and window.picture.quantization.loop_filtered:
             return Answer(estimate)  # its steps are those of G, B and R, and the methods work on Y, U and V
-        planes, trust = self.method.answer(window, estimate)
+        planes, trust, _ = self.method.answer(window, estimate)
         return Answer(tuple(self._kept(window, at, *pair) for at, pair in enumerate(zip(estimate, planes))), trust)
 
     def _kept(self, window: Window, component: int, before: np.ndarray, after: np.ndarray) -> np.ndarray:

@@ -10,10 +10,8 @@ from typing import Any
 import numpy as np
 
 _CPU, _DIRECTML = "CPUExecutionProvider", "DmlExecutionProvider"
-_ACCELERATORS = (
-    *("CUDAExecutionProvider", "ROCMExecutionProvider", "MIGraphXExecutionProvider"),
-    *(_DIRECTML, "CoreMLExecutionProvider"),
-)
+_ACCELERATORS = "CUDAExecutionProvider", "ROCMExecutionProvider", "MIGraphXExecutionProvider", _DIRECTML
+_COREML = "CoreMLExecutionProvider"  # which every Mac offers, so that having it is no choice of the user's
 _BAND_CELLS, _BAND_BLOCKS = 1 << 18, 6 << 13  # bound the activations' memory on large pictures
 _LARGEST_KEPT = 8 << 20  # bytes of input; after a larger run, the arena gives its memory back
 _DIRECTML_TURN = threading.Lock()  # DirectML allows no concurrent `Run`
@@ -29,7 +27,8 @@ class Session:
         self._network = path.read_bytes()
         self._on_cpu = _open(self._network, [])
         self._accelerated = None
-        if offered := [provider for provider in _runtime().get_available_providers() if provider in _ACCELERATORS]:
+        wanted = (*_ACCELERATORS, *[_COREML] * (os.environ.get("VIDEODEBLOCK_COREML") == "1"))
+        if offered := [provider for provider in _runtime().get_available_providers() if provider in wanted]:
             with suppress(Exception):  # ONNX Runtime's errors share no narrower base
                 self._accelerated = _open(self._network, offered)
         self._turn = _DIRECTML_TURN if _DIRECTML in offered else nullcontext()

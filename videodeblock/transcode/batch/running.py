@@ -1,17 +1,21 @@
-"""Cleans a batch's inputs one by one, whatever becomes of each."""
+"""Carries out a batch's entries one by one, whatever becomes of each."""
 
 import os
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from videodeblock.core.errors import UsageError, VideoDeblockError
-from videodeblock.media.image.still import is_still
-from videodeblock.transcode.batch.inputs import Batch
-from videodeblock.transcode.options import OPTIONS, Target, read_options
-from videodeblock.transcode.request import restoration_of
+from videodeblock.media.input.source import PathLike
+from videodeblock.transcode.batch.done import is_done
+from videodeblock.transcode.batch.folders import videos_beside_disc
+from videodeblock.transcode.batch.inputs import Entry, is_whole, own_sidecars
+from videodeblock.transcode.batch.names import is_folder
+from videodeblock.transcode.batch.sidecars import copy_sidecar
+from videodeblock.transcode.options import read_options
+from videodeblock.transcode.request import Callbacks, Request, restoration_of
 from videodeblock.transcode.summary import Summary
 
 Clean = Callable[[tuple[Path, ...], Path, Mapping[str, Any]], Summary]
@@ -20,49 +24,93 @@ _SUMMED = "frames", "input_bytes", "output_bytes", "changed_frames", "damaged_fr
 
 
 class Result(NamedTuple):
-    """With neither a summary nor an error, the output was there already."""
-
-    input: Path
-    output: Path | None
+    status: Literal["cleaned", "copied", "skipped", "failed"]
+    """A video is `cleaned` even where its packets were copied, as its summary tells."""
+    entry: Entry
     summary: Summary | None = None
     error: Exception | None = None
 
+    @property
+    def note(self) -> str:
+        """Of one that was skipped or copied."""
+        path, output = self.entry.input, self.entry.output
+        return (
+            f"copied {path} to {output}"
+            if self.status == "copied"
+            else f"skipped {path}: {self.entry.reason or f'{output} exists'}"
+        )
 
-def run_batch(batch: Batch, given: Mapping[str, Any], clean: Clean) -> Iterator[Result]:
-    if not batch.entries and not batch.unreadable:
+
+def check_batch(batch: Sequence[Entry], given: Mapping[str, Any]) -> None:
+    if not any(entry.task in ("clean", "fail") for entry in batch):
         raise VideoDeblockError("no videos or stills were found")
     restoration_of(read_options(given))  # so that a wrong method fails once, and not for each file
-    yield from (Result(path, None, error=VideoDeblockError(reason)) for path, reason in batch.unreadable)
-    for path, output, title in batch.entries:
-        result = Result(path, output)
-        if given.get("overwrite") or not os.path.lexists(output):
-            target = Target.STILL if is_still(path) else Target.VIDEO
-            own = {name: value for name, value in {**given, "title": title}.items() if OPTIONS[name].applies & target}
-            try:
-                result = result._replace(summary=clean((path,), output, own))
-            except VideoDeblockError as error:
-                result = result._replace(error=error)
-        yield result
 
 
-def sum_up(batch: Batch, given: Mapping[str, Any], clean: Clean) -> Summary:
+def run_batch(batch: Sequence[Entry], given: Mapping[str, Any], clean: Clean, callbacks: Callbacks) -> Iterator[Result]:
+    for entry in batch:
+        try:
+            yield _run(entry, given, clean, callbacks)
+        except VideoDeblockError as error:
+            yield Result("failed", entry, error=type(error)(str(error)))  # whose traceback would hold frames
+        except Exception as error:  # whatever one file does, the rest are still to be cleaned
+            if callbacks != Callbacks():  # it may be a script's way to stop
+                raise
+            yield Result("failed", entry, error=VideoDeblockError(f"{entry.input}: {error}"))
+
+
+def _run(entry: Entry, given: Mapping[str, Any], clean: Clean, callbacks: Callbacks) -> Result:
+    if entry.task == "fail":
+        raise VideoDeblockError(entry.reason)
+    if entry.output is None:
+        return Result("skipped", entry)
+    if entry.task == "copy":
+        return Result(
+            "copied" if copy_sidecar(entry.input, entry.output, bool(given.get("overwrite"))) else "skipped", entry
+        )
+    own = entry.options(given)
+    if is_done(Request((entry.input,), entry.output, own, callbacks)):
+        return Result("skipped", entry)
+    own |= {"overwrite": True} if os.path.lexists(entry.output) else {}
+    return Result("cleaned", entry, clean((entry.input,), entry.output, own))
+
+
+def sum_up(batch: Sequence[Entry], given: Mapping[str, Any], clean: Clean, callbacks: Callbacks) -> Summary:
     """Runs it, and adds up the summaries. If any input failed, that is raised once the rest are done."""
-    started, results = time.monotonic(), list(run_batch(batch, given, clean))
+    check_batch(batch, given)
+    started, results = time.monotonic(), list(run_batch(batch, given, clean, callbacks))
     if errors := [result.error for result in results if result.error]:
         kind = UsageError if any(isinstance(error, UsageError) for error in errors) else VideoDeblockError
-        raise kind(f"{len(errors)} of {len(results)} failed: {'; '.join(map(str, errors))}") from errors[0]
+        tried = sum(entry.task != "skip" for entry in batch)
+        raise kind(f"{len(errors)} of {tried} failed: {'; '.join(map(str, errors))}") from errors[0]
     parts = tuple(result.summary for result in results if result.summary)
     notes = [f"{Path(part.output).name}: {note}" for part in parts for note in part.notes]
-    notes += (f"skipped {result.input}: {result.output} exists" for result in results if not result.summary)
-    longest = max(parts, key=lambda part: part.frames, default=Summary("", "", "", 0, 0, 0, 0, "none", 0, 0))
+    longest = max(
+        parts, key=lambda part: part.frames, default=Summary("", "", "", 0, 0, 0, 0, "none", 0, 0, action="skip")
+    )
     totals: dict[str, Any] = {name: sum(getattr(part, name) for part in parts) for name in _SUMMED}
     return replace(
         longest,
-        input=os.path.commonpath([entry.input.absolute() for entry in batch.entries]),
-        output=os.path.commonpath([entry.output.absolute().parent for entry in batch.entries]),
+        input=os.path.commonpath([entry.input.absolute() for entry in batch if entry.task == "clean"]),
+        output=os.path.commonpath([entry.output.absolute().parent for entry in batch if entry.output]),
         seconds=time.monotonic() - started,
-        notes=(*notes, *batch.notes),
+        notes=(*notes, *(result.note for result in results if not result.summary)),
         plan=None,
         parts=parts,
         **totals,
     )
+
+
+def with_surroundings(summary: Summary, output: PathLike | None, options: Mapping[str, Any]) -> Summary:
+    """Of one input. Copies its sidecars, if a folder was given for the output, and names what lies beside a disc."""
+    path, notes = Path(summary.input), []
+    if output is not None and path.is_dir() and (others := videos_beside_disc(path)):
+        notes.append(f"only the disc was cleaned, and not the other videos beside it: {', '.join(map(str, others))}")
+    if output is not None and is_folder(output) and summary.plan and is_whole(options):
+        for entry in own_sidecars(path, Path(summary.output)):
+            try:
+                copy_sidecar(entry.input, entry.output or entry.input, options["overwrite"])
+                notes.append(Result("copied", entry).note)
+            except VideoDeblockError as error:
+                notes.append(str(error))
+    return replace(summary, notes=(*summary.notes, *notes))

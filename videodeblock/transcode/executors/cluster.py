@@ -8,7 +8,7 @@ from videodeblock.core.errors import UsageError, VideoDeblockError
 from videodeblock.media.input.demuxer import LIBRARY_VERSION
 from videodeblock.transcode.chunks import Step
 from videodeblock.transcode.executors.executor import Task, Workers
-from videodeblock.transcode.plan import Plan
+from videodeblock.transcode.planning.plan import Plan
 from videodeblock.transcode.request import graph_digest
 from videodeblock.version import __version__
 

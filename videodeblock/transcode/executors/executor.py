@@ -11,7 +11,7 @@ from videodeblock.analysis.findings import Findings
 from videodeblock.clip.decoded import DecodedClip, ExcerptClip
 from videodeblock.media.input.decoding.packets import Excerpt
 from videodeblock.transcode.chunks import Order, Step, encode_chunk
-from videodeblock.transcode.plan import Plan
+from videodeblock.transcode.planning.plan import Plan
 
 
 class Task(NamedTuple):

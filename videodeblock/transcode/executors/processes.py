@@ -17,7 +17,7 @@ from videodeblock.core.errors import VideoDeblockError
 from videodeblock.core.tuning import tune_runtime
 from videodeblock.transcode.chunks import Step
 from videodeblock.transcode.executors.executor import Task, Workers
-from videodeblock.transcode.size import video_bytes
+from videodeblock.transcode.quality.size import video_bytes
 
 _THREADS_EACH = 8  # with `fast`, a frame of SD holds the GIL for an eighth of its time
 _MOST_PIXELS = 1 << 20  # larger frames give the threads enough to do

@@ -26,11 +26,16 @@ def check_output(output: Path, inputs: Sequence[Path], overwrite: bool) -> None:
             raise VideoDeblockError(f"{output} exists; --overwrite replaces it")
 
 
+def fitted_name(stem: str, ending: str) -> str:
+    """A stem that is too long for file systems is cut, and told from its like by a digest."""
+    name = os.fsencode(stem)
+    if len(name) + len(os.fsencode(ending)) <= _LONGEST_NAME:
+        return stem + ending
+    return f"{stem[:40]}-{hashlib.sha256(name).hexdigest()[:12]}{ending}"
+
+
 def work_folder(output: Path) -> Path:
-    name = os.fsencode(output.name)
-    if len(name) + len(WORK_SUFFIX) > _LONGEST_NAME:
-        return output.with_name(f"{output.name[:40]}-{hashlib.sha256(name).hexdigest()[:12]}{WORK_SUFFIX}")
-    return output.with_name(output.name + WORK_SUFFIX)
+    return output.with_name(fitted_name(output.name, WORK_SUFFIX))
 
 
 @contextmanager

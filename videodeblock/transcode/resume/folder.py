@@ -1,8 +1,10 @@
 """The work folder: one subfolder for each job that was begun for an output, with a record of what that job is."""
 
 import json
+import operator
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -10,9 +12,9 @@ from typing import Any
 from videodeblock.clip.decoded import FileClip
 from videodeblock.clip.finished.finishing import Finishing
 from videodeblock.media.output.encoding.encoder import Encoder
-from videodeblock.transcode.plan import Plan
+from videodeblock.transcode.planning.plan import Plan
 from videodeblock.transcode.request import Request
-from videodeblock.transcode.resume import format_1
+from videodeblock.transcode.resume import format_1, format_2
 from videodeblock.transcode.resume.store import ChunkStore, write_record
 from videodeblock.version import __version__
 
@@ -29,26 +31,33 @@ class WorkFolder:
         """Which spares a resumed job the search for bars."""
         return next((record["finishing"]["crop"] for _, record in self._own_records()), None)
 
+    @property
+    def is_begun(self) -> bool:
+        return any(self._own_records()) or any(self._path.glob("chunk-*.json"))
+
     def open(self, plan: Plan) -> tuple[Plan, ChunkStore, list[str]]:
         """The plan that an earlier run began with, and its chunks; or else this one, in a new subfolder. And notes."""
         for folder, record in self._own_records():
             with suppress(*_DAMAGED_RECORD):
-                begun = plan.as_begun(
-                    self._clip, Finishing(**record["finishing"]), record["encoder"], record["quality"]
-                )
-                if _describe_output(begun) == record["output"] and not (record["format"] == 2 and _has_changed(begun)):
+                is_old, output = record["format"] == 2, record["output"]
+                finishing = (format_2.finishing if is_old else _finishing)(record["finishing"], self._clip)
+                begun = plan.as_begun(self._clip, finishing, output["codec"], output["format"], record["encoder"])
+                begun = replace(begun, may_copy=False).at_guessed_rate(self._clip.input.track) if is_old else begun
+                if _describe_output(begun) == output and not (is_old and format_2.has_changed(begun)):
                     store = ChunkStore(folder)
                     damaged = f"{store.damaged} earlier chunks were damaged or follow one that is, and are done again"
                     return begun, store, [damaged] * bool(store.damaged)
         return self._begin(plan)
 
     def _own_records(self) -> Iterator[tuple[Path, dict[str, Any]]]:
-        ours = self._clip.input.source.identity, self._options
-        for path in sorted(self._path.glob(f"job-*/{_RECORD}")) if self._options is not None else ():
+        if self._options is None:
+            return
+        for path in sorted(self._path.glob(f"job-*/{_RECORD}")):
             with suppress(*_DAMAGED_RECORD):
                 record = json.loads(path.read_text("utf-8"))
-                is_readable = record["format"] in (2, FORMAT_VERSION) and record["finishing"]["crop"]
-                if is_readable and (record["input"]["identity"], record["options"]) == ours:
+                is_same = {2: format_2.is_same_job, FORMAT_VERSION: operator.eq}[record["format"]]
+                is_ours = record["input"]["identity"] == self._clip.input.source.identity
+                if is_ours and is_same(record["options"], self._options) and record["finishing"]["crop"]:
                     yield path.parent, record
 
     def _begin(self, plan: Plan) -> tuple[Plan, ChunkStore, list[str]]:
@@ -75,9 +84,10 @@ class WorkFolder:
             "options": self._options,
             "output": _describe_output(plan),
             # What this release chose. A later one goes on with it, whatever it would choose itself.
-            "finishing": {name: value for name, value in vars(plan.finishing).items() if name != "transform"},
+            "finishing": {
+                name: value for name, value in vars(plan.finishing).items() if name not in ("transform", "cues")
+            },
             "encoder": dict(plan.encoding.options),
-            "quality": plan.curve,
         }
         write_record(folder / _RECORD, record)
         return plan, store, notes
@@ -92,11 +102,5 @@ def _describe_output(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _has_changed(plan: Plan) -> bool:
-    """Format 2 has this one's layout. But its graphs began anew in each chunk, and saw the stored picture and both
-    halves of it, whose field order they never changed."""
-    finishing, is_turned = plan.finishing, any(plan.source.orientation)
-    swaps_fields = plan.video.field_order not in (None, plan.source.field_order)
-    if finishing.vf:
-        return plan.remembers or is_turned or finishing.side_by_side or swaps_fields
-    return is_turned and finishing.side_by_side
+def _finishing(recorded: dict[str, Any], _: FileClip) -> Finishing:
+    return Finishing(**recorded)

@@ -4,7 +4,7 @@ import math
 import os
 import shutil
 import zlib
-from dataclasses import replace
+from dataclasses import asdict, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -13,19 +13,20 @@ import numpy as np
 
 from videodeblock.clip.decoded import FileClip
 from videodeblock.clip.finished.finishing import Finishing
+from videodeblock.clip.finished.scan.choice import choose_scan
 from videodeblock.clip.restoration import Restoration
 from videodeblock.core.frame import working_planes
 from videodeblock.media.filters.conform import conform
 from videodeblock.media.output.encoding.codecs import merge_options, usual_options
 from videodeblock.media.output.encoding.compress import fixed_quantizer
-from videodeblock.media.output.encoding.encoder import decode_packets
-from videodeblock.transcode.plan import Plan
+from videodeblock.media.output.encoding.encoder import Encoder, decode_packets
+from videodeblock.transcode.planning.plan import Plan
 from videodeblock.transcode.request import Request
 from videodeblock.transcode.resume.store import Chunk, ChunkStore
 
 OPTIONS = {
     *("stream", "first", "stop", "start", "end", "method", "fallback", "strength", "deinterlace", "side_by_side"),
-    *("codec", "crf", "encoder_option"),
+    *("codec", "crf", "encoder_option", "off"),
 }
 """A command with any other is not one of that release's."""
 
@@ -47,7 +48,11 @@ def adopt(folder: Path, clip: FileClip, plan: Plan, request: Request, store: Chu
     old = ChunkStore(folder, parse)
     if not old.chunks:
         return plan
-    begun = plan.as_begun(clip, _finishing(plan, clip), _encoder_options(plan, request, clip.findings.step), None)
+    codec = request.container_and_codec[1]
+    codec = "h264" if codec == "hevc" and not request.options["codec"] else codec
+    begun = plan.as_begun(clip, _finishing(plan, request, clip), codec, None, {}).at_guessed_rate(clip.input.track)
+    options = _encoder_options(begun, request, clip.findings.step)
+    begun = replace(begun, encoding=replace(begun.encoding, options=options), aim=None, may_copy=False)
     chunks = _renumbered(old.chunks, landmarks, clip, begun)
     if not chunks or not _shows_the_input(old, clip, begun):
         return plan
@@ -90,7 +95,7 @@ def _renumbered(chunks: list[Chunk], landmarks: list[list[Any] | None], clip: Fi
 def _shows_the_input(old: ChunkStore, clip: FileClip, plan: Plan) -> bool:
     """Whether the first packets decode, under the header that the output will have, to the input's pictures."""
     packets = list(islice(old.packets([0]), 3 * _CHECKED_FRAMES))
-    found = decode_packets(plan.encoding, packets)[:_CHECKED_FRAMES]
+    found = list(islice(decode_packets(plan.encoding, Encoder(plan.encoding, 1).header, packets), _CHECKED_FRAMES))
     with replace(plan, restoration=Restoration("none")).chain(clip, plan.numbers, 1) as chain:
         expected = list(islice(chain.frames(plan.numbers.start), len(found)))
     errors = (
@@ -102,14 +107,15 @@ def _shows_the_input(old: ChunkStore, clip: FileClip, plan: Plan) -> bool:
     )
 
 
-def _finishing(plan: Plan, clip: FileClip) -> Finishing:
+def _finishing(plan: Plan, request: Request, clip: FileClip) -> Finishing:
     """That release gave soft-telecined frames their own times, and chose one way to deinterlace for the whole film."""
-    mode = plan.finishing.deinterlace
+    mode = request.options["deinterlace"]
     if mode == "auto":
         mode = {"interlaced": "single", "telecine": "film"}.get(clip.findings.cadence)
-    elif mode == "film" and clip.probe.soft_telecine:
+    elif mode == "film" and clip.probe.soft_rate:
         mode = None
-    return replace(plan.finishing, deinterlace=mode, phase=plan.numbers.start, film_clock=False, matrix=None)
+    scan = replace(choose_scan(clip, mode, None), soft_rate=None, phase=plan.numbers.start)
+    return Finishing(**asdict(scan), side_by_side=plan.finishing.side_by_side)
 
 
 def _encoder_options(plan: Plan, request: Request, step: float) -> dict[str, str]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import av
 
 from videodeblock.core.frame import Frame
+from videodeblock.media.filters.graph import FieldOrders
 from videodeblock.media.input.decoding.evidence import Describe, evidence_reader
 from videodeblock.media.input.decoding.side_data import side_data_of
 from videodeblock.media.input.demuxer import as_fraction
@@ -24,6 +25,10 @@ class Decoded(NamedTuple):
     describe: Describe
     aspect: Fraction | None
     is_damaged: bool
+    size: int
+    bottom_first: bool
+    pts: int | None
+    duration: int
 
     def to_frame(self, index: int = 0, time: Fraction = Fraction(0), duration: Fraction = Fraction(1, 25)) -> Frame:
         picture = self.picture
@@ -34,6 +39,8 @@ class Decoded(NamedTuple):
             duration=duration,
             picture_type=_PICTURE_TYPES.get(int(picture.pict_type), "I"),
             interlaced=picture.interlaced_frame,
+            bottom_first=self.bottom_first,
+            coded_bytes=self.size,
             colour=colour_of(picture),
             damaged=self.is_damaged,
             source=picture,
@@ -48,12 +55,13 @@ class Decoder:
 
     def __init__(self, context: av.VideoCodecContext) -> None:
         self._context, self._evidence = context, evidence_reader(context)
-        self._latest: tuple[int, Describe] = -1, lambda frame: frame
+        self._latest: tuple[int, Describe, int] = -1, lambda frame: frame, 0
+        self._orders = FieldOrders()
 
     def send(self, number: int, packet: av.Packet | None) -> list[Decoded] | None:
         """The frames that are now ready, or None if the packet is refused. No packet ends the stream."""
         if packet is not None:
-            packet.opaque = self._latest = number, self._evidence.read(packet)
+            packet.opaque = self._latest = number, self._evidence.read(packet), packet.size
         try:
             pictures = self._context.decode(packet)
         except av.FFmpegError:
@@ -61,8 +69,9 @@ class Decoder:
         decoded, aspect = [], as_fraction(self._context.sample_aspect_ratio) or None
         for picture in pictures:
             tag, picture.opaque = picture.opaque, None
-            its_packet, describe = tag if isinstance(tag, tuple) else self._latest
-            decoded.append(Decoded(picture, its_packet, describe, aspect, picture.is_corrupt))
+            its_packet, describe, size = tag if isinstance(tag, tuple) else self._latest
+            times, order = (picture.pts, picture.duration), self._orders.is_bottom_first(picture)  # which sets them
+            decoded.append(Decoded(picture, its_packet, describe, aspect, picture.is_corrupt, size, order, *times))
         return decoded
 
     def decode(self, packets: Iterable[av.Packet]) -> Iterator[Decoded]:

@@ -21,7 +21,7 @@ from videodeblock.bitstream.mpeg4.syntax import B_PICTURE, CodedPicture
 from videodeblock.bitstream.mpeg12.headers import HeaderReader
 from videodeblock.bitstream.mpeg12.parser import parse
 from videodeblock.core.frame import Frame
-from videodeblock.media.input.decoding.side_data import EXPORT_OPTIONS, macroblocks_of, side_data_of, with_field_order
+from videodeblock.media.input.decoding.side_data import EXPORT_OPTIONS, macroblocks_of, side_data_of
 
 MPEG12 = ("mpeg1video", "mpeg2video")
 _H264_FAMILY = ("h264", "rv30", "rv40")
@@ -172,8 +172,7 @@ class _JpegReader(EvidenceReader):
     def _describe(self, frame: Frame, headers: list[Header]) -> Frame:
         layout, has_fields = frame.layout, frame.height == 2 * headers[0].height
         if has_fields:
-            assert isinstance(frame.source, av.VideoFrame)
-            frame = replace(frame, interlaced=True, source=with_field_order(frame.source, self._bottom_first))
+            frame = replace(frame, interlaced=True, bottom_first=self._bottom_first)
             headers = [headers[-1], headers[0]] if self._bottom_first else [headers[0], headers[-1]]
         pictures = [header.tables or [] for header in headers[: 1 + has_fields]]
         if any(len(tables) != layout.components for tables in pictures) or layout.rgb or layout.depth > 8:
@@ -193,7 +192,7 @@ def evidence_reader(decoder: av.VideoCodecContext) -> EvidenceReader:
         return _FrameHeaderReader(HevcReader(extradata).read)
     if codec in ("av1", "libdav1d"):
         return _FrameHeaderReader(Av1Reader(extradata).read)
-    if codec == "vp8":
+    if codec in ("vp8", "libvpx"):
         return _FrameHeaderReader(vp8.read_steps)
     if codec == "vp9":
         reader = _ExportedReader(_exported_vp9)

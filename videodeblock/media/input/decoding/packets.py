@@ -24,7 +24,7 @@ LOOKAHEAD = 20  # frames; those that are coded before a frame are shown no later
 
 _STEPS_BACK = (2, 100, 2000)  # packets; seeks are inexact, and the first packet after one may be a fragment
 _NEARBY = 600
-_STATEFUL_SIDE_DATA = {"palette", "new_extradata", "param_change"}
+_STATEFUL_SIDE_DATA = {"palette", "new_extradata", "param_change", "matroska_block_additional"}
 
 
 class FilePackets:

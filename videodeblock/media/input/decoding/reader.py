@@ -8,8 +8,6 @@ its own, which starts at a fixed place and keeps none of its frames.
 from collections import deque
 from dataclasses import replace
 
-import av
-
 from videodeblock.core.errors import VideoDeblockError
 from videodeblock.core.frame import Frame
 from videodeblock.core.sparse import made_sparse
@@ -20,7 +18,6 @@ from videodeblock.media.input.decoding.packets import LOOKAHEAD, SEEK_POINTS_BAC
 from videodeblock.media.input.demuxer import LARGEST_SIDE
 from videodeblock.media.input.index import Index
 from videodeblock.media.input.index.order import with_headers
-from videodeblock.media.pixels import without_pixels
 
 _MOST_RUNS = 3  # so that callers at different places do not make each other seek
 _OVERTAKEN = 3  # a frame is lost once so many later ones have come out
@@ -156,12 +153,11 @@ class Reader:
         frame = decoded.to_frame(number, index.time(number), index.time(number + 1) - index.time(number))
         aspect = index.track.container_aspect or frame.aspect
         known = frame.quantization
-        assert isinstance(frame.source, av.VideoFrame)
         return run, replace(
             frame,
             damaged=frame.damaged or is_lost,
             quantization=made_sparse(known) if known and frame.planes[0].size > _LARGEST_DENSE else known,
-            source=without_pixels(frame.source),
+            source=None,
             aspect=aspect,
             rotation=index.track.rotation,
         )

@@ -7,7 +7,6 @@ import numpy as np
 from av.sidedata.sidedata import SideDataContainer
 
 from videodeblock.bitstream.exported import Macroblocks
-from videodeblock.media.filters.graph import FilterGraph
 
 EXPORT_OPTIONS = {"export_side_data": "mvs+venc_params"}
 
@@ -15,17 +14,6 @@ EXPORT_OPTIONS = {"export_side_data": "mvs+venc_params"}
 def side_data_of(picture: av.VideoFrame) -> dict[str, Any]:
     """By name. `picture.side_data` would tie the frame in a cycle, and its pixels would linger."""
     return {kind.name: data for kind, data in SideDataContainer(picture).items()}  # type: ignore[call-arg]
-
-
-def with_field_order(picture: av.VideoFrame, bottom_first: bool) -> av.VideoFrame:
-    """The same pixels, flagged as interlaced. In PyAV only a filter can set those flags."""
-    times = picture.pts, picture.time_base, picture.duration
-    flagged = next(FilterGraph("setfield=bff" if bottom_first else "setfield=tff", picture).push(picture))
-    for each in picture, flagged:
-        each.pts, each.duration = times[0], times[2]
-        if times[1]:
-            each.time_base = times[1]
-    return flagged
 
 
 def macroblocks_of(picture: av.VideoFrame, picture_type: str) -> Macroblocks | None:

@@ -1,6 +1,7 @@
 """A disc's titles, from its IFO files and their backups."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -9,7 +10,7 @@ from typing import TypeVar
 
 from videodeblock.core.errors import UsageError, VideoDeblockError
 from videodeblock.media.input.dvd import ifo
-from videodeblock.media.input.dvd.extent import Extent
+from videodeblock.media.input.dvd.extent import SECTOR, Extent
 from videodeblock.media.input.dvd.files import TABLES_NAME, disc_root, folder_files, video_folder
 from videodeblock.media.input.dvd.image import image_files
 from videodeblock.media.input.dvd.title import Title
@@ -28,6 +29,8 @@ class Disc:
     """The numbers of the titles that are left out, each with the reason."""
     named_set: int | None = None
     """The title set whose IFO file was given."""
+    lost_sectors: int = 0
+    """The most that a title set with an unreadable title has beside its readable ones."""
 
     @property
     def name(self) -> str:
@@ -39,7 +42,13 @@ class Disc:
             choices = [title for title in self.titles if self.named_set in (None, title.title_set)]
             if not choices:
                 raise VideoDeblockError(f"title set {self.named_set} of {self.path} has no title that can be read")
-            return max(choices, key=lambda title: title.seconds)
+            longest = max(choices, key=lambda title: title.seconds)
+            if self.named_set is None and self.lost_sectors > sum(cell.stop - cell.start for cell in longest.cells):
+                raise VideoDeblockError(
+                    f"the longest title of {self.path} seems to be one that cannot be read, since "
+                    f"{self.unreadable[max(self.unreadable)]}: give its VOB files with --join, or another --title"
+                )
+            return longest
         if number in self.unreadable:
             raise VideoDeblockError(f"title {number} of {self.path} cannot be read: {self.unreadable[number]}")
         for title in self.titles:
@@ -78,7 +87,16 @@ def read_disc(path: Path) -> Disc:
         sectors = max(stop for other, stop in reach.items() if entries[other].title_set == title_set)
         titles.append(Title(**vars(own), number=number, title_set=title_set, disc=root, vobs=vobs, set_sectors=sectors))
     paths = tuple(sorted({file.path for file in files.values()}))
-    return Disc(root, paths, tuple(titles), tuple(dict.fromkeys(tables.notes)), unreadable, _title_set(path.name))
+    lost = max((_unclaimed(entries[number].title_set, files, titles) for number in unreadable), default=0)
+    notes = tuple(dict.fromkeys(tables.notes))
+    return Disc(root, paths, tuple(titles), notes, unreadable, _title_set(path.name), lost)
+
+
+def _unclaimed(title_set: int, files: Mapping[str, Extent], titles: Iterable[Title]) -> int:
+    """Sectors."""
+    size = sum(file.length for part in range(1, 10) if (file := files.get(f"VTS_{title_set:02}_{part}.VOB")))
+    cells = {cell[:2] for title in titles if title.title_set == title_set for cell in title.cells}
+    return size // SECTOR - sum(stop - start for start, stop in cells)
 
 
 def _title_set(name: str) -> int | None:
@@ -135,13 +153,13 @@ def _title_entries(tables: _Tables, root: Path) -> tuple[ifo.TitleEntry, ...]:
         return tables.parse(None, ifo.read_title_table)
     except ifo.Damaged as fault:
         entries: list[ifo.TitleEntry] = []
-        for title_set in sorted({number for number in map(_title_set, tables.files) if number}):
+        for title_set in sorted({int(name[4:6]) for name in tables.files if re.fullmatch(r"VTS_\d\d_\d\.\w+", name)}):
             try:
                 count = tables.parse(title_set, ifo.count_titles)
             except ifo.Damaged:
                 count = 1  # which is then named as unreadable
             entries += [ifo.TitleEntry(title_set, number + 1) for number in range(count)]
-        if not entries:
+        if not any(map(_title_set, tables.files)):
             raise VideoDeblockError(
                 f"{root} has no IFO file that can be read: {fault}. Its VOB files can still be given by name"
             ) from None

@@ -20,6 +20,7 @@ LARGEST_FILE = 16 << 20
 _MOST_TITLES = 99
 _MOST_CHAPTERS = 999
 _MOST_CELLS = 9999  # of one title; the standard sets no limit on a title of many chains
+_ENDLESS_STILL = 5  # seconds, for a picture that waits for a key
 _AUDIO_CODINGS = {0: "ac3", 2: "mp2", 3: "mp2", 4: "pcm_dvd", 6: "dts"}
 _WITHDRAWN_LANGUAGES = {"iw": "he", "in": "id", "ji": "yi"}  # DVDs use ISO 639 as it was in 1988
 
@@ -51,6 +52,8 @@ class Cell(NamedTuple):
     seconds: Fraction
     interleaved: bool
     """Whether other angles or cuts of the film lie between its own sectors."""
+    still: int = 0
+    """The seconds for which its last picture then stands."""
 
 
 @dataclass(frozen=True)
@@ -213,14 +216,16 @@ def _cells(data: bytes, chain: int) -> tuple[list[Cell], list[int], int]:
     cells: list[Cell] = []
     indices, angle, angles = [], 1, 1
     for index in range(count):
-        flags, time, first, last_unit, last = _fields("B3x4sI4xII", data, chain + playback + 24 * index)
+        flags, still, time, first, last_unit, last = _fields("BxBx4sI4xII", data, chain + playback + 24 * index)
         if not first <= last_unit <= last or not last:
             raise Damaged("a cell ends before it starts")
         is_later_angle = flags >> 4 & 3 == 1 and flags >> 6 > 1 and bool(cells)
         angle = angle + 1 if is_later_angle else 1
         angles = max(angles, angle)
         if not is_later_angle:
-            cells.append(Cell(first, last + 1, _seconds(time), bool(flags & 4)))
+            stills = still, _number("B", data, chain + 0xA2) * (index == count - 1)  # the second is the chain's own
+            seconds = sum(_ENDLESS_STILL if each == 0xFF else each for each in stills)
+            cells.append(Cell(first, last + 1, _seconds(time), bool(flags & 4), seconds))
         indices.append(len(cells) - 1)
     return cells, [indices[cell - 1] for cell in programs], angles
 

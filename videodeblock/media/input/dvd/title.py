@@ -26,12 +26,12 @@ class Title(TitleTables):
 
     @property
     def seconds(self) -> float:
-        return float(sum(cell.seconds for cell in self.cells))
+        return float(sum(cell.seconds + cell.still for cell in self.cells))
 
     @property
     def chapters(self) -> tuple[float, ...]:
         """When each starts."""
-        starts = [Fraction(0), *accumulate(cell.seconds for cell in self.cells)]
+        starts = [Fraction(0), *accumulate(cell.seconds + cell.still for cell in self.cells)]
         return tuple(float(starts[index]) for index in self.chapter_cells)
 
     def extents(self) -> tuple[Extent, ...]:

@@ -11,7 +11,7 @@ from videodeblock.media.input.dvd.ifo import Cell
 
 _PACK_START = b"\x00\x00\x01\xba"
 _SEARCH_INFORMATION = b"\x00\x00\x01\xbf\x03\xfa\x01"  # the header of a DSI packet
-_LONGEST_UNIT = 1024  # sectors: a VOBU lasts 1.2 s at most
+LONGEST_UNIT = 1024  # sectors: a VOBU lasts 1.2 s at most
 _SAMPLES = 64
 _SAMPLED_SECTORS = 16
 
@@ -23,13 +23,19 @@ class Navigation(NamedTuple):
     length: int
     vob_id: int
     ends_interleaved_unit: bool
+    start: int
+    end: int
+    """When its pictures are shown, on MPEG's clock."""
 
 
 def read_navigation(sector: bytes) -> Navigation | None:
     if len(sector) < SECTOR or not (sector.startswith(_PACK_START) and sector.startswith(_SEARCH_INFORMATION, 0x400)):
         return None
     address, last, vob_id, category = struct.unpack_from(">4xII12xH6xH", sector, 0x407)
-    return Navigation(address, last + 1, vob_id, category & 0x5000 == 0x5000) if last < 2 * _LONGEST_UNIT else None
+    times = struct.unpack_from(">II", sector, 0x39)
+    return (
+        Navigation(address, last + 1, vob_id, category & 0x5000 == 0x5000, *times) if last < 2 * LONGEST_UNIT else None
+    )
 
 
 class VobSet:
@@ -89,7 +95,7 @@ class VobSet:
 
 def _own_address(part: Extent) -> int | None:
     """The sector at which a VOB file starts, as its first navigation pack tells."""
-    head = part.read(0, _LONGEST_UNIT * SECTOR)
+    head = part.read(0, LONGEST_UNIT * SECTOR)
     for index, sector in enumerate(_sectors(head)):
         if (unit := read_navigation(sector)) and unit.address >= index:
             return unit.address - index

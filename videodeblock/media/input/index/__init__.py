@@ -48,6 +48,12 @@ class Index:
         self.extend(lambda table: len(table.times) > 1 and table.times[-2] >= ticks)
         return min(self.table.first + bisect_left(self.table.times, ticks), self.table.stop)
 
+    @property
+    def bit_rate(self) -> float:
+        """Of the video, as far as it is known."""
+        self.has(0)
+        return 8 * sum(self.table.sizes) / float(self.time(self.table.stop))
+
     def packets_of(self, frame: int, count: int) -> list[int]:
         """Of up to so many frames from this one on."""
         self.has(frame + count)

@@ -9,7 +9,7 @@ import av
 from videodeblock.media.input.demuxer import BYTE_STREAMS, Demuxer, as_fraction
 from videodeblock.media.input.index.order import Coded, FrameOrder
 from videodeblock.media.input.index.streams import ProgramSurvey
-from videodeblock.media.input.index.table import UNKNOWN, SeekPoint, Table
+from videodeblock.media.input.index.table import LEAST_GAP, UNKNOWN, SeekPoint, Table, tick_of
 from videodeblock.media.input.index.times import FrameTimes
 from videodeblock.media.input.index.transport import TransportSurvey, read_renamed
 from videodeblock.media.input.source import Source
@@ -36,6 +36,8 @@ class Scan:
             timeline, stretches = Timeline(demuxer, self._track), 1
             latest: dict[int, av.Packet] = {}
             for packet in timeline.packets():
+                if packet.stream_index in self._track.witnesses:
+                    self._note_silence(latest.get(packet.stream_index), packet)
                 latest[packet.stream_index] = packet
                 if packet.stream_index == video:
                     if after_jump := len(timeline.offsets) > stretches:
@@ -45,6 +47,8 @@ class Scan:
                     yield
             self._add_frames(self._order.finish(may_be_cut=demuxer.format in BYTE_STREAMS))
             table.times.extend(self._times.finish())
+            if table.times:
+                table.times[-1] += round(self._source.last_still / tick_of(self._track))
             table.cut_short = self._sign_of_a_cut(demuxer, latest)
         table.rejected_packets, table.complete = self._order.rejected_packets, True
 
@@ -57,6 +61,12 @@ class Scan:
         self._survey.observe(streams.surveyed, data[streams.surveyed - position :])
         streams.surveyed = position + len(data)
         return read_renamed(self._source, streams, position, size) if streams.renamings else data[:size]
+
+    def _note_silence(self, before: av.Packet | None, packet: av.Packet) -> None:
+        if before is not None and before.pts is not None and packet.pts is not None:
+            unit, end = float(packet.time_base), before.pts + (before.duration or 0)
+            if (packet.pts - end) * unit > LEAST_GAP / 2:
+                self.table.silences.append((end * unit, packet.pts * unit))
 
     def _add_packet(self, packet: av.Packet, after_jump: bool) -> None:
         table, data = self.table, bytes(packet)

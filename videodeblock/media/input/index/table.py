@@ -11,6 +11,7 @@ from videodeblock.media.input.index.streams import StreamMap
 from videodeblock.media.input.track import VideoTrack
 
 UNKNOWN = -1 << 63
+LEAST_GAP = 0.4  # seconds
 _FINEST_TICKS = 10**12
 
 
@@ -47,6 +48,8 @@ class Table:
     """In ticks. One more than the frames, so that the last has an end."""
     seek_points: list[SeekPoint] = field(default_factory=lambda: [SeekPoint(0, 0)])
 
+    silences: list[tuple[float, float]] = field(default_factory=list)
+    """The start and end of each gap in a sound track, in seconds on the mended clock."""
     streams: StreamMap = field(default_factory=StreamMap)
     complete: bool = False
     rejected_packets: int = 0

@@ -24,6 +24,8 @@ ENCODERS = {
     "mpeg2": "mpeg2video",
 }
 RAW = "rawvideo"  # only for pipes
+COPY = "copy"  # the source's own packets
+FOR_FURTHER_WORK = ("ffv1", "prores", "mpeg2", RAW)
 
 _PRIVATE_PARAMETERS = ("x264-params", "x265-params", "svtav1-params")
 _FIELD_ORDERS = {None: 1, "top": 2, "bottom": 3}
@@ -37,6 +39,12 @@ def check_codec(codec: str) -> None:
 
 def encoder_name(codec: str) -> str:
     return RAW if codec == RAW else ENCODERS[codec]
+
+
+def mpeg2_rate(rate: Fraction) -> Fraction:
+    """The least that MPEG-2 can state and that shows all frames, and equally long if any does."""
+    enough = sorted(legal for legal in _MPEG2_RATES if legal > rate * Fraction(9995, 10000)) or [max(_MPEG2_RATES)]
+    return next((legal for legal in enough if abs(legal / rate / max(round(legal / rate), 1) - 1) < 0.0005), enough[0])
 
 
 def fit_format(codec: str, video: VideoFormat) -> VideoFormat:
@@ -95,8 +103,13 @@ class Encoding:
 
     @property
     def rate(self) -> Fraction:
-        rate = self.video.rate.limit_denominator(1001)
+        """A time-lapse is stated as a frame a second. Its frames have their own times all the same."""
+        rate = max(self.video.rate.limit_denominator(1001), Fraction(1))
         return min(_MPEG2_RATES, key=lambda legal: abs(legal - rate)) if self.codec == "mpeg2" else rate
+
+    @property
+    def is_raw(self) -> bool:
+        return self.codec == RAW
 
     def at_level(self, level: float) -> "Encoding":
         """With this CRF or quantizer."""
@@ -115,7 +128,7 @@ class Encoding:
         context.field_order = _FIELD_ORDERS[video.field_order]
         if video.aspect:
             context.sample_aspect_ratio = video.aspect
-        flags = "+global_header" if self.global_header else ""
+        flags = "+global_header" * self.global_header + "+cgop" * (self.codec == "h264")
         if video.field_order and self.codec in ("h264", "mpeg2", "prores"):
             flags += "+ildct+ilme"
         pools = {"hevc": {"x265-params": f"pools={threads}"}, "av1": {"svtav1-params": f"lp={min(threads, 6)}"}}

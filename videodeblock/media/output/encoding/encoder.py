@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from fractions import Fraction
+from itertools import chain
 from typing import NamedTuple
 
 import av
@@ -14,7 +15,7 @@ from videodeblock.core.colour import UNSPECIFIED
 from videodeblock.core.frame import Frame
 from videodeblock.core.layout import layout_of
 from videodeblock.media.filters.conform import conform
-from videodeblock.media.filters.graph import FilterGraph
+from videodeblock.media.filters.graph import FieldOrders
 from videodeblock.media.input.index.order import padded_packet
 from videodeblock.media.output.encoding.captions import with_captions
 from videodeblock.media.output.encoding.codecs import Encoding, encoder_name
@@ -50,7 +51,7 @@ class Encoder:
         self.unused_options = list(self._context.options)
         self._times: dict[int, tuple[int, int, bytes]] = {}
         self._sent = self._received = 0
-        self._field_setter: FilterGraph | None = None
+        self._orders = FieldOrders()
 
     def _open(self, encoding: Encoding) -> None:
         self._context = av.CodecContext.create(encoder_name(encoding.codec), "w")
@@ -64,7 +65,7 @@ class Encoder:
             if changed := self._grain.change_for(frame.grain):
                 yield from self.encode(None) if self._sent else ()
                 self._open(changed)
-            picture = self._flagged(to_av(conform(frame, self._video), reuse_source=True))
+            picture = self._flagged(to_av(conform(frame, self._video)), frame)
             picture.pts, picture.time_base, picture.duration = self._sent, self._context.time_base, 1
             if picture.colorspace == UNSPECIFIED:  # ProRes takes it from each frame
                 picture.colorspace = self._video.colour.matrix
@@ -76,14 +77,12 @@ class Encoder:
             yield VideoPacket(time, duration, self._received - packet.pts, packet.is_keyframe, data)
             self._received += 1
 
-    def _flagged(self, picture: av.VideoFrame) -> av.VideoFrame:
-        """Encoders take the field order from each frame, and only a filter can set it."""
+    def _flagged(self, picture: av.VideoFrame, frame: Frame) -> av.VideoFrame:
+        """Each frame keeps its own flag. But the later codecs call a whole stream interlaced, or none of it."""
         order = self._video.field_order
-        if picture.interlaced_frame == (order is not None):
-            return picture
-        mode = {"top": "tff", "bottom": "bff", None: "prog"}[order]
-        self._field_setter = self._field_setter or FilterGraph(f"setfield={mode}", picture)
-        return next(self._field_setter.push(picture, self._sent))
+        is_interlaced = order is not None if self._codec in ("h264", "hevc", "av1") else frame.interlaced
+        bottom_first = frame.bottom_first if frame.interlaced else order == "bottom"
+        return self._orders.flagged(picture, bottom_first) if is_interlaced else picture
 
 
 class RawEncoder:
@@ -107,21 +106,17 @@ def ended(codec: str, packets: Iterable[VideoPacket]) -> Iterator[VideoPacket]:
     yield from [last._replace(data=last.data + b"\0\0\1\xb7" * (codec == "mpeg2"))] if last else ()
 
 
-def decode_packets(encoding: Encoding, packets: Iterable[VideoPacket]) -> list[Frame]:
-    """What a player would make of them under this encoding's header, up to the first frame that fails or differs."""
-    video, frames = encoding.video, list[Frame]()
-    decoder = av.VideoCodecContext.create(_DECODERS.get(encoding.codec, encoding.codec), "r")
+def decode_packets(encoding: Encoding, header: bytes, packets: Iterable[VideoPacket]) -> Iterator[Frame]:
+    """What a player would make of them, but for AV1's grain, up to the first frame that fails or is of another kind."""
+    video, decoder = encoding.video, av.VideoCodecContext.create(_DECODERS.get(encoding.codec, encoding.codec), "r")
     assert isinstance(decoder, av.VideoCodecContext)
-    decoder.width, decoder.height, decoder.extradata = video.width, video.height, Encoder(encoding, 1).header
+    decoder.width, decoder.height, decoder.extradata = video.width, video.height, header
+    decoder.thread_count, decoder.options = 1, {"export_side_data": "film_grain"}
+    kind = video.width, video.height, layout_of(video.format)
     with suppress(av.FFmpegError):
-        for packet in [*(padded_packet(each.data, each.key) for each in packets), None]:
+        for packet in chain((padded_packet(each.data, each.key) for each in packets), [None]):
             for picture in decoder.decode(packet):
                 frame = Frame(*planes_of(picture))
-                if picture.is_corrupt or (frame.width, frame.height, frame.layout) != (
-                    video.width,
-                    video.height,
-                    layout_of(video.format),
-                ):
-                    return frames
-                frames.append(frame)
-    return frames
+                if picture.is_corrupt or (frame.width, frame.height, frame.layout) != kind:
+                    return
+                yield frame

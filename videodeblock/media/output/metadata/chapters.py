@@ -1,6 +1,7 @@
 """Chapters, from a container or from a disc's tables."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -8,11 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from av.container import InputContainer
 
+from videodeblock.core.errors import UsageError
 from videodeblock.media.input.demuxer import as_fraction
 from videodeblock.media.input.dvd import Title
 from videodeblock.media.input.video_input import VideoInput
 
 _MILLISECOND = Fraction(1, 1000)
+_TO_THE_LAST = 1 << 31  # the least stop of a range that is left open
 
 
 class Chapter(NamedTuple):
@@ -31,6 +34,24 @@ def read_chapters(source: VideoInput, opened: InputContainer) -> list[Chapter]:
         Chapter(each["start"] * (unit := as_fraction(each["time_base"])), each["end"] * unit, each["metadata"])
         for each in opened.chapters()
     ]
+
+
+def chapter_starts(source: VideoInput) -> list[int]:
+    """The first frame of each, and the film's length. The first chapter has all that comes before it."""
+    with closing(source.demuxer()) as demuxer:
+        times = sorted(chapter.start for chapter in read_chapters(source, demuxer.container))
+    index = source.index
+    starts = {index.frame_at(time - index.origin * index.tick - _MILLISECOND) for time in times[1:]}
+    return sorted({0, *starts, len(index)})
+
+
+def chapter_frames(source: VideoInput, chapters: range) -> range:
+    """They are counted from 1."""
+    starts = chapter_starts(source)
+    if max(chapters.start, chapters.stop - 1 if chapters.stop < _TO_THE_LAST else 0) >= len(starts):
+        count = len(starts) - 1
+        raise UsageError(f"{source.source.name} has {f'only {count} chapters' if count > 1 else 'no chapters'}")
+    return range(starts[chapters.start - 1], starts[min(chapters.stop, len(starts)) - 1])
 
 
 def _disc_times(source: VideoInput, title: Title) -> list[Fraction]:

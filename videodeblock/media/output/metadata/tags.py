@@ -18,7 +18,7 @@ _STALE = (
     *("encoder", "software", "major_brand", "minor_version", "compatible_brands", "duration", "timecode"),
     *("wmfsdk", "isvbr", "deviceconformancetemplate", "vbr peak", "buffer average", "aspectratio", "itunsmpb"),
     *("metadatacreator", "canseektoend", "haskeyframes", "hasvideo", "hasaudio", "hasmetadata", "hascuepoints"),
-    *("datasize", "videosize", "audiosize", "lasttimestamp", "lastkeyframe"),
+    *("datasize", "videosize", "audiosize", "lasttimestamp", "lastkeyframe", "videodeblock"),
 )
 
 

@@ -18,7 +18,10 @@ class TrackChoice:
     """`all`, `none`, or languages and stream numbers, such as `en,fra,3`."""
     subtitles: Wanted = None
     audio_codec: str | None = None
-    text_subtitles_only: bool = False
+    is_for_devices: bool = False
+    """Sound has at most 48 kHz, and subtitles are text."""
+    channels: int | None = None
+    """The most that a sound track may have."""
 
     def __post_init__(self) -> None:
         for option, wanted in (("--audio", self.audio), ("--subtitles", self.subtitles)):

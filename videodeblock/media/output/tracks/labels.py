@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING
 
 from av.stream import Disposition, Stream
 
+from videodeblock.media.input.demuxer import Demuxer
 from videodeblock.media.input.dvd import Track
+from videodeblock.media.input.video_input import VideoInput
+from videodeblock.media.output.metadata.matroska import read_languages
 
 if TYPE_CHECKING:
     from langcodes import Language
@@ -45,6 +48,18 @@ class Labels:
         known = parse_language(self.language)
         return known is not None and "-" in self.language and bool(known.territory or known.script or known.variants)
 
+    @property
+    def is_forced(self) -> bool:
+        return bool(self.disposition & Disposition.forced)
+
+    @property
+    def is_default(self) -> bool:
+        return bool(self.disposition & Disposition.default)
+
+    @property
+    def is_switched_on(self) -> bool:
+        return self.is_default or self.is_forced
+
     def as_default(self, is_default: bool) -> "Labels":
         others = self.disposition & ~Disposition.default
         return replace(self, disposition=others | Disposition.default if is_default else others)
@@ -61,6 +76,17 @@ class Labels:
     def apply(self, stream: Stream) -> None:
         stream.metadata.update(self.tags)
         stream.disposition = self.disposition
+
+
+def offered_tracks(source: VideoInput, demuxer: Demuxer, kind: str) -> dict[int, Labels]:
+    """The `audio` or `subtitle` streams of the video's own title or programme."""
+    streams, title = [each for each in demuxer.container.streams if each.type == kind], source.title
+    if title:
+        tracks = title.audio if kind == "audio" else title.subtitles
+        return {each.index: Labels.of_disc(track) for track in tracks for each in streams if each.id == track.id}
+    languages = read_languages(source.source.read) if demuxer.format.startswith("matroska") else {}
+    own = (each for each in streams if not source.is_foreign(each))
+    return {each.index: Labels.of_stream(each, languages.get(each.index)) for each in own}
 
 
 def parse_language(code: str) -> "Language | None":

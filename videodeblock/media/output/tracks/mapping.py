@@ -1,7 +1,8 @@
 """Decides, before any work is done, what becomes of each track. A trial run of the muxer has the last word."""
 
 import io
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -16,16 +17,19 @@ from videodeblock.media.input.demuxer import LENIENT_TAGS, Demuxer, as_fraction,
 from videodeblock.media.input.video_input import VideoInput, has_parameters
 from videodeblock.media.output.containers import BROADCAST, MATROSKA, QUICKTIME
 from videodeblock.media.output.tracks.choice import SOUND_ENCODERS, TrackChoice
-from videodeblock.media.output.tracks.labels import Labels, parse_language
-from videodeblock.media.output.tracks.sound import LOSSY, SoundConverter, fit_sound
+from videodeblock.media.output.tracks.labels import Labels, offered_tracks, parse_language
+from videodeblock.media.output.tracks.sound import LOSSY, SoundConverter, bit_rate_for, fit_sound
 from videodeblock.media.output.tracks.stream_copy import StreamCopy, TrackWriter
 from videodeblock.media.output.tracks.subpictures import Canvas, SubpictureCopy
 from videodeblock.media.output.tracks.survey import Survey, survey_tracks
 from videodeblock.media.output.tracks.text import TEXT_CODECS, TEXT_ENCODERS, TextConverter
 from videodeblock.media.output.tracks.timing import Cut, track_packets
 
-_LOSSLESS = ("flac", "alac", "pcm_s24le")
-_FALLBACKS = {"mov": ("alac", "pcm_s24le"), "webm": ("libopus",), "mpegts": ("ac3",), "vob": ("ac3",)}
+_LOSSLESS = {"mov": ("alac", "pcm_s24le")}
+_ONLY_ENCODERS = {"webm": "libopus", "mpegts": "ac3", "vob": "ac3"}
+_FLAC_SHARE = 0.6  # of PCM's size
+_MOST_DEVICE_RATE = 48_000
+_SWITCHED_ON = Disposition.default | Disposition.forced
 _LONGEST_PRIMING = Fraction(1, 5)
 _KINDS = ("audio", "subtitle")
 
@@ -52,6 +56,8 @@ class MappedTrack:
     """How many packets are to arrive as they are, and about how many bytes."""
     named_losses: int = 0
     """How many may be lost without a further note."""
+    resumes: Sequence[float] = ()
+    """When a copied track goes on after each of its pauses."""
 
     def add_to(self, output: OutputContainer, source: Stream) -> TrackWriter:
         writer = self.make_writer(output, source)
@@ -60,26 +66,37 @@ class MappedTrack:
 
 
 class TrackMapper:
-    def __init__(self, source: VideoInput, demuxer: Demuxer, container: str, canvas: Canvas) -> None:
+    def __init__(self, source: VideoInput, demuxer: Demuxer, container: str, canvas: Canvas, is_for_work: bool) -> None:
+        """In a file for further work, sound that must be converted loses nothing."""
         self._source, self._demuxer, self._container, self._canvas = source, demuxer, container, canvas
-        self.notes: list[str] = []
+        self._is_for_work, self.notes = is_for_work, list[str]()
 
-    def map_tracks(self, choice: TrackChoice, cut: Cut, languages: Mapping[int, str]) -> list[MappedTrack]:
-        """Sound and subtitles, in the output's order. `languages` are those that FFmpeg does not read."""
+    def map_tracks(self, choice: TrackChoice, cut: Cut, burnt: int | None) -> list[MappedTrack]:
+        """Sound and subtitles, in the output's order. `burnt` is drawn into the picture."""
         streams, chosen = self._demuxer.container.streams, dict[int, Labels]()
         for kind in _KINDS:
-            chosen |= self._choose(kind, choice, languages)
-        for stream in streams.subtitles if choice.text_subtitles_only else ():
-            if codec_name(stream) not in TEXT_CODECS and stream.index in chosen:
-                del chosen[stream.index]
-                self._leave_out(stream, "it is made of pictures, and devices show only text")
+            chosen |= self._choose(kind, choice)
+        if burnt is not None and burnt in chosen:  # or it would show twice
+            chosen[burnt] = replace(chosen[burnt], disposition=chosen[burnt].disposition & ~_SWITCHED_ON)
+        for stream in streams.subtitles if choice.is_for_devices else ():
+            is_dropped = codec_name(stream) not in TEXT_CODECS and chosen.pop(stream.index, None) is not None
+            if is_dropped and stream.index != burnt:
+                self._leave_out(stream, "it is made of pictures, and devices show only text; --burn draws it in")
         packets = track_packets(self._source, self._demuxer, chosen, cut)
         surveys = survey_tracks((streams[number] for number in chosen), packets)
         order = [*chosen]
         if choice.audio is None and choice.subtitles is None and not self._source.title:
             order.sort()
-        tracks = [self._map(streams[number], chosen[number], surveys[number], choice.codec) for number in order]
-        return [track for track in tracks if track]
+        mapped = (self._map(streams[number], chosen[number], surveys[number], choice) for number in order)
+        tracks = [track for track in mapped if track]
+        sounds = [track for track in tracks if track.kind == "audio"]
+        if self._container in QUICKTIME and sounds:  # whose players would mix all that are switched on
+            heard = next((track for track in sounds if track.labels.is_default), sounds[0])
+            return [
+                replace(each, labels=each.labels.as_default(each is heard)) if each in sounds else each
+                for each in tracks
+            ]
+        return tracks
 
     def map_attachments(self) -> list[int]:
         """Fonts and covers. Every other stream that is no track gets its note here."""
@@ -110,14 +127,9 @@ class TrackMapper:
     def _leave_out(self, stream: Stream, reason: str) -> None:
         self._note(stream, f"is left out: {reason}")
 
-    def _choose(self, kind: str, choice: TrackChoice, languages: Mapping[int, str]) -> dict[int, Labels]:
+    def _choose(self, kind: str, choice: TrackChoice) -> dict[int, Labels]:
         streams, title = [each for each in self._demuxer.container.streams if each.type == kind], self._source.title
-        if title:
-            tracks = title.audio if kind == "audio" else title.subtitles
-            offered = {each.index: Labels.of_disc(track) for track in tracks for each in streams if each.id == track.id}
-        else:
-            own = [each for each in streams if not self._source.is_foreign(each)]
-            offered = {each.index: Labels.of_stream(each, languages.get(each.index)) for each in own}
+        offered = offered_tracks(self._source, self._demuxer, kind)
         listed = choice.listed(kind, offered)
         if listed is None:
             for stream in streams:  # a 16:9 title has its subtitles in other shapes too
@@ -128,14 +140,24 @@ class TrackMapper:
             return {number: offered[number].as_default(number == numbers[0]) for number in numbers}
         return {number: offered[number] for number in numbers}
 
-    def _map(self, stream: Stream, labels: Labels, survey: Survey, codec: str | None) -> MappedTrack | None:
+    def _map(self, stream: Stream, labels: Labels, survey: Survey, choice: TrackChoice) -> MappedTrack | None:
         if stream.codec_context is None:
             self._leave_out(stream, "no output format here holds it; keep the original, or extract it with FFmpeg")
             return None
         if not has_parameters(stream):
             self._leave_out(stream, "it is announced, but holds no sound")
             return None
-        ways = self._ways_of_sound(stream, survey, codec) if stream.type == "audio" else self._ways_of_subtitles(stream)
+        if not survey.packets and self._container in QUICKTIME:  # whose muxer drops an empty track
+            self._leave_out(stream, "it is empty here")
+            return None
+        if stream.type == "subtitle" and survey.is_not_utf8 and not self._copies_text(stream):
+            raise UsageError(
+                f"the subtitles of stream {stream.index} are not UTF-8, so they cannot be converted: "
+                "write an .mkv file, or leave them out with --subtitles"
+            )
+        ways = (
+            self._ways_of_sound(stream, survey, choice) if stream.type == "audio" else self._ways_of_subtitles(stream)
+        )
         for make_writer, remarks, is_copy in ways:
             track = MappedTrack(
                 stream.index, stream.type, labels, make_writer, survey.time("start"), survey.time("end")
@@ -146,9 +168,15 @@ class TrackMapper:
                 copied = (survey.packets - survey.damaged, survey.bytes) if is_copy else (0, 0)
                 named = survey.damaged * is_copy
                 named += 2 * (stream.type == "audio")  # a recording may well start and end within a packet
-                return replace(tried, start=self._start(stream, survey, is_copy), copied=copied, named_losses=named)
-        if codec and stream.type == "audio":
-            raise UsageError(f"stream {stream.index} cannot be written as {codec} to this kind of file")
+                return replace(
+                    tried,
+                    start=self._start(stream, survey, is_copy),
+                    copied=copied,
+                    named_losses=named,
+                    resumes=survey.resumes * is_copy,
+                )
+        if choice.codec and stream.type == "audio":
+            raise UsageError(f"stream {stream.index} cannot be written as {choice.codec} to this kind of file")
         advice = "Matroska cannot hold it; extract it with FFmpeg"
         self._leave_out(stream, advice if self._container == "matroska" else "write an .mkv file to keep it")
         return None
@@ -160,25 +188,44 @@ class TrackMapper:
             return survey.time("priming") if is_copy else start
         return stated if start is not None and start < stated < start + _LONGEST_PRIMING else start
 
-    def _ways_of_sound(self, stream: Stream, survey: Survey, codec: str | None) -> Iterator[_Way]:
+    def _ways_of_sound(self, stream: Stream, survey: Survey, choice: TrackChoice) -> Iterator[_Way]:
         """The best first."""
-        own = codec_name(stream)
+        own, codec, widest = codec_name(stream), choice.codec, max(survey.formats)
         change = None if self._container == "mpegts" and not own.startswith("pcm") else survey.change
-        if codec in (None, own) and not change:
+        is_too_much = widest.channels > (choice.channels or math.inf)
+        is_too_much |= choice.is_for_devices and max(each.rate for each in survey.formats) > _MOST_DEVICE_RATE
+        is_rare = self._container == "mp4" and own.startswith("pcm") and not self._is_for_work
+        if codec in (None, own) and not (change or is_too_much or is_rare):
             is_parsed = self._container in (QUICKTIME if own != "aac" else (*QUICKTIME, *MATROSKA))
             remarks = [f"has {survey.damaged} damaged packets, which are left out"] * (is_parsed and survey.damaged > 0)
             yield _Way(partial(StreamCopy, header=survey.usual_header if is_parsed else None), remarks, True)
-        for encoder in [SOUND_ENCODERS[codec]] if codec else _FALLBACKS.get(self._container, _LOSSLESS):
-            target, remarks = fit_sound(encoder, survey.formats), []
+        # A second lossy coding needs some more bits than the first had, but the sound must not outgrow the picture.
+        picture = self._source.index.bit_rate
+        most = (
+            math.inf if codec else max(survey.bit_rate * (not _is_lossless(stream)), min(2 * survey.bit_rate, picture))
+        )
+        for encoder in [SOUND_ENCODERS[codec]] if codec else self._encoders_for(stream, survey.bit_rate, picture):
+            target, remarks = fit_sound(encoder, survey.formats, choice.channels), []
             name = encoder.removeprefix("lib")
             if change:
                 remarks.append(f"is converted to {name}, {target.layout} at {target.rate} Hz, because {change}")
             elif not codec:
-                loss = "with loss; an .mkv file would avoid that" if encoder in LOSSY else "without loss"
-                remarks.append(f"is converted to {name}, {loss}")
-            if target.channels < max(survey.formats).channels:
-                remarks.append(f"is mixed down to {target.layout}, the most that {name} holds")
-            yield _Way(partial(SoundConverter, encoder=encoder, target=target), remarks)
+                remarks.append(f"is converted to {name}, {'with' if encoder in LOSSY else 'without'} loss")
+            if target.channels < widest.channels:
+                remarks.append(f"is mixed down to {target.layout}")
+            bits = bit_rate_for(encoder, target, most) if encoder in LOSSY else 0
+            yield _Way(partial(SoundConverter, encoder=encoder, target=target, bits=bits), remarks)
+
+    def _encoders_for(self, stream: Stream, bit_rate: float, picture: float) -> Sequence[str]:
+        if self._container in _ONLY_ENCODERS:
+            return [_ONLY_ENCODERS[self._container]]
+        stays_whole = self._container == "matroska" and _is_lossless(stream) and _FLAC_SHARE * bit_rate < picture
+        lossless = _LOSSLESS.get(self._container, ("flac", "alac", "pcm_s24le"))
+        return lossless if self._is_for_work or stays_whole else ("aac", *lossless)
+
+    def _copies_text(self, stream: Stream) -> bool:
+        own = codec_name(stream)
+        return (self._container in QUICKTIME) == (own == "mov_text") and (self._container != "webm" or own == "webvtt")
 
     def _ways_of_subtitles(self, stream: Stream) -> Iterator[_Way]:
         own, title = codec_name(stream), self._source.title
@@ -208,6 +255,10 @@ class TrackMapper:
                 return spelled
         self._note(stream, f"loses its language, {track.labels.language}: write an .mkv file to keep it")
         return tracks[0]
+
+
+def _is_lossless(stream: Stream) -> bool:
+    return not stream.codec_context.codec.lossy
 
 
 def _is_cover(stream: Stream) -> bool:

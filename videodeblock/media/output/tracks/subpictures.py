@@ -4,7 +4,7 @@ import re
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import av
@@ -12,12 +12,14 @@ import numpy as np
 from av.container import OutputContainer
 from av.stream import Stream
 
+from videodeblock.media.input.demuxer import codec_name
 from videodeblock.media.output.tracks.stream_copy import StreamCopy
 
 # White on black for the indices that most discs use.
 _USUAL_PALETTE = (0x000000, 0xFFFFFF, 0x000000, 0x808080) * 4
 _SIZE = re.compile(rb"size: *(\d+)x(\d+)")
-_CONTRAST, _AREA, _FIELDS, _CHANGES, _END = 4, 5, 6, 7, 0xFF
+_DELAYS_A_SECOND = 90_000 / 1024
+_STOP, _CONTRAST, _AREA, _FIELDS, _CHANGES, _END = 2, 4, 5, 6, 7, 0xFF
 _ARGUMENT_BYTES = {0: 0, 1: 0, 2: 0, 3: 2, _CONTRAST: 2, _AREA: 6, _FIELDS: 4}
 _MARGIN = 8  # pixels between a subtitle that is moved and the picture's edge
 
@@ -45,17 +47,41 @@ class Canvas(NamedTuple):
         return Canvas(width, height, *down, *(round(side * width / self.width) for side in (self.left, self.right)))
 
 
+def dvd_header(source: Stream, palette: Sequence[int]) -> bytes:
+    colours = ", ".join(f"{colour:06x}" for colour in palette or _USUAL_PALETTE)
+    return source.codec_context.extradata or f"palette: {colours}\n".encode()
+
+
+def stated_canvas(source: Stream, width: int, height: int) -> tuple[int, int]:
+    """For video of this size. On a DVD it is 720 wide and of full height, whatever size the video has."""
+    if stated := _SIZE.search(source.codec_context.extradata or b""):
+        return int(stated[1]), int(stated[2])
+    if codec_name(source) == "dvb_subtitle":
+        return 720, 576
+    is_dvd = codec_name(source) == "dvd_subtitle" and width in (352, 704, 720) and height in (240, 288, 480, 576)
+    return (720, height * (1 + (height < 480))) if is_dvd else (width, height)
+
+
+def rest_after(unit: bytes, seconds: float) -> bytes | None:
+    """What is left of a subtitle after so long, if it still shows then."""
+    sequences, commands = _commands(unit, int.from_bytes(unit[2:4]))
+    rest, passed = bytearray(unit), round(seconds * _DELAYS_A_SECOND)
+    for at, end in pairwise([*sequences, len(unit)]):
+        delay = int.from_bytes(unit[at : at + 2]) - passed
+        if delay <= 0 and any(name == _STOP and at < place <= end for name, place in commands):
+            return None
+        rest[at : at + 2] = max(delay, 0).to_bytes(2)
+    return bytes(rest)
+
+
 class SubpictureCopy(StreamCopy):
     """Players stretch the subtitles' canvas over the picture, so it is cropped alike."""
 
     def __init__(self, output: OutputContainer, source: Stream, canvas: Canvas, palette: Sequence[int]) -> None:
         super().__init__(output, source)
-        colours = ", ".join(f"{colour:06x}" for colour in palette or _USUAL_PALETTE)
-        header = source.codec_context.extradata or f"palette: {colours}\n".encode()
-        stated = _SIZE.search(header)
-        self._canvas = canvas.scaled(int(stated[1]), int(stated[2])) if stated else canvas
+        header, self._canvas = dvd_header(source, palette), canvas.scaled(*stated_canvas(source, *canvas[:2]))
         size = b"size: %dx%d" % self._canvas.size
-        self.stream.codec_context.extradata = _SIZE.sub(size, header) if stated else size + b"\n" + header
+        self.stream.codec_context.extradata = _SIZE.sub(size, header) if _SIZE.search(header) else size + b"\n" + header
 
     def write(self, packet: av.Packet | None) -> Iterator[av.Packet]:
         if packet is not None and self._canvas.is_cropped:

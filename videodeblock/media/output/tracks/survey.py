@@ -1,5 +1,6 @@
 """One pass over the tracks beside the video, to learn whether a copy of each will play."""
 
+import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import suppress
@@ -11,9 +12,11 @@ from av.stream import Stream
 
 from videodeblock.media.input.demuxer import as_fraction, codec_name
 from videodeblock.media.input.index.order import padded_packet
+from videodeblock.media.output.tracks.text import TEXT_CODECS
 
 _CAN_CHANGE = ("aac", "aac_latm", "ac3", "eac3", "mp1", "mp2", "mp3", "pcm_dvd", "pcm_bluray")
 _PLAYS_IN_ANY_LAYOUT = ("ac3", "eac3", "mp1", "mp2", "mp3")  # each frame states its own, and broadcasts switch often
+PAUSE = 0.5  # seconds
 _DECODED_ONE_IN = 16
 _TRIAL_PACKETS = 12
 _DV_TIME_BASE, _DV_RATES = Fraction(1, 14112000), (32000, 44100, 48000)
@@ -37,12 +40,17 @@ class Survey:
         self._opening: list[tuple[bytes, int, int | None]] = []
         self._stamps: dict[str, int] = {}
         self.packets = self.bytes = 0
+        self.is_not_utf8 = False
+        self.resumes: list[float] = []
+        """When it goes on after each pause."""
 
     def add(self, packet: av.Packet) -> None:
         stamp = packet.pts or 0
         self._stamps.setdefault("priming", stamp)
         if not packet.is_discard:
             self._stamps.setdefault("start", stamp)
+        if (stamp - self._stamps.get("end", stamp)) * self._unit > PAUSE:
+            self.resumes.append(float(stamp * self._unit))
         self._stamps["end"] = max(self._stamps.get("end", stamp), stamp + (packet.duration or 0))
         if len(self._opening) < _TRIAL_PACKETS:
             self._opening.append((bytes(packet), stamp, packet.duration))
@@ -57,12 +65,19 @@ class Survey:
             if is_sampled or self._codec == "aac_latm" or packet.has_sidedata("new_extradata"):
                 with suppress(av.FFmpegError):
                     self._formats.update(map(_format_of, self._decoder.decode(packet)))
+        elif self._codec in TEXT_CODECS and self._codec != "mov_text":
+            self.is_not_utf8 |= bytes(packet).decode("utf-8", "ignore").encode() != bytes(packet)
         self.packets += 1
         self.bytes += packet.size
 
     def time(self, name: str) -> Fraction | None:
         """Of its `start` or `end`, or of the `priming` before its start. None if it has no packet."""
         return self._stamps[name] * self._unit if name in self._stamps else None
+
+    @property
+    def bit_rate(self) -> float:
+        ticks = self._stamps["end"] - self._stamps["priming"] if self._stamps else 0
+        return 8 * self.bytes / float(ticks * self._unit) if ticks > 0 else math.inf
 
     def opening(self) -> Iterator[av.Packet]:
         """Copies of its first packets, timed from 0."""

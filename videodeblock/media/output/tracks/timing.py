@@ -7,9 +7,10 @@ from fractions import Fraction
 import av
 from av.stream import Stream
 
-from videodeblock.media.input.demuxer import MPEG_SYSTEMS, Demuxer, as_fraction
+from videodeblock.media.input.demuxer import MPEG_SYSTEMS, Demuxer, as_fraction, codec_name
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.input.wild_stamps import WildStamps
+from videodeblock.media.output.tracks.subpictures import rest_after
 
 # In seconds.
 _JITTER = 0.1  # some demuxers' timestamps wander this much without any gap in the sound
@@ -17,7 +18,9 @@ _LONGEST_FIRST_LEAD = 2.0  # of a track's first packet over the picture beside i
 _FAR_FROM_THE_PICTURE = 30.0
 _RUN_OUT = 20.0  # of video after a cut's end, in which other tracks may still lag
 _PRIMING = 0.1  # before an edit, which a decoder needs
+_SEGMENTS = 0.25  # in which those of one subtitle come
 
+_SHOWN_UNTIL_THE_NEXT = ("dvd_subtitle", "hdmv_pgs_subtitle", "dvb_subtitle")
 _SURE_OF_THE_END = 8  # video packets
 
 
@@ -76,19 +79,40 @@ class _Clock:
         self._unit, self._is_interleaved = float(unit), container in MPEG_SYSTEMS
         self._start, self._stop = (None if time is None else round(time / unit) for time in (cut.start, cut.end))
         self._following = round(cut.origin / unit)
-        self._stated_start = stream.start_time or 0
+        self._stated_start, self._codec = stream.start_time or 0, codec_name(stream)
+        self._showing: list[av.Packet] = []
 
     def add(self, packet: av.Packet, now: float) -> Iterator[av.Packet]:
         stamp = self._stamp(packet)
         if self._is_interleaved and self._is_far(stamp, now):
             packet.pts = stamp = round(now / self._unit)
+        if self._start is not None and stamp < self._start and self._codec in _SHOWN_UNTIL_THE_NEXT:
+            is_same = self._codec != "dvd_subtitle"  # the others come in several segments
+            self._showing = [
+                each for each in self._showing if is_same and (stamp - (each.pts or 0)) * self._unit < _SEGMENTS
+            ]
+            self._showing.append(packet)
+            return
+        yield from self.finish()
         if self._start is not None and stamp < self._start < _end(packet):  # it is still showing
             packet.pts, packet.duration = self._start, _end(packet) - self._start
         if self._is_within(packet):
             yield packet
 
     def finish(self) -> Iterator[av.Packet]:
-        return iter(())
+        """The picture that was shown last before the start."""
+        showing, self._showing, start = self._showing, [], self._start or 0
+        for packet in showing:
+            if self._codec == "dvd_subtitle":
+                try:
+                    rest = rest_after(bytes(packet), (start - (packet.pts or 0)) * self._unit)
+                except (IndexError, KeyError):
+                    rest = None
+                if rest is None or (packet.duration and _end(packet) <= start):
+                    continue
+                packet.update(rest)
+            packet.pts, packet.duration = start, max(_end(packet) - start, 0)
+            yield packet
 
     def _stamp(self, packet: av.Packet) -> int:
         packet.pts = stamp = next(each for each in (packet.pts, packet.dts, self._following) if each is not None)

@@ -47,6 +47,10 @@ def _weight(index: Index, numbers: range) -> int:
     )
 
 
+def inflation(index: Index, numbers: range) -> float:
+    return 4 * video_bytes(index, numbers) / max(_weight(index, numbers), 1)
+
+
 class Budget:
     """Shares out the video's bytes by the source's own, which say what each scene needs."""
 

@@ -1,0 +1,99 @@
+"""Which of the four fields of two successive frames show different moments.
+
+In either order the four are joined by three *links*: within the earlier frame, between the frames, and within the
+later. Stripes, grain and noise add alike to every difference between a top and a bottom field, so only how those
+differences compare is used. The two that reach across the frames are equal in progressive video, but not in interlaced.
+"""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from videodeblock.core.frame import Frame, working_planes
+
+_BLOCK = 8
+_FROM_TOP, _FROM_BOTTOM = np.array([[1], [6], [1]], np.float32) / 8, np.array([[1], [1], [0]], np.float32) / 2
+_FAINT, _NOISE_PER_STEP = 3.0, 1 / 60  # squared levels, and more for each squared step
+_CLEAR = 0.35  # of the change between fields of the same parity
+_FEW_BLOCKS = 3
+
+
+class Thumbnails(NamedTuple):
+    """The two fields, filtered onto one grid of half the size."""
+
+    top: np.ndarray
+    bottom: np.ndarray
+    noise: float
+    """The mean square difference that coding alone may give."""
+
+
+class Links(NamedTuple):
+    """For one order, how sure it is that the picture changes along each link, from 0 to 1."""
+
+    earlier: float = 0.0
+    between: float = 0.0
+    later: float = 0.0
+    unlike_video: float = 0.0
+    """That along some link it does not, though the picture moves."""
+
+
+class Pair(NamedTuple):
+    """Of a frame and the one before it."""
+
+    orders: tuple[Links, Links] = Links(), Links()
+    """Top field first, and bottom field first."""
+    motion: float = 0.0
+    """How sure it is that anything moves."""
+    changes: tuple[float, float] = np.inf, np.inf
+    """Of the top and of the bottom field, in the block that changes most."""
+
+
+def thumbnails(frame: Frame) -> Thumbnails | None:
+    """None if it is too small to tell. The outermost lines of a broadcast carry signals, and are left out."""
+    if min(frame.height, frame.width) < 2 * _BLOCK:
+        return None
+    luma, rim = working_planes(frame)[0], _BLOCK * (frame.height >= 12 * _BLOCK)
+    rows, columns = (side // (2 * _BLOCK) * _BLOCK for side in (frame.height - 2 * rim, frame.width))
+    narrow = cv2.resize(luma[rim : rim + 2 * rows, : 2 * columns], (columns, 2 * rows), interpolation=cv2.INTER_LINEAR)
+    top, bottom = cv2.filter2D(narrow[::2], cv2.CV_32F, _FROM_TOP), cv2.filter2D(narrow[1::2], cv2.CV_32F, _FROM_BOTTOM)
+    return Thumbnails(
+        top, bottom, _FAINT + _NOISE_PER_STEP * (known.error_step if (known := frame.quantization) else 0) ** 2
+    )
+
+
+def compare_fields(before: Thumbnails | None, after: Thumbnails | None) -> Pair:
+    if before is None or after is None or before.top.shape != after.top.shape:
+        return Pair()
+    earlier, later = _distance(before.top, before.bottom), _distance(after.top, after.bottom)
+    across = _distance(before.bottom, after.top), _distance(before.top, after.bottom)
+    tops, bottoms = _distance(before.top, after.top), _distance(before.bottom, after.bottom)
+    clear, noise = _CLEAR * np.maximum(tops, bottoms), max(before.noise, after.noise)
+    moves = (np.ptp([earlier, later, *across], axis=0) > clear + noise) & (clear > _CLEAR * noise)
+    both_change, within = np.minimum(tops, bottoms) > clear / 2, np.maximum(earlier, later)
+    is_whole, votes = np.minimum(*across) - within > clear, []
+    for near, far in (across, across[::-1]):
+        is_lopsided, is_joined = far - near > clear + noise, (within - near > clear) | ~both_change
+        blocks = (
+            is_lopsided & (near - earlier < clear) & (later - earlier < (far - near) / 2),
+            is_joined,
+            is_lopsided & (near - later < clear) & (earlier - later < (far - near) / 2),
+            is_whole,
+        )
+        votes.append([int(np.count_nonzero(each & moves)) for each in blocks])
+    moving = int(np.count_nonzero(moves))
+    orders = _links(votes[0], votes[1], moving), _links(votes[1], votes[0], moving)
+    return Pair(orders, moving / (moving + _FEW_BLOCKS), (float(tops.max()), float(bottoms.max())))
+
+
+def _distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The mean square in each block."""
+    return cv2.resize(np.square(first - second), None, fx=1 / _BLOCK, fy=1 / _BLOCK, interpolation=cv2.INTER_AREA)
+
+
+def _links(votes: list[int], contrary: list[int], moving: int) -> Links:
+    """Sharp edges give stray votes to both orders alike. A caption's few blocks count if they agree."""
+    earlier, later = ((votes[at] - 2 * contrary[at] - 2 - moving / 200) / (_FEW_BLOCKS + moving / 10) for at in (0, 2))
+    between = (1.55 * moving - 2 * votes[1]) / (moving + _FEW_BLOCKS)
+    unlike_video = (2.5 * max(votes[1], votes[3]) - moving) / (moving + _FEW_BLOCKS)
+    return Links(*(min(max(each, 0.0), 1.0) for each in (earlier, between, later, unlike_video)))

@@ -1,0 +1,1 @@
+"""What will be done to one video, and why."""

@@ -1,0 +1,140 @@
+"""Encoders that find their own level, by measuring what it gives. None ends their chunk."""
+
+import math
+import pickle
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+from statistics import fmean, median
+from typing import IO
+
+from videodeblock.core.frame import Frame, luma_error
+from videodeblock.media.filters.conform import conform
+from videodeblock.media.output.encoding.codecs import Encoding
+from videodeblock.media.output.encoding.encoder import Encoder, VideoPacket, decode_packets
+from videodeblock.media.output.encoding.quality import nearest_level
+from videodeblock.transcode.quality.aims import AIMS, Aim, Attempt, level_for_size
+from videodeblock.transcode.quality.allowance import Allowance
+
+_PILOT = 20  # frames, which are encoded first to find the level
+_SLACK, _SHORT_SLACK = 2.5, 1.0  # levels. A scene that is little longer than its pilot can afford another pass.
+_MOST_PASSES, _MOST_PASSES_TO_FIT = 3, 7
+_SCENE_FRAMES, _NEW_SCENE = 12, 1.6  # over which the step is judged, and its change that is worth a key frame
+
+
+class SceneEncoder:
+    """Encodes one scene as its frames come, and again from `spool` if that misses the aim.
+
+    With a `budget` it gives an encoding within that, or else the nearest below it, or the smallest there is.
+    `inflation` is the source's bytes over their weight, in a stretch of `length` frames.
+    """
+
+    def __init__(
+        self,
+        encoding: Encoding,
+        threads: int,
+        spool: IO[bytes],
+        aim: Aim = AIMS["source"],
+        budget: range | None = None,
+        inflation: float = 1.0,
+        length: int = 0,
+    ) -> None:
+        self._encoding, self._threads, self._spool, self._aim, self._budget = encoding, threads, spool, aim, budget
+        self._inflation, self._length, self.allowance = inflation, length, Allowance()
+        self._encoder: Encoder | None = None
+        self._packets, self._grain = list[VideoPacket](), 0.0
+        spool.seek(0)
+        spool.truncate()
+
+    def add(self, frame: Frame) -> None:
+        self.allowance.add(frame)
+        bare = conform(replace(frame, quantization=None, cleaning=None, dropped=()), self._encoding.video)
+        pickle.dump(bare, self._spool, pickle.HIGHEST_PROTOCOL)
+        self._grain = max(self._grain, frame.grain)
+        if self._encoder:
+            self._packets += self._encoder.encode(bare)
+        elif self.allowance.frames == _PILOT and self._length > 2 * _PILOT:
+            self._start(self._level_after(self.first_attempt()))
+
+    def finish(self) -> Attempt:
+        attempts = [self._end() if self._encoder else self.first_attempt()]
+        while (level := self._next_level(attempts)) is not None:
+            self._start(level)
+            attempts.append(self._end())
+        if self._budget is None:
+            return attempts[-1]
+        limit = self._budget.stop - 1
+        return max(attempts, key=lambda each: (each.size <= limit, -abs(each.size - limit)))
+
+    def first_attempt(self) -> Attempt:
+        self._start(self._aim.levels([], self.allowance, 0, 0)[0])
+        return self._end()
+
+    def _level_after(self, pilot: Attempt) -> float:
+        """Its key frame serves the whole stretch."""
+        share = _PILOT / self._length
+        pilot = pilot._replace(size=pilot.size - (1 - share) * len(pilot.packets[0].data))
+        if self._budget:
+            return level_for_size([pilot], share * fmean([self._budget.start, self._budget.stop]))
+        return fmean(self._aim.levels([pilot], self.allowance, self._inflation * self.allowance.weight, self._slack))
+
+    @property
+    def _slack(self) -> float:
+        return _SLACK if self._length > 3 * _PILOT else _SHORT_SLACK
+
+    def _next_level(self, attempts: list[Attempt]) -> float | None:
+        last, budget, codec = attempts[-1], self._budget, self._encoding.codec
+        if budget:
+            has_fitted = any(each.size < budget.stop for each in attempts)
+            if budget.start <= last.size < budget.stop or (has_fitted and len(attempts) >= _MOST_PASSES_TO_FIT):
+                return None
+            level = level_for_size(attempts, fmean([budget.start, budget.stop]))
+            if not has_fitted:
+                level = max(level, max(each.level for each in attempts) + 0.2 * 1.5 ** len(attempts))
+        else:
+            finest, coarsest = self._aim.levels(attempts, self.allowance, self.allowance.source_bytes, self._slack)
+            if finest <= last.level <= coarsest or len(attempts) >= _MOST_PASSES:
+                return None
+            level = (finest + coarsest) / 2
+        tried = [each.level for each in attempts]
+        if budget and not has_fitted and nearest_level(codec, level) in tried:
+            level += 1
+        return None if nearest_level(codec, level) in tried else level
+
+    def _start(self, level: float) -> None:
+        self._level = nearest_level(self._encoding.codec, level)
+        self._encoder = Encoder(self._encoding.at_level(self._level), self._threads)
+        self._packets = [packet for frame in self._frames() for packet in self._encoder.encode(frame)]
+
+    def _end(self) -> Attempt:
+        assert self._encoder is not None
+        packets, header, self._encoder = [*self._packets, *self._encoder.encode(None)], self._encoder.header, None
+        shown = decode_packets(self._encoding, header, packets)
+        error = fmean([luma_error(*pair) for pair in zip(self._frames(), shown)] or [math.inf])
+        self._spool.seek(0, 2)
+        # AV1's encoder takes the grain out on purpose, for the player to make.
+        error = max(error - self._grain**2, error / 4) if self._encoding.codec == "av1" else error
+        return Attempt(self._level, sum(len(packet.data) for packet in packets), error, packets)
+
+    def _frames(self) -> Iterator[Frame]:
+        self._spool.seek(0)
+        return (pickle.load(self._spool) for _ in range(self.allowance.frames))
+
+
+def with_scene_starts(frames: Iterator[Frame]) -> Iterator[tuple[Frame, bool]]:
+    """Each with whether the source's quantizers change there, and stay changed."""
+    waiting, usual, since = deque[tuple[Frame, float]](), None, 0
+    while True:
+        while len(waiting) < _SCENE_FRAMES and (frame := next(frames, None)):
+            known = frame.cleaning.decoded.quantization if frame.cleaning else None
+            waiting.append((frame, math.log(known.error_step if known else 1)))
+        if not waiting:
+            return
+        ahead, (frame, own) = median(step for _, step in waiting), waiting.popleft()
+        is_new = usual is None or (
+            abs(ahead - usual) >= math.log(_NEW_SCENE)
+            and abs(own - ahead) < abs(own - usual)
+            and min(since, 4 * len(waiting)) >= 2 * _SCENE_FRAMES
+        )
+        usual, since = (ahead, 1) if is_new else (usual, since + 1)
+        yield frame, is_new
