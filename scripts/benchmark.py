@@ -29,7 +29,7 @@ SLOW = ("best", "spp=6", "pp7", "Degrain3", "V-BM3D")
 SD, PAL = (720, 480), (720, 576)
 OUR_X264 = [
     *("-c:v", "libx264", "-crf", level_on(default_curve("h264"), FILM_STEP), "-flags", "+ildct+ilme", "-c:a", "copy"),
-    *(word for key, value in tuning("h264", "fidelity", is_fast=False).items() for word in (f"-{key}", value)),
+    *(word for key, value in tuning("h264", False, is_fast=False).items() for word in (f"-{key}", value)),
 ]
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image
 
 from videodeblock.clip.decoded import FileClip
-from videodeblock.media.filters.graph import FilterGraph
+from videodeblock.media.filters.graph import FieldOrders, FilterGraph
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output.encoding.compress import REPEATABLE_X264, fixed_quantizer
 
@@ -61,6 +61,10 @@ def woven(frames, fields):
 
 def to_av(picture, pixel_format="yuv420p"):
     return av.VideoFrame.from_ndarray(np.ascontiguousarray(picture), "rgb24").reformat(format=pixel_format)
+
+
+def is_top_field_first(picture):
+    return picture.interlaced_frame and not FieldOrders().is_bottom_first(picture)
 
 
 def luma(picture):
@@ -171,10 +175,13 @@ class Contents:
 
     @property
     def lumas(self):
-        return [
-            np.frombuffer(pixels, np.uint8, frame.width * frame.height).reshape(frame.height, -1)
-            for pixels, frame in zip(self.pixels, self.frames)
-        ]
+        """At 8 bits."""
+        lumas = []
+        for pixels, frame in zip(self.pixels, self.frames):
+            bits = frame.format.components[0].bits
+            plane = np.frombuffer(pixels, np.uint16 if bits > 8 else np.uint8, frame.width * frame.height)
+            lumas.append(np.rint(plane / 2 ** (bits - 8)).clip(0, 255).astype(np.uint8).reshape(frame.height, -1))
+        return lumas
 
     def of_kind(self, kind):
         return [each for each in self.streams if each["type"] == kind]

@@ -2,14 +2,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from media_files import grey_jpeg, luma, pictures
+from media_files import grey_jpeg, is_top_field_first, luma, pictures
 from two_fields import write_two_fields
 
 import videodeblock as vd
 from videodeblock.bitstream.jpeg import jpeg_quantization, read_headers
 from videodeblock.core.layout import layout_of
 from videodeblock.core.quantization import FIELD, FIRM
-from videodeblock.media.filters.graph import is_top_field_first
 from videodeblock.simd.block_dct import block_idct
 
 

@@ -23,8 +23,10 @@ def test_help_does_not_load_the_library():
 def test_one_command_cleans_and_sums_up(tmp_path):
     done = run("clean", shutil.copy(CLIPS / "astronaut.mpg", tmp_path), "--json", "-")
     assert (done.returncode, json.loads(done.stdout)["frames"]) == (0, 25)
-    assert all(word in done.stderr for word in (b"frames", b"size", b"read exactly", b"fallback"))
-    assert [each["codec"] for each in read(tmp_path / "astronaut.clean.mkv").streams] == ["h264", "mp2"]
+    assert all(word in done.stderr for word in (b"cleaned with balanced", b"dB nearer to the original", b"size"))
+    assert not any(word in done.stderr for word in (b"typical step", b"fallback"))
+    assert b"typical step" in run("clean", tmp_path / "astronaut.mpg", "-v", "--frames", "0:2", "--overwrite").stderr
+    assert [each["codec"] for each in read(tmp_path / "astronaut.clean.mkv").streams] == ["hevc", "mp2"]
 
 
 def test_pipes(tmp_path):
@@ -67,11 +69,12 @@ def test_a_batch_mirrors_the_tree_skips_and_goes_on(tmp_path):
     (source / "bad.vob").write_text("nothing")
     (source / "notes.txt").write_text("nothing")
     (target / "sub").mkdir(parents=True)
-    (target / "sub" / "done.clean.mkv").write_text("earlier")
+    earlier = write(target / "sub" / "done.clean.mkv").read_bytes()
 
     done = run("clean", source, "-o", f"{target}/", "--method", "wls", "--crf", "20", "--json", "-")
     results = {result["output"].removeprefix(f"{target}/"): result["status"] for result in json.loads(done.stdout)}
     assert results == {
+        "": "skipped",
         "a.avi.clean.mkv": "cleaned",
         "a.mpg.clean.mkv": "cleaned",
         "bad.clean.mkv": "failed",
@@ -79,7 +82,7 @@ def test_a_batch_mirrors_the_tree_skips_and_goes_on(tmp_path):
         "sub/photo.clean.png": "cleaned",
     }
     assert done.returncode == 1 and b"Output or error" in done.stderr
-    assert (target / "sub" / "done.clean.mkv").read_text() == "earlier"
+    assert (target / "sub" / "done.clean.mkv").read_bytes() == earlier
 
 
 def test_inputs_of_one_name_get_outputs_of_their_own(tmp_path):
@@ -88,7 +91,7 @@ def test_inputs_of_one_name_get_outputs_of_their_own(tmp_path):
         f"{tmp_path}/out/",
         read_options({}),
     )
-    assert [entry.output.name for entry in batch.entries] == ["film.vob.clean.mkv", "FILM.vob.2.clean.mkv"]
+    assert [entry.output.name for entry in batch] == ["film.vob.clean.mkv", "FILM.vob.2.clean.mkv"]
 
 
 def test_join_takes_parts_that_were_split_anywhere_in_their_numbered_order(tmp_path):

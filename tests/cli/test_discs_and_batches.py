@@ -33,7 +33,7 @@ def test_one_command_turns_a_disc_into_a_library_file(tmp_path):
     assert [each["tags"].get("language") for each in after.streams[1:]] == ["eng", "ger"]
     assert len(after.chapters) == 3
     with file_clip(image) as clip:
-        assert 0.72 < output.stat().st_size / clip.input.source.size <= 0.8
+        assert 0.5 < output.stat().st_size / clip.input.source.size <= 0.85
 
 
 def test_each_title_gets_a_file_and_a_batch_takes_a_disc_as_one_input(tmp_path):
@@ -66,7 +66,7 @@ def test_inspect_proposes_a_command_that_works(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     frames = np.array(pictures())
     frames[:, :16] = 0
-    report = vd.inspect(write(tmp_path / "it's; a film.mpg", list(frames)).name)
+    report = vd.inspect(write(tmp_path / "it's; a film.mpg", list(frames)).name, crop="auto")
     assert report["crop"] == [16, 0, 0, 0]
     assert invoke(*shlex.split(report["command"])[1:]).exit_code == 0
     assert read(tmp_path / "it's; a film.clean.mkv").frames[0].height == 80

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from media_files import panning, pictures, read, woven, write
+from media_files import is_top_field_first, panning, pictures, read, woven, write
 
 import videodeblock as vd
-from videodeblock.media.filters.graph import FilterGraph, is_top_field_first
+from videodeblock.media.filters.graph import FilterGraph
 from videodeblock.media.pixels import planes_of
 
 SMALL = 64, 48
@@ -64,7 +64,12 @@ def test_a_graph_that_counts_frames_cannot_start_in_the_middle(film, options):
 def test_the_fields_are_flagged_as_they_lie(tmp_path, text, order):
     """The picture brightens from each field to the next."""
     fields = [np.full((96, 128, 3), 20 + 12 * number, np.uint8) for number in range(16)]
-    after = cleaned(write(tmp_path / "clip.mpg", woven(fields, range(16)), q=1, fields="tff"), ".mp4", vf=text)
+    after = cleaned(
+        write(tmp_path / "clip.mpg", woven(fields, range(16)), q=1, fields="tff"),
+        ".mp4",
+        vf=text,
+        **({"deinterlace": "off"} if order else {}),
+    )
     assert after.frames[3].interlaced_frame == bool(order)
     if order:
         luma = after.lumas[3][4:-4]

@@ -6,11 +6,10 @@ import av
 import numpy as np
 import pytest
 import telecine_files
-from media_files import luma, panning, pictures, psnr, read, woven, write
+from media_files import is_top_field_first, luma, panning, pictures, psnr, read, woven, write
 
 import videodeblock as vd
 from videodeblock.media.filters.conform import crop_frame
-from videodeblock.media.filters.graph import is_top_field_first
 
 FILM = 1001 / 24000
 
@@ -69,9 +68,9 @@ def test_auto_gives_each_part_of_a_mixed_film_its_own_rate(tmp_path, order):
     path = tmp_path / "clip.m2v"
     path.write_bytes(b"".join(getattr(telecine_files, kind)(path, shown[kind]).read_bytes() for kind in order))
     after, _ = cleaned(path, deinterlace="auto", chunk_frames=33)
-    periods = np.concatenate([[FILM * 0.8] * 50 if kind == "video" else [FILM] * 40 for kind in order])
+    periods = np.concatenate([[FILM * 0.4] * 100 if kind == "video" else [FILM] * 40 for kind in order])
     assert np.allclose(after.times, np.cumsum(periods) - periods, atol=0.01)
-    expected = [picture for kind in order for picture in shown[kind][:: 2 if kind == "video" else 1]]
+    expected = [picture for kind in order for picture in shown[kind]]
     scores = np.array([psnr(ours, luma(true)) for ours, true in zip(after.lumas, expected)])
     assert scores.min() > 24 and np.percentile(scores[periods == FILM], 5) > 35
     assert not any(frame.interlaced_frame for frame in after.frames)
@@ -85,13 +84,13 @@ def letterboxed(count, bar=16):
     return frames
 
 
-def test_auto_crop_cuts_picture_from_no_key_frame(tmp_path):
+def test_auto_crop_cuts_picture_from_no_frame(tmp_path):
     frames = letterboxed(60)
     path = write(tmp_path / "clip.mpg", list(frames), q=4, sample_aspect_ratio=Fraction(4, 3))
     after, summary = cleaned(path, crop="auto")
     assert (after.lumas[0] == read(path).lumas[0][16:80]).all() and after.aspect == Fraction(4, 3)
-    assert "16 at the bottom" in summary.notes[0] and not any("nothing was changed" in note for note in summary.notes)
-    frames[40:46, 6:] = pictures(1)[0][6:]
+    assert "16 at the bottom" in summary.steps[0] and not any("nothing was changed" in note for note in summary.notes)
+    frames[40, 6:] = pictures(1)[0][6:]
     assert cleaned(write(path, list(frames), q=4), crop="AUTO", frames="0:3")[0].lumas[0].shape == (90, 128)
 
 

@@ -34,8 +34,8 @@ def visit(browser):
     """Opens a page, which must raise no error and fetch nothing."""
     problems = []
 
-    def visit(report, width=1280, density=1):
-        page = browser.new_page(viewport={"width": width, "height": 800}, device_scale_factor=density)
+    def visit(report, width=1280, density=1, height=800):
+        page = browser.new_page(viewport={"width": width, "height": height}, device_scale_factor=density)
         page.on("pageerror", lambda error: problems.append(error))
         page.on("request", lambda request: request.url.startswith(("file:", "data:")) or problems.append(request.url))
         page.goto(report.as_uri())
@@ -139,6 +139,9 @@ def test_a_photograph_is_shown_whole(visit, tmp_path, monkeypatch):
     page = visit(report)
     assert likeness(picture_on(page), photograph) > 0.98
     assert page.inner_text("#left-out") == "" and page.is_hidden("#area")
+    assert not any(map(page.is_visible, ("#play", "#next", "#frame", "#series"))) and "loops" not in page.inner_text(
+        "main"
+    )
 
     monkeypatch.setattr(gallery, "PAGE_BYTES", 2e5)
     vd.compare(source, methods=["lowpass"], html=report)
@@ -152,7 +155,7 @@ def test_a_photograph_is_shown_whole(visit, tmp_path, monkeypatch):
 
 def test_frames_that_are_left_out_are_named(visit, tmp_path, monkeypatch):
     monkeypatch.setattr(gallery, "PAGE_BYTES", 5e5)
-    vd.compare(CAT, methods=["lowpass"], html=tmp_path / "report.html")
+    vd.compare(CAT, reference=ORIGINAL, methods=["lowpass"], html=tmp_path / "report.html")
     page = visit(tmp_path / "report.html")
     assert re.match(r"Pictures of the first \d of the 20 frames", page.inner_text("#left-out"))
     assert likeness(picture_on(page), next(vd.decode(CAT)).to_ndarray()) > 0.98
@@ -275,9 +278,8 @@ def test_a_paint_at_zero_size_does_no_harm(visit, report):
 def test_a_focused_control_keeps_its_own_keys(visit, report):
     page = visit(report[0])
     page.press("#wipe", "ArrowRight")
-    page.press("#right", "ArrowRight")
-    page.press("#right", "d")
-    assert page.input_value("#wipe") == "501" and page.input_value("#right") == "decoded"
+    page.press("#right", "ArrowDown")
+    assert page.input_value("#wipe") == "501" and page.input_value("#right") == "wls"
     assert page.inner_text("#frame").startswith("Frame 0") and page.input_value("#view") == "wipe"
     page.press("#next", " ")
     assert page.inner_text("#frame").startswith("Frame 1") and page.inner_text("#play") == "Loop"
@@ -294,6 +296,8 @@ def test_a_sweep_has_its_chart(visit, tmp_path):
     titles = page.locator("#rate circle").all_text_contents()
     assert len(titles) == 6 and titles[3].startswith(f"wls: {sweep.psnr['wls'][0]:.2f} dB at {sweep.rates[0]:.0f}"[:-1])
     assert cells(page, "bd-rates")[2] == ["wls", f"{comparison.bd_rate['wls']:+.1f}%"]
+    assert f"wls {comparison.bd_rate['wls']:+.1f}%" in page.inner_text("#bd-summary")
+    assert page.locator("#bd-summary").bounding_box()["y"] < 200 and page.is_hidden("#command")
 
 
 def test_a_comparison_displays_itself_in_a_notebook(visit, tmp_path):
@@ -304,3 +308,86 @@ def test_a_comparison_displays_itself_in_a_notebook(visit, tmp_path):
     inner = page.frames[1]
     inner.select_option("#left", NAME)
     assert likeness(picture_on(inner), next(vd.decode(CAT)).to_ndarray()) > 0.98
+
+
+@pytest.fixture(scope="module")
+def first_look(tmp_path_factory):
+    """With no options, of a film whose second half is coarser."""
+    path = tmp_path_factory.mktemp("first look") / "my film.m2v"
+    path.write_bytes(b"".join(write(path, pictures(36, (96, 64)), q=q).read_bytes() for q in (3, 25)))
+    vd.compare(path, html=path.with_name("report.html"))
+    return path.with_name("report.html"), path
+
+
+def test_the_page_opens_with_the_verdict_and_the_presets_on_the_worst_stretch(visit, first_look):
+    page, told = visit(first_look[0]), vd.inspect(first_look[1])
+    assert (page.text_content("#verdict"), page.inner_text("#command")) == (told["verdict"], told["command"])
+    assert page.locator("#verdict").bounding_box()["y"] < page.locator("#picture").bounding_box()["y"]
+    page.click("#copy")
+    assert (page.inner_text("#copy"), page.evaluate("getSelection().toString()")) == ("Copied", told["command"])
+    assert page.locator("#right option").all_inner_texts() == ["decoded", "fast", "balanced", "best"]
+    first, count = map(int, re.match(r"Frame (\d+) .* of (\d+)", page.inner_text("#frame")).groups())
+    assert first >= 36 and count >= 10
+    assert likeness(picture_on(page), next(vd.decode(first_look[1], frames=f"{first}:")).to_ndarray()) > 0.98
+
+
+def test_large_frames_are_reduced_to_leave_enough_for_flicker(visit, tmp_path, monkeypatch):
+    monkeypatch.setattr(gallery, "PAGE_BYTES", 1e6)
+    vd.compare(CAT, methods=["lowpass"], html=tmp_path / "report.html")
+    page = visit(tmp_path / "report.html")
+    assert int(page.inner_text("#frame").split()[-1]) >= 10 and page.is_visible("#area")
+
+
+def test_every_column_and_overlay_says_which_way_is_good(visit, report, first_look):
+    for page in map(visit, (report[0], first_look[0])):
+        assert page.locator("#meanings dt").all_inner_texts() == cells(page, "means")[0][1:]
+        assert all(re.search("(Higher|Lower) is", text) for text in page.locator("#meanings dd").all_inner_texts())
+        for number in range(1, page.locator("#overlay option").count()):
+            page.select_option("#overlay", index=number)
+            assert re.search("(Higher|Lower) is better", page.inner_text("#meaning"))
+    assert page.is_hidden("#cost") and "any blur" in page.inner_text("#series-about")
+
+
+def test_the_advertised_keys_work_after_a_choice_in_a_menu(visit, report):
+    page = visit(report[0])
+    page.focus("#right")
+    page.select_option("#right", "wls")
+    for key in ("ArrowRight", "d"):
+        page.keyboard.press(key)
+    assert (page.input_value("#right"), page.input_value("#view")) == ("wls", "difference")
+    assert page.inner_text("#frame").startswith("Frame 1")
+    page.click("#next")
+    page.keyboard.press(" ")
+    assert page.inner_text("#play") == "Stop"
+
+
+def test_the_line_can_be_dragged_when_zoomed(visit, report):
+    page = visit(report[0])
+    page.select_option("#zoom", "4")
+    point_at(page, 0.505, 0.5)
+    page.mouse.down()
+    point_at(page, 0.25, 0.6)
+    page.mouse.up()
+    assert abs(int(page.input_value("#wipe")) - 250) < 3 and page.evaluate("state.centre") == [0.5, 0.5]
+
+
+def test_the_keys_fit_a_laptops_window_and_a_difference_has_no_sides(visit, report):
+    page = visit(report[0], 1366, height=650)
+    page.select_option("#overlay", "quantizer")
+    painted(page)
+    assert page.is_visible("#left-name") and page.is_visible("#right-name")
+    page.keyboard.press("d")
+    painted(page)
+    key = page.locator("#legend").bounding_box()
+    assert key["height"] > 30 and key["y"] + key["height"] <= 650 and page.evaluate("scrollY") == 0
+    assert page.is_hidden("#left-name") and page.is_hidden("#right-name")
+
+
+def test_on_a_phone_the_methods_stay_beside_their_figures(visit, report):
+    page = visit(report[0], 390)
+    before = page.locator("#means td").first.bounding_box()["x"]
+    assert (
+        page.locator("#means").evaluate("({ parentNode }) => (parentNode.scrollBy(300, 0), parentNode.scrollLeft)")
+        > 100
+    )
+    assert page.locator("#means td").first.bounding_box()["x"] == pytest.approx(before, abs=1)

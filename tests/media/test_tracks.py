@@ -73,7 +73,7 @@ def test_tracks_chapters_attachments_and_tags_are_kept(rich_file):
     )
     assert [chapter["metadata"]["title"] for chapter in after.chapters] == ["Opening", "End"]
     assert after.tags["title"] == "Holiday"
-    assert summary.notes == ("nothing was changed",)
+    assert summary.notes[1:] == ("nothing was changed",) and "times the source's bytes" in summary.notes[0]
 
 
 def test_what_mp4_cannot_take_is_named_before_the_work_starts(rich_file):
@@ -81,7 +81,7 @@ def test_what_mp4_cannot_take_is_named_before_the_work_starts(rich_file):
     after, _ = clean(rich_file, ".mp4", warn=events.append, progress=events.append)
     assert "converted to mov_text" in events[0] and "write an .mkv file" in events[1]
     codecs = [each["codec"] for each in after.streams if each["type"] != "data"]
-    assert codecs == ["h264", "ac3", "ac3", "mov_text", "mjpeg"]
+    assert codecs == ["hevc", "ac3", "ac3", "mov_text", "mjpeg"]
 
 
 @pytest.mark.parametrize("options", [{"start": "0.8", "duration": 0.6}, {"frames": range(20, 35)}])
@@ -120,9 +120,11 @@ def test_a_start_offset_is_kept(tmp_path, video_start, sound_start, suffix):
         ("clip.vob", "mpeg2video", "pcm_dvd", ".mov"),
     ],
 )
-def test_sound_that_does_not_fit_is_converted_without_loss(tmp_path, name, video, codec, suffix):
+def test_sound_that_does_not_fit_takes_aac_and_for_further_work_loses_nothing(tmp_path, name, video, codec, suffix):
     path = write(tmp_path / name, pictures(25, SMALL), video, sound=codec)
-    _, summary = clean(path, suffix)
+    after, _ = clean(path, suffix)
+    assert after.of_kind("audio")[0]["codec"] == "aac"
+    _, summary = clean(path, suffix, codec="mpeg2", overwrite=True)
     (before, _), (after, _) = read_sound(path), read_sound(summary.output)
     assert "without loss" in summary.notes[0]
     assert np.abs(before).max() > 0.1

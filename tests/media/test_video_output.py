@@ -5,10 +5,10 @@ from fractions import Fraction
 import av
 import numpy as np
 import pytest
-from media_files import CLIPS, luma, pictures, psnr, read, woven, write
+from media_files import CLIPS, is_top_field_first, luma, pictures, psnr, read, woven, write
 
 import videodeblock as vd
-from videodeblock.media.filters.graph import FilterGraph, is_top_field_first
+from videodeblock.media.filters.graph import FilterGraph
 from videodeblock.media.input.decoding.side_data import side_data_of
 from videodeblock.media.output.metadata import matroska
 
@@ -159,11 +159,13 @@ def test_rotation_is_kept(tmp_path, suffix):
 )
 def test_field_order_is_kept(tmp_path, order, options):
     path = write(tmp_path / "clip.mpg", woven(pictures(24), range(0, 24, 2)), fields=order)
-    frames = cleaned(path, **options)[0].frames
+    frames = cleaned(path, **options, **({} if options.keys() & {"codec", "suffix"} else {"deinterlace": "off"}))[
+        0
+    ].frames
     assert all(frame.interlaced_frame and is_top_field_first(frame) == (order == "tff") for frame in frames)
 
 
-@pytest.mark.parametrize(("mode", "count", "period"), [("single", 10, 1), ("auto", 10, 1), ("bob", 20, 0.5)])
+@pytest.mark.parametrize(("mode", "count", "period"), [("single", 10, 1), ("auto", 20, 0.5), ("bob", 20, 0.5)])
 def test_deinterlacing(tmp_path, mode, count, period):
     originals = pictures(40)
     after, _ = cleaned(
@@ -192,7 +194,7 @@ def test_telecine_is_undone(tmp_path, mode):
 def test_odd_sizes_are_kept_or_padded_with_a_note(tmp_path):
     path = write(tmp_path / "clip.mpg", pictures(3, (81, 63)), "mpeg1video")
     assert cleaned(path, codec="ffv1", method="fast")[0].lumas[0].shape == (63, 81)
-    after, summary = cleaned(path, crf=0)
+    after, summary = cleaned(path, codec="h264", crf=0)
     assert np.array_equal(after.lumas[0], np.pad(read(path).lumas[0], (0, 1), "edge"))
     assert "padded to 82×64" in summary.notes[0]
 
@@ -290,5 +292,5 @@ def test_repeated_timestamps_do_not_push_later_frames(tmp_path):
     ],
 )
 def test_the_fast_preset_hurries_x264_unless_told_otherwise(tmp_path, options, subme):
-    vd.clean(CLIPS / "cat.mpg", tmp_path / "out.mkv", frames="0:3", **options)
+    vd.clean(CLIPS / "cat.mpg", tmp_path / "out.mkv", frames="0:3", codec="h264", **options)
     assert f" subme={subme} ".encode() in (tmp_path / "out.mkv").read_bytes()

@@ -10,7 +10,8 @@ from scipy import integrate, signal
 from scipy.fft import dctn, idctn
 
 import videodeblock as vd
-from videodeblock.analysis import cadence, statistics
+from videodeblock.analysis import statistics
+from videodeblock.analysis.scan import combing
 from videodeblock.engine import picture as picture_module
 from videodeblock.engine.picture import Picture
 from videodeblock.engine.shifted_dct import grid_shifts, threshold_shifted
@@ -151,7 +152,7 @@ def test_rounding_and_combing_match_numpy():
     picture_module._round(plane, 4.0, 1023.0, samples)
     assert np.array_equal(samples, np.rint((4 * plane).clip(0, 1023)))
     between, within = (twins.blocks(np.abs(plane[:24] - plane[gap : 24 + gap])).sum(axis=(2, 3)) for gap in (1, 2))
-    assert cadence._combed_share(plane) == pytest.approx((between > within + 48).mean())
+    assert combing._combed_share(plane) == pytest.approx((between > within + 48).mean())
 
 
 def test_pixel_statistics_match_numpy():

@@ -104,7 +104,7 @@ def test_a_damaged_file_gives_every_frame_that_ffmpeg_can_decode(tmp_path, name,
     for at in np.random.default_rng(0).integers(len(data) // 3, len(data) - 99, 5):
         data[at : at + 12] = 0x55
     data.tofile(path)
-    summary = vd.clean(path, preset="fast")
+    summary = vd.clean(path, method="fast")
     assert summary.frames == len(read(summary.output).frames) == len(read(path).frames)
     assert summary.damaged_frames and any("damaged" in note for note in summary.notes)
 

@@ -20,7 +20,7 @@ CAT = CLIPS / "cat.mpg"
 def test_each_flag_is_a_keyword_of_the_same_name():
     flags = {each.opts[-1][2:].replace("-", "_") for each in typer.main.get_command(app).commands["clean"].params[1:]}
     keywords = inspect.signature(vd.clean).parameters.keys()
-    assert flags - keywords == {"json"} and keywords - flags == {"source", "transform", "progress", "warn"}
+    assert flags - keywords == {"json", "verbose"} and keywords - flags == {"source", "transform", "progress", "warn"}
     with pytest.raises(TypeError, match="'deinterlaced'"):
         vd.clean(CAT, deinterlaced="auto")
 
@@ -58,9 +58,8 @@ def test_inspect_prints_the_plan_that_clean_runs(tmp_path, options):
     assert summary.plan == plan
     assert (after.frames[0].width, after.frames[0].height) == (plan["width"], plan["height"])
     assert 1 / np.diff(after.times).mean() == pytest.approx(plan["rate"], rel=0.01)
-    assert (
-        f"{plan['width']}×{plan['height']} yuv420p, " in CliRunner().invoke(app, ["inspect", str(path), *flags]).stdout
-    )
+    printed = CliRunner().invoke(app, ["inspect", str(path), *flags]).stdout
+    assert summary.steps and all(step in printed for step in summary.steps)
 
 
 def test_inspect_says_what_clean_would_refuse():
@@ -72,16 +71,16 @@ def test_python_cleans_a_folder_too(tmp_path):
     shutil.copy(CAT, source), jpeg(source.parent / "photo.jpg", pictures(1)[0]), (source / "a.txt").write_text("text")
     summary = vd.clean(source.parent, f"{tmp_path}/out/", method="wls", crf=20)
     assert [part.output for part in summary.parts] == [
-        f"{tmp_path}/out/photo.clean.png",
         f"{tmp_path}/out/sub/cat.clean.mkv",
+        f"{tmp_path}/out/photo.clean.png",
     ]
     assert summary.frames == 21 and "a.txt" in summary.notes[-1]
-    assert json.loads(json.dumps(summary.to_dict()))["parts"][1]["frames"] == 20
+    assert json.loads(json.dumps(summary.to_dict()))["parts"][0]["frames"] == 20
 
     (source / "bad.vob").write_text("nothing"), write(source / "later.mpg")
     with pytest.raises(vd.VideoDeblockError, match=r"1 of 4 failed: .*bad\.vob"):
-        vd.clean(source.parent, f"{tmp_path}/out/", method="none")
+        vd.clean(source.parent, f"{tmp_path}/out/", method="wls", crf=20)
     assert len(read(tmp_path / "out/sub/later.clean.mkv").frames) == 12
     (source / "bad.vob").unlink()
-    again = vd.clean(source.parent, f"{tmp_path}/out/")
+    again = vd.clean(source.parent, f"{tmp_path}/out/", method="wls", crf=20)
     assert (again.frames, again.parts, sum("exists" in note for note in again.notes)) == (0, (), 3)

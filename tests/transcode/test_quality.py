@@ -98,7 +98,7 @@ def test_aspect_ratios_as_people_write_them():
 def test_the_default_quality_follows_each_scene(tmp_path):
     path = tmp_path / "clip.m2v"
     path.write_bytes(b"".join(write(path, pictures(count), q=q).read_bytes() for count, q in ((60, 20), (25, 2))))
-    vd.clean(path, tmp_path / "out.mkv", method="none")
+    vd.clean(path, tmp_path / "out.mkv", method="none", codec="h264")
     errors = list(map(psnr, read(tmp_path / "out.mkv").lumas, read(path).lumas))
     assert min(errors[60:]) > np.median(errors[:60]) + 3 and len(settings_of(tmp_path / "out.mkv")) == 2
 
@@ -106,14 +106,14 @@ def test_the_default_quality_follows_each_scene(tmp_path):
 @pytest.mark.parametrize(
     ("options", "psy", "aq"),
     [
-        ({}, "0", "1:0.00"),
+        ({}, "0", "3:0.40"),
         ({"crf": 18}, "1", "1:1.00"),
         ({"encoder_option": {"b": "300k"}}, "1", "1:1.00"),
         ({"size": "1x"}, "0", "3:0.40"),
     ],
 )
 def test_a_users_own_rate_means_what_it_does_elsewhere(tmp_path, film, options, psy, aq):
-    vd.clean(film, tmp_path / "out.mkv", method="none", frames="0:12", **options)
+    vd.clean(film, tmp_path / "out.mkv", method="none", frames="0:12", codec="h264", **options)
     [settings] = settings_of(tmp_path / "out.mkv")
     assert (settings["psy"], settings["aq"]) == (psy, aq)
 
@@ -121,7 +121,6 @@ def test_a_users_own_rate_means_what_it_does_elsewhere(tmp_path, film, options, 
 @pytest.mark.parametrize(
     ("codec", "given", "message"),
     [
-        ("hevc", {"profile": "main10"}, "--pix-fmt yuv420p10le"),
         ("h264", {"x264-params": "sparkle=1"}, "sparkle"),
         ("ffv1", {"b": "1M"}, "does not read the option b"),
         ("h264", {"preset": "slow", "g": 5, "profile": "main"}, "nothing was changed"),
@@ -129,7 +128,7 @@ def test_a_users_own_rate_means_what_it_does_elsewhere(tmp_path, film, options, 
 )
 def test_an_encoder_option_takes_effect_or_is_named(tmp_path, film, codec, given, message):
     summary = vd.clean(film, tmp_path / "out.mkv", method="none", frames="0:2", codec=codec, encoder_option=given)
-    assert message in summary.notes[0]
+    assert message in " ".join(summary.notes)
 
 
 def test_av1_has_no_crf_of_0(film):

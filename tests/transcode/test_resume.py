@@ -188,7 +188,7 @@ def test_the_same_command_writes_the_same_packets_in_chunks_that_end_at_cuts(tmp
 def test_hevc_too_is_the_same_each_time(tmp_path):
     with file_clip(write(tmp_path / "clip.vob", pictures(60, (96, 64)), sound="mp2")) as clip:
         frames = [*clip.frames(10, 20), None]
-        encoding = choose_encoding("hevc", clip.video, tuning("hevc", "fidelity", False), {"crf": "16"})
+        encoding = choose_encoding("hevc", clip.video, tuning("hevc", False, False), {"crf": "16"})
     encoders = (Encoder(encoding, 1) for _ in range(12))
     assert len({tuple(packet for frame in frames for packet in each.encode(frame)) for each in encoders}) == 1
 

@@ -17,7 +17,9 @@ def compare(
     reference: Annotated[list[str] | None, text_option("ORIGINAL", "One for all inputs, or one for each.")] = None,
     method: Annotated[
         list[str] | None,
-        text_option("[LABEL=]SPEC", "Repeatable. Default: the presets and the quick single-frame methods."),
+        text_option(
+            "[LABEL=]SPEC", "Repeatable. Default: the presets, and with an original the quick single-frame methods."
+        ),
     ] = None,
     candidate: Annotated[list[str] | None, text_option("[LABEL=]FILE", "Another tool's output; repeatable.")] = None,
     encode: Annotated[
@@ -28,6 +30,9 @@ def compare(
     ] = None,
     anchor: Annotated[
         str | None, text_option("LABEL", "The method that BD-rates are against. Default: decoded.")
+    ] = None,
+    deinterlace: Annotated[
+        str | None, text_option("bob|single", "Judge deinterlacing too, beside bwdif's. The reference is progressive.")
     ] = None,
     title: Annotated[int | None, text_option("N", "A DVD's title. Default: the longest.")] = None,
     json: shared.Json = None,
@@ -51,6 +56,7 @@ def compare(
             encode=encode or (),
             yuv=yuv,
             anchor=anchor,
+            deinterlace=deinterlace,
             title=title,
             html=html,
             progress=lambda name, running: shared.say(f"{name}: {running}"),

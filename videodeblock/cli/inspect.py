@@ -55,7 +55,7 @@ def _print_batch(reports: list[dict[str, Any]]) -> None:
             clock_text(each["seconds"]) if "seconds" in each else "",
             size_text(each["output_bytes"]) if "output_bytes" in each else "",
         )
-        words = "; ".join(each["plan"]["steps"]) if "plan" in each else each.get("reason") or f"error: {each['error']}"
+        words = "; ".join(each["steps"]) if "plan" in each else each.get("reason") or f"error: {each['error']}"
         return [each["action"], each["input"], *cost, words]
 
     shared.print_table(["Action", "Input", "Time", "Size", "Plan"], list(map(row, reports)))
@@ -72,7 +72,10 @@ def _print_batch(reports: list[dict[str, Any]]) -> None:
 
 def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Input", report["input"]
-    yield from (("" if number else "Plan", step) for number, step in enumerate(_steps(report.get("plan", {}))))
+    yield from (
+        ("" if number else "Plan", step)
+        for number, step in enumerate(_steps(report.get("plan", {}), report.get("steps", [])))
+    )
     yield "Verdict", report["verdict"]
     if "size_cost" in report:
         yield "Time", f"about {clock_text(report['seconds'])} on this machine"
@@ -91,11 +94,11 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield from _picture_lines(report)
 
 
-def _steps(plan: dict[str, Any]) -> Iterator[str]:
+def _steps(plan: dict[str, Any], steps: list[str]) -> Iterator[str]:
     if "refusal" in plan:
         yield f"none: {plan['refusal']}"
     elif plan:
-        yield from (*plan["steps"], *plan["notes"])
+        yield from (*steps, *plan["notes"])
         if plan["stop"] is None and plan["action"] == "clean":
             yield "(the scan and the crop are provisional, since they come from a sample)"
 

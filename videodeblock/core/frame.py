@@ -159,7 +159,11 @@ def detached(frame: Frame) -> Frame:
 
 def luma_error(first: Frame, second: Frame) -> float:
     """The mean square of their difference, in 8-bit levels."""
-    difference = np.subtract(working_planes(first)[0], working_planes(second)[0], dtype=np.float32).ravel()
+    return plane_error(working_planes(first)[0], working_planes(second)[0])
+
+
+def plane_error(first: np.ndarray, second: np.ndarray) -> float:
+    difference = np.subtract(first, second, dtype=np.float32).ravel()
     return float(np.einsum("i,i", difference, difference)) / difference.size
 
 

@@ -13,10 +13,11 @@ import cv2
 
 from videodeblock.clip.restoration import MethodChoice, Restoration
 from videodeblock.clip.span import Span
-from videodeblock.clip.values import Frames, Time, thread_count
+from videodeblock.clip.values import Frames, Time, parse_deinterlace, thread_count
 from videodeblock.core.errors import UsageError
 from videodeblock.evaluate.cases import Case, Track, encoded_cases, expand_rates, given_cases
 from videodeblock.evaluate.counterparts import Counterpart, open_counterpart
+from videodeblock.evaluate.fields import FieldSubject
 from videodeblock.evaluate.metrics import within_bounds
 from videodeblock.evaluate.page.gallery import NOTEBOOK_SHARE, Gallery
 from videodeblock.evaluate.page.report import notebook_frame, write_report
@@ -32,17 +33,7 @@ from videodeblock.methods.registry import PRESETS
 from videodeblock.methods.spec import parse_spec
 from videodeblock.version import __version__
 
-DEFAULT_METHODS = (
-    *PRESETS,
-    "shrink",
-    "wls",
-    "vq",
-    "adaptive",
-    "pocs",
-    "cls",
-    "zakhor",
-    "lowpass",
-)  # all but the very slow
+DEFAULT_METHODS = *PRESETS, "shrink", "wls", "vq", "adaptive", "pocs", "cls", "zakhor", "lowpass"  # but the very slow
 
 Paths = PathLike | Sequence[PathLike]
 Contender = Restoration | str | Path  # a method of ours, a filter of the system's FFmpeg, or another tool's output
@@ -57,6 +48,7 @@ def compare(
     encode: str | Sequence[str] = (),
     yuv: str | None = None,
     anchor: str | None = None,
+    deinterlace: str | None = None,
     start: Time | None = None,
     duration: Time | None = None,
     frames: Frames | None = None,
@@ -68,18 +60,21 @@ def compare(
 ) -> Comparison:
     """Scores the decoded input and each method on the same frames of one or more videos or stills.
 
-    `reference` is the original: one for all inputs, or one for each. `candidates` are other tools' outputs
-    for a single input. They and `methods` may be mappings from labels. With `encode`, such as `mpeg2:q=4/8/16`,
-    the inputs are originals and are compressed first. `yuv` is the format of raw originals, such as `352x288:30`.
-    BD-rates are taken against the method `anchor`. `html` names a report to write. `progress` is called with the
-    input and the method that are next.
+    `reference` is the original: one for all inputs, or one for each. `candidates` are other tools' outputs for a single
+    input. They and `methods` may be mappings from labels. With `encode`, such as `mpeg2:q=4/8/16`, the inputs are
+    originals and are compressed first. `yuv` is the format of raw originals, such as `352x288:30`. BD-rates are taken
+    against the method `anchor`. With `deinterlace`, each method's frames are deinterlaced, and judged beside bwdif's.
+    `html` names a report to write. `progress` is called with the input and the method that are next.
     """
     inputs, references, others = _paths(source), _paths(reference or ()), labelled_files(candidates)
     rates = [rate for spec in ([encode] if isinstance(encode, str) else encode) for rate in expand_rates(spec)]
     _check_files(inputs, references, [path for _, path in others], bool(rates), html)
     if yuv and not any(map(is_yuv, inputs + references)):
         raise UsageError("yuv describes raw originals, and there is no .yuv file among them")
-    chosen = [_choose(*pair) for pair in labelled_methods(DEFAULT_METHODS if methods is None else methods)]
+    if (deinterlace := parse_deinterlace(deinterlace)) and (rates or any(map(is_still, inputs))):
+        raise UsageError("deinterlace applies to interlaced videos as they are given, not to stills or with encode")
+    usual = DEFAULT_METHODS if (references or rates) and not deinterlace else PRESETS
+    chosen = [_choose(*pair) for pair in labelled_methods(usual if methods is None else methods)]
     rows: list[tuple[str, Contender]] = [*chosen, *others]
     contenders = dict(zip(distinct(name for name, _ in rows), (contender for _, contender in rows)))
     if anchor not in (None, DECODED, *contenders):
@@ -98,7 +93,7 @@ def compare(
         for case in cases:
             galleries.append(Gallery(2 + len(contenders), share))
             with ExitStack() as clips:
-                run = _Run(clips, case, span, thread_count(threads), galleries[-1], progress)
+                run = _Run(clips, case, span, thread_count(threads), galleries[-1], progress, deinterlace)
                 results.append(run.compare(contenders, folder))
         options = {
             "methods": list(contenders)[: len(chosen)],
@@ -107,6 +102,7 @@ def compare(
             "labels": {label: _described(contender) for label, contender in contenders.items()},
             "anchor": anchor or DECODED,
             "yuv": yuv,
+            "deinterlace": deinterlace,
             **{key: None if value is None else str(value) for key, value in (selection | track._asdict()).items()},
         }
         comparison = Comparison(results, _versions(), options, partial(notebook_frame, galleries=galleries))
@@ -153,15 +149,20 @@ class _Run:
         threads: int,
         gallery: Gallery,
         progress: Callable[[str, str], object] | None,
+        deinterlace: str | None,
     ) -> None:
         self._case, self._threads, self._gallery, self._progress = case, threads, gallery, progress
         self._track = Track() if case.encode else case.track
         original = case.track if case.encode else Track()
-        self._subject = (
-            StillSubject(case.path, span)
-            if is_still(case.path)
-            else VideoSubject(clips.enter_context(self._track.open(case.path)), span, threads)
-        )
+        self._subject: StillSubject | VideoSubject
+        if is_still(case.path):
+            self._subject = StillSubject(case.path, span)
+        else:
+            clip = clips.enter_context(self._track.open(case.path))
+            self._subject = (
+                FieldSubject(clip, span, threads, deinterlace) if deinterlace else VideoSubject(clip, span, threads)
+            )
+            gallery.worst_start = None if case.reference else self._subject.worst_start
         self._reference = (
             open_counterpart(case.reference, self._subject, "reference", original, case.yuv) if case.reference else None
         )
@@ -177,7 +178,7 @@ class _Run:
             str(case.name),
             str(case.reference) if case.reference else None,
             subject.evidence,
-            [self._score(DECODED, subject.run(Restoration("none")))],
+            [self._score(DECODED, subject.plain())],
             case.encode,
             *subject.rates(),
             case.sweep(subject.codec),
@@ -203,6 +204,8 @@ class _Run:
     def _peer(self, graph: str, found: InputResults, folder: Path) -> Iterator[Outcome]:
         if isinstance(self._subject, StillSubject):
             raise UsageError(f"{graph} is for video; FFmpeg gives it no quantizers for a still")
+        if isinstance(self._subject, FieldSubject):
+            raise UsageError(f"{graph} does not deinterlace: give the file that FFmpeg makes as a candidate")
         if self._subject.clip.input.disc:
             raise UsageError(f"{graph} runs in the system's FFmpeg, which is given files and not discs")
         seconds = run_peer(graph, self._case.path, self._track.stream, found.ranges, folder / "peer.nut")
@@ -210,7 +213,7 @@ class _Run:
         yield from self._outcomes(frames, seconds / len(found.results[0].frames))
 
     def _outcomes(self, frames: Counterpart, seconds: float | None = None) -> Iterator[Outcome]:
-        for plain, frame in zip(self._subject.run(Restoration("none")), frames()):
+        for plain, frame in zip(self._subject.plain(), frames()):
             yield Outcome(frame, plain.decoded, within_bounds(frame, plain.decoded), seconds)
 
 

@@ -47,8 +47,7 @@ def open_counterpart(
 def _video_counterpart(
     path: Path, subject: VideoSubject, label: str, track: Track, yuv: VideoFormat | None
 ) -> Counterpart:
-    clip, indices = subject.clip, subject.indices
-    video = clip.video
+    video, indices = subject.clip.video, subject.indices
 
     def raw() -> Iterator[Frame]:
         if is_yuv(path):
@@ -62,11 +61,14 @@ def _video_counterpart(
     if first is None:
         raise VideoDeblockError(f"{label} has no frames")
     _check_size(label, first, video.width, video.height)
-    count, whole = sum(1 for _ in raw()), len(clip)
+    count, whole = sum(1 for _ in raw()), len(subject)
     if count not in (whole, len(indices)):
-        raise VideoDeblockError(f"{label} has {count} frames and the input has {whole}: their lengths must be the same")
+        advice = ", unless each field is to be judged, with --deinterlace bob" * (count == 2 * whole)
+        raise VideoDeblockError(
+            f"{label} has {count} frames and the input has {whole}: their lengths must be the same{advice}"
+        )
     wanted = set(indices if count == whole else range(count))
-    opening = list(islice(clip.frames(*subject.ranges[0]), _CHECKED_FRAMES + _SHIFT_SEARCH))
+    opening = [outcome.decoded for outcome in islice(subject.plain(), _CHECKED_FRAMES + _SHIFT_SEARCH)]
 
     def matching(frame: Frame, relabel: bool) -> Frame:
         return conform(replace(frame, colour=video.colour) if relabel else frame, video)

@@ -27,6 +27,20 @@ METRICS = {
     "ms_per_frame": "ms a frame",
     "bd_rate": "BD-rate",
 }
+MEANINGS = {
+    "psnr_y": "How near the brightness is to the original's, in dB. Higher is better.",
+    "gain": "How much nearer to the original than the decoded picture, in dB. Higher is better.",
+    "psnr_u": "How near the blue-yellow colour is to the original's, in dB. Higher is better.",
+    "psnr_v": "How near the red-green colour is to the original's, in dB. Higher is better.",
+    "psnr_b": "PSNR Y with a penalty for the edges of blocks. Higher is better.",
+    "ssim": "How like the original the local structure is, up to 1. Higher is better.",
+    "vmaf": "How viewers would likely rate it beside the original, up to 100. Higher is better.",
+    "flicker": "How much the error changes from frame to frame. Lower is better.",
+    "blockiness": "How much the edges of blocks show. Lower is smoother, but any blur lowers it, so it ranks nothing.",
+    "within_bounds": "How much of the detail agrees with what the stream says. Higher is more faithful.",
+    "ms_per_frame": "The time that one core takes. Lower is faster.",
+    "bd_rate": "The change in bit rate at the same PSNR Y. Lower is better: below 0 is a saving.",
+}
 _FORMATS = {"gain": "{:+.2f}", "ssim": "{:.4f}", "within_bounds": "{:.2%}", "ms_per_frame": "{:.1f}"}
 _FORMATS |= {"bd_rate": "{:+.1f}%", "bit_rate": "{:,.0f}", "bits_per_pixel": "{:.3f}"}
 _RATES = {"bit_rate": "Bits a second", "bits_per_pixel": "Bits a pixel"}

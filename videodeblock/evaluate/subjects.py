@@ -20,6 +20,7 @@ from videodeblock.core.frame import Frame
 from videodeblock.evaluate.metrics import within_bounds
 from videodeblock.media.filters.conform import conform
 from videodeblock.media.image.still import Still
+from videodeblock.transcode.quality.allowance import source_error
 from videodeblock.transcode.stills import open_still, restore_still
 
 _PREVIEW_PARTS, _PART_SECONDS = 2, Fraction(3, 2)
@@ -64,6 +65,20 @@ class VideoSubject:
         self.ranges = [(part.start, part.stop if clip.has(part.stop - 1) else len(clip)) for part in parts]
         self.evidence = clip.findings.evidence
 
+    def __len__(self) -> int:
+        return len(self.clip)
+
+    def plain(self) -> Iterator[Outcome]:
+        """As a player shows it."""
+        return self.run(Restoration("none"))
+
+    def worst_start(self, count: int) -> int:
+        """Of the run of so many frames that compression has likely harmed most, counted among those compared."""
+        errors = np.cumsum([0, *(source_error(outcome.decoded) for outcome in self.plain())])
+        numbers = self.indices
+        starts = [at for at in range(len(numbers) - count + 1) if numbers[at + count - 1] - numbers[at] < count]
+        return max(starts, key=lambda at: errors[at + count] - errors[at], default=0)
+
     def run(self, restoration: Restoration) -> Iterator[Outcome]:
         video, is_timed = self.clip.video, restoration.build() is not None
         with RestoredClip(self.clip, restoration, 1) as warm_up:  # so that loading and compiling are not timed
@@ -85,7 +100,7 @@ class VideoSubject:
 
     def rates(self) -> tuple[float, float | None]:
         """Bits a pixel, and bits a second."""
-        index, numbers = self.clip.index, self.indices
+        index, numbers = self.clip.index, [number for each in self.ranges for number in range(*each)]
         packets = {packet for number in numbers for packet in index.packets_of(number, 1)}
         bits = 8 * sum(index.table.sizes[packet] for packet in packets)
         seconds = sum(index.time(number + 1) - index.time(number) for number in numbers)
@@ -101,6 +116,9 @@ class StillSubject:
         self.still, self._bits = open_still(path), 8 * path.stat().st_size
         self.codec = Image.registered_extensions().get(path.suffix.lower(), "still").lower()
         self.evidence = restore_still(self.still, Restoration("none"))[1].evidence
+
+    def plain(self) -> Iterator[Outcome]:
+        return self.run(Restoration("none"))
 
     def run(self, restoration: Restoration) -> Iterator[Outcome]:
         for _ in range(2 if self.still.frames[0].planes[0].size < 1e6 else 1):  # the first run loads and compiles

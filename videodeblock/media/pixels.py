@@ -10,6 +10,7 @@ from videodeblock.core.colour import Colour
 from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
 from videodeblock.core.layout import is_planar, layout_of
+from videodeblock.media.filters.graph import FilterGraph
 
 LIMITED_RANGE, FULL_RANGE = 1, 2
 
@@ -46,8 +47,8 @@ def plane_views(picture: av.VideoFrame) -> list[np.ndarray]:
     dtype = np.dtype(np.uint8 if layout_of(picture.format.name).depth == 8 else np.uint16)
     views = []
     for plane in picture.planes:
-        rows = np.frombuffer(memoryview(plane), dtype).reshape(-1, abs(plane.line_size) // dtype.itemsize)
-        views.append(rows[: plane.height, : plane.width][:: 1 if plane.line_size > 0 else -1])
+        rows = np.frombuffer(memoryview(plane), dtype).reshape(-1, plane.line_size // dtype.itemsize)
+        views.append(rows[: plane.height, : plane.width])
     return views
 
 
@@ -55,6 +56,8 @@ def planes_of(picture: av.VideoFrame) -> tuple[tuple[np.ndarray, ...], str]:
     """Copies of a frame's planes, and their format."""
     name = planar_format(picture.format.name)
     planar = picture if name == picture.format.name else picture.reformat(format=name)
+    if any(plane.line_size < 0 for plane in planar.planes):  # stored bottom up, which PyAV's buffers cannot show
+        planar = next(FilterGraph("copy", planar).push(planar))
     return tuple(view.copy() for view in plane_views(planar)), name
 
 

@@ -162,9 +162,9 @@ class Request:
         found["off"] = " ".join(name for name in ("deinterlace", "size") if is_off(self._given.get(name))) or None
         if found["burn"] == profile.get("burn"):
             del found["burn"]
-        if self.has_own_quality or self.container_and_codec[1] not in CRF_RANGES:
+        if not found["size"] or self.has_own_quality or self.container_and_codec[1] not in CRF_RANGES:
             del found["size"]
-        elif found["size"]:
+        else:
             found |= {name: options[name] for name in ("audio", "subtitles", "audio_codec")}
             found |= {"channels": options["channels"]} if "channels" in self._asked else {}
         for part in (self.span, self.restoration):

@@ -29,7 +29,7 @@ def test_a_frame_without_the_decoders_pixels_is_encoded_whole(tmp_path, matrix):
     """swscale lacks some of these matrices."""
     path = write(tmp_path / "clip.mkv", pictures(3), "libx264", colorspace=matrix)
     decoded = list(vd.decode(path))
-    assert matrix != 1 or decoded[0].source.width < 32
+    assert decoded[0].source is None
     vd.clean(path, tmp_path / "out.mkv", method="none", codec="ffv1")
     assert same_pixels(vd.decode(tmp_path / "out.mkv"), decoded)
     with av.open(str(tmp_path / "out.mkv")) as container:

@@ -10,7 +10,7 @@ from track_files import SMALL
 
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output.contents import choose_contents
-from videodeblock.media.output.encoding import codecs
+from videodeblock.media.output.encoding.codecs import RAW, Encoding
 from videodeblock.media.output.encoding.encoder import TICK, VideoPacket
 from videodeblock.media.output.muxer import mux
 from videodeblock.media.output.pipe import Pipe
@@ -22,7 +22,7 @@ def piped(path, container, size, on_frame=lambda source, number, file: None):
     """Frame n is filled with n. Returns what is read of it, and the notes."""
     video = VideoFormat(*size, "yuv420p", Fraction(25), Fraction(640, 451))
     with closing(VideoInput((path,))) as source, (output := path.with_name("piped")).open("wb", buffering=0) as file:
-        plan = choose_contents(source, container, TrackChoice(), 0, None, video, is_pipe=True)
+        plan = choose_contents(source, container, TrackChoice(), 0, None, Encoding(RAW, video, {}))
 
         def packets():
             number = 0
@@ -32,7 +32,7 @@ def piped(path, container, size, on_frame=lambda source, number, file: None):
                 yield VideoPacket(round(source.index.time(number) / TICK), 4800, 0, True, data)
                 number += 1
 
-        notes = plan.notes + mux(Pipe(file), plan, codecs.Encoding("rawvideo", video, {}), packets(), 0, plan.cut)
+        notes = plan.notes + mux(Pipe(file), plan, Encoding(RAW, video, {}), packets(), 0, plan.cut)
     return read(output), notes
 
 

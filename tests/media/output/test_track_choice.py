@@ -175,4 +175,4 @@ def test_the_subtitles_canvas_is_cropped_with_the_picture(tmp_path):
     with av.open(str(without_video(path, ".mkv", crop=(16, 16, 0, 8))[0])) as container:
         assert b"size: 120x64\n" in container.streams.subtitles[0].codec_context.extradata
         assert shown(bytes(next(container.demux())))[:2] == (30, 48)
-    assert "only text" in without_video(path, ".mp4", text_subtitles_only=True)[1]
+    assert "only text" in without_video(path, ".mp4", is_for_devices=True)[1]

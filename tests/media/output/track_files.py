@@ -1,5 +1,6 @@
 """Makes files with tracks, and carries those to another container."""
 
+import re
 from contextlib import closing, contextmanager
 from fractions import Fraction
 
@@ -21,14 +22,18 @@ SMALL = 64, 48
 def clean(path, suffix, **options):
     """The output, and its notes as one text."""
     summary = vd.clean(path, path.with_name(f"out{suffix}"), method="none", overwrite=True, threads=1, **options)
-    return summary.output, "\n".join(note for note in summary.notes if "nothing was changed" not in note)
+    return summary.output, "\n".join(
+        note for note in summary.notes if not re.match("nothing was changed|the video takes", note)
+    )
 
 
 @contextmanager
 def planned(path, suffix, crop=(0, 0, 0, 0), **choice):
     with closing(VideoInput((path,))) as source:
         video = VideoFormat(source.track.settings["width"], source.track.settings["height"], "yuv420p", Fraction(25))
-        yield choose_contents(source, CONTAINERS[suffix][0], TrackChoice(**choice), 0, None, video, crop)
+        yield choose_contents(
+            source, CONTAINERS[suffix][0], TrackChoice(**choice), 0, None, Encoding("h264", video, {}), crop
+        )
 
 
 def encoding_for(suffix):

@@ -16,7 +16,7 @@ _BLOCK = 8
 _FROM_TOP, _FROM_BOTTOM = np.array([[1], [6], [1]], np.float32) / 8, np.array([[1], [1], [0]], np.float32) / 2
 _FAINT, _NOISE_PER_STEP = 3.0, 1 / 60  # squared levels, and more for each squared step
 _CLEAR = 0.35  # of the change between fields of the same parity
-_FEW_BLOCKS = 3
+_FEW_BLOCKS, _PAIRED = 3, 0.9
 
 
 class Thumbnails(NamedTuple):
@@ -26,6 +26,10 @@ class Thumbnails(NamedTuple):
     bottom: np.ndarray
     noise: float
     """The mean square difference that coding alone may give."""
+    within: np.ndarray
+    """The distance between the two."""
+    may_comb: np.ndarray
+    """Not where lines come in equal pairs, as in enlarged pixels, whose fields only seem to lie apart."""
 
 
 class Links(NamedTuple):
@@ -57,15 +61,16 @@ def thumbnails(frame: Frame) -> Thumbnails | None:
     rows, columns = (side // (2 * _BLOCK) * _BLOCK for side in (frame.height - 2 * rim, frame.width))
     narrow = cv2.resize(luma[rim : rim + 2 * rows, : 2 * columns], (columns, 2 * rows), interpolation=cv2.INTER_LINEAR)
     top, bottom = cv2.filter2D(narrow[::2], cv2.CV_32F, _FROM_TOP), cv2.filter2D(narrow[1::2], cv2.CV_32F, _FROM_BOTTOM)
-    return Thumbnails(
-        top, bottom, _FAINT + _NOISE_PER_STEP * (known.error_step if (known := frame.quantization) else 0) ** 2
-    )
+    noise = _FAINT + _NOISE_PER_STEP * (known.error_step if (known := frame.quantization) else 0) ** 2
+    within, even, odd = _distance(top, bottom), narrow[::2].astype(np.float32), narrow[1::2]
+    paired = np.minimum(_distance(even, odd), _distance(np.vstack([even[1:], odd[-1:]]), odd))
+    return Thumbnails(top, bottom, noise, within, paired > _PAIRED * within)
 
 
 def compare_fields(before: Thumbnails | None, after: Thumbnails | None) -> Pair:
     if before is None or after is None or before.top.shape != after.top.shape:
         return Pair()
-    earlier, later = _distance(before.top, before.bottom), _distance(after.top, after.bottom)
+    earlier, later = before.within, after.within
     across = _distance(before.bottom, after.top), _distance(before.top, after.bottom)
     tops, bottoms = _distance(before.top, after.top), _distance(before.bottom, after.bottom)
     clear, noise = _CLEAR * np.maximum(tops, bottoms), max(before.noise, after.noise)
@@ -75,9 +80,9 @@ def compare_fields(before: Thumbnails | None, after: Thumbnails | None) -> Pair:
     for near, far in (across, across[::-1]):
         is_lopsided, is_joined = far - near > clear + noise, (within - near > clear) | ~both_change
         blocks = (
-            is_lopsided & (near - earlier < clear) & (later - earlier < (far - near) / 2),
+            is_lopsided & before.may_comb & (near - earlier < clear) & (later - earlier < (far - near) / 2),
             is_joined,
-            is_lopsided & (near - later < clear) & (earlier - later < (far - near) / 2),
+            is_lopsided & after.may_comb & (near - later < clear) & (earlier - later < (far - near) / 2),
             is_whole,
         )
         votes.append([int(np.count_nonzero(each & moves)) for each in blocks])

@@ -1,8 +1,11 @@
 """The picture without its bars. A crop is top, bottom, left and right of the picture as it is stored."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, takewhile
+
+import av
 
 from videodeblock.analysis.bars import find_bars
 from videodeblock.clip.base import BaseClip
@@ -14,6 +17,9 @@ from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
 from videodeblock.core.layout import layout_of
 from videodeblock.media.filters.conform import crop_frame
+from videodeblock.media.input.decoding.packets import LOOKAHEAD
+from videodeblock.media.input.index.order import padded_packet
+from videodeblock.media.pixels import colour_of, planes_of
 from videodeblock.media.video_format import VideoFormat
 
 _SMALLEST_SIDE = 16
@@ -24,17 +30,31 @@ def cropped(source: BaseClip, crop: Sequence[int]) -> BaseClip:
 
 
 def bars_of(file: FileClip, indices: range, runs: Sequence[Sequence[Frame]] = ()) -> Sequence[int]:
-    """Those that all key frames share. For a part of a long film, the sample's `runs` stand in for the rest of it."""
+    """Those that all frames share. For a part of a long film, the sample's `runs` stand in for the rest of it."""
     if file.is_short or (0 in indices and not file.has(indices.stop)):
         indices, sampled = range(ENDLESS), []
     else:
         sampled = [frame for run in runs or file.sample() for frame in run[::4]]
-    file.has(indices.stop)
-    table = file.index.table
-    points = table.seek_points[table.seek_point_before(indices.start) : table.seek_point_before(indices.stop - 1) + 1]
-    keys = (file.stated(point.frame) for point in points if indices)
     size = file.video.width, file.video.height
-    return find_bars(frame for frame in chain(sampled, keys) if (frame.width, frame.height) == size)
+    return find_bars(each for each in chain(sampled, _pictures(file, indices)) if (each.width, each.height) == size)
+
+
+def _pictures(file: FileClip, indices: range) -> Iterator[Frame]:
+    """Decoded and no more, from the key frame before. Damage is not picture."""
+    if not indices:
+        return
+    last, table = (
+        max(file.index.packets_of(indices.stop - 1, 1) if file.has(indices.stop) else [ENDLESS]),
+        file.index.table,
+    )
+    point = table.seek_points[table.seek_point_before(indices.start)]
+    decoder = file.index.track.new_decoder(point.extradata)
+    with closing(file.packets(point.packet)) as numbered:
+        packets = (packet for number, packet in takewhile(lambda each: each[0] <= last + LOOKAHEAD, numbered))
+        for packet in chain([padded_packet(point.headers, True)] * bool(point.headers), packets, [None]):
+            with suppress(av.FFmpegError):
+                for picture in decoder.decode(packet):
+                    yield from [] if picture.is_corrupt else [Frame(*planes_of(picture), colour=colour_of(picture))]
 
 
 def fit_bars(bars: Sequence[int], video: VideoFormat) -> Sequence[int]:

@@ -25,8 +25,12 @@ def quick_plan(clip: FileClip, request: Request, runs: Runs, is_begun: bool = Fa
 
 
 def foretell(clip: FileClip, plan: Plan, runs: Runs, threads: int, most_runs: int = 1) -> dict[str, Any]:
-    described = plan.to_dict() | {"steps": list(steps_of(plan))}
-    return {"action": plan.action, "plan": described, **expected(clip, plan, runs, threads, most_runs)}
+    return {
+        "action": plan.action,
+        "steps": list(steps_of(plan)),
+        "plan": plan.to_dict(),
+        **expected(clip, plan, runs, threads, most_runs),
+    }
 
 
 def foretell_batch(batch: Sequence[Entry], given: Mapping[str, Any]) -> Iterator[dict[str, Any]]:

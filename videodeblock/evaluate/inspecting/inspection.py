@@ -39,7 +39,7 @@ def inspect(
         return list(foretell_batch(batch, options))
     with seekable(paths_of(source)) as paths:
         if is_still(paths[0]):
-            return _inspect_still(paths[0])
+            return _inspect_still(paths[0]) | {"command": command(str(source), output, options)}
         if is_disc(paths[0]):
             disc = read_disc(paths[0])
             report |= {

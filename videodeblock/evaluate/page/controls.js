@@ -1,5 +1,6 @@
 // The menus, keys and pointer. Choices are kept by name, so that they outlast a change of input, and Back.
 const wanted = { right: "balanced", ...history.state?.wanted };
+const GRIP = 14;  // pixels to either side of the wipe's line
 const MENUS = ["input", "left", "right", "view", "overlay", "zoom", "area"];
 
 // Fills a menu with [value, text] pairs, and returns the number of the chosen one.
@@ -34,6 +35,8 @@ function choose() {
   byId("area-label").hidden = input.areas.length === 1;
   byId("left-out").textContent = leftOut(input, area);
   [byId("left-name").textContent, byId("right-name").textContent] = sides.map((at) => names[at]);
+  byId("wipe").style.visibility = wiping ? "" : "hidden";
+  byId("meaning").textContent = [!wiping && "difference", overlays[overlayAt]?.kind].filter(Boolean).map((kind) => SCALES[kind].meaning).join(" ");
   byId("legend").replaceChildren();
   if (!wiping) addColourBar(SCALES.difference, `${names[sides[1]]} less ${names[sides[0]]}, in 8-bit levels of R, G and B`);
   if (overlayAt >= 0) addColourBar(SCALES[overlays[overlayAt].kind], entries[overlayAt][1]);
@@ -45,11 +48,18 @@ function describe(input) {
   byId("series-title").textContent = `${measure}, by frame`;
   byId("cost-title").textContent = `${measure}, against time`;
   byId("types-title").textContent = `${measure}, by picture type`;
-  byId("types-section").hidden = input.frame_count === 1;
+  byId("series-about").textContent = data.meanings[input.measure];
+  for (const each of document.querySelectorAll(".moving, #series-section, #types-section")) each.hidden = input.frame_count === 1;
+  byId("cost-section").hidden = input.measure !== "gain";  // it would rank them by blockiness
+  for (const id of ["verdict", "command"]) byId(id).textContent = input[id] ?? "";
+  byId("command-line").hidden = !input.command;
+  byId("advice").hidden = !input.verdict && !sweep;
+  byId("copy").textContent = "Copy";
+  byId("bd-summary").textContent = sweep ? savings(sweep) : "";
   const rate = input.bit_rate ? ` ${(input.bit_rate / 1000).toFixed(1)} kbit/s.` : "";
   byId("about").textContent = `${input.name}.${rate} Quantization: ${input.evidence}. Made by videodeblock ${data.version}.`;
   drawCost(input);
-  fillMeans(byId("means"), input.results);
+  fillMeanings(byId("meanings"), fillMeans(byId("means"), input.results));
   fillTypes(byId("types"), input);
   for (const section of document.querySelectorAll(".sweep")) section.hidden = !sweep;
   if (!sweep) return;
@@ -59,10 +69,22 @@ function describe(input) {
   fillTable(byId("bd-rates"), ["Method", "BD-rate"], sweep.curves.map(({ method, bd_rate }) => [method, formatMetric("bd_rate", bd_rate) || "no overlap"]));
 }
 
+function savings({ curves }) {
+  const others = curves.filter(({ method }) => method !== data.anchor);
+  const each = others.map(({ method, bd_rate }) => `${method} ${formatMetric("bd_rate", bd_rate) || "no overlap"}`);
+  return `BD-rate against ${data.anchor}, where below 0 is a saving: ${each.join(", ")}.`;
+}
+
+// A page from a file has no access to the newer clipboard interface in every browser.
+function copyCommand() {
+  getSelection().selectAllChildren(byId("command"));
+  if (document.execCommand("copy")) byId("copy").textContent = "Copied";
+}
+
 function showFrame() {
-  const { input, area, sides } = state.chosen, [index, type] = input.frames[state.frame];
+  const { input, area, sides } = state.chosen, [index, type] = input.shown[state.frame];
   byId("frame").textContent = `Frame ${index} (${type}), ${state.frame + 1} of ${area.layers[0].frames.length}`;
-  drawSeries(input, sides, state.frame);
+  drawSeries(input, sides, input.first + state.frame);
   paint();
 }
 
@@ -104,8 +126,8 @@ const KEYS = {
   d: () => cycle("view", 1, true),
   D: () => cycle("view", 1, true),
 };
-// The keys that a control uses itself while it has the focus.
-const OWN_KEYS = { SELECT: /^(Arrow|[ dD])/, INPUT: /^Arrow/, BUTTON: /^ /, DIV: /^Arrow/ };
+// The keys that a control uses itself while it has the focus. A menu has up, down and Enter.
+const OWN_KEYS = { INPUT: /^Arrow/, BUTTON: /^ /, DIV: /^Arrow/ };
 
 document.addEventListener("keydown", (event) => {
   if (!KEYS[event.key] || OWN_KEYS[event.target.tagName]?.test(event.key) || event.ctrlKey || event.metaKey || event.altKey) return;
@@ -117,8 +139,11 @@ function point(event) {
   const box = canvas.getBoundingClientRect(), before = state.pointer;
   state.pointer = [event.clientX - box.left, event.clientY - box.top];
   byId("pointer").textContent = underPointer();
+  const isOnLine = state.chosen.wiping && Math.abs(state.pointer[0] - (box.width * byId("wipe").value) / 1000) < GRIP;
+  if (event.type === "pointerdown" || !event.buttons) state.holdsLine = state.chosen.wiping && (isOnLine || state.chosen.zoom === 1);
+  canvas.style.cursor = state.holdsLine ? "ew-resize" : "";
   if (!event.buttons || !state.painted) return;
-  if (state.chosen.zoom === 1) byId("wipe").value = (1000 * state.pointer[0]) / box.width;
+  if (state.holdsLine) byId("wipe").value = (1000 * state.pointer[0]) / box.width;
   else if (before && event.type === "pointermove") {
     before.forEach((was, axis) => (state.centre[axis] -= ((state.pointer[axis] - was) * window.devicePixelRatio) / state.painted.size[axis]));
   }
@@ -137,6 +162,8 @@ byId("wipe").addEventListener("change", remember);
 byId("previous").addEventListener("click", () => step(-1));
 byId("next").addEventListener("click", () => step(1));
 byId("play").addEventListener("click", toggleLoop);
+byId("copy").addEventListener("click", copyCommand);
+for (const id of ["wipe", "previous", "play", "next", "copy"]) byId(id).addEventListener("pointerup", () => canvas.focus({ preventScroll: true }));
 window.addEventListener("resize", paint);
 new ResizeObserver(() => canvas.clientWidth && requestAnimationFrame(paint)).observe(byId("wipe"));  // which is as wide, and keeps its height
 

@@ -17,7 +17,7 @@ from videodeblock.evaluate.subjects import Outcome, per_pixel
 
 PAGE_BYTES = 24e6  # of pictures as base64; the rest of 30 MB is for the figures
 NOTEBOOK_SHARE = 1 / 6
-MOST_FRAMES = 30
+MOST_FRAMES, _FRAMES_FOR_FLICKER = 30, 10
 _FEWEST_BYTES_PER_PIXEL = 0.4
 _WEBP_OVER_PNG = 0.4  # at the least
 _LONGEST_SIDE = 16383  # of a WebP picture
@@ -37,12 +37,15 @@ Cut = Callable[[np.ndarray, _Layer], np.ndarray]
 
 
 class Gallery:
-    """Whole frames, without loss. If not even one fits, it is shown reduced, and its centre at full size."""
+    """Whole frames, without loss. If too few fit, they are shown reduced, and their centres at full size."""
 
     def __init__(self, results: int, share: float) -> None:
         self._budget, self._results = share * PAGE_BYTES, results
         self._layers: dict[tuple[str, int], _Layer] = {}
-        self._result, self._count = -1, 1
+        self.worst_start: Callable[[int], int] | None = None
+        """For a video that can be judged only by eye: where its worst run of so many frames starts."""
+        self._result, self._first, self._count, self._least = -1, 0, 1, 1
+        self._shown: list[tuple[int, str]] = []
         self._aspect: Fraction | None = None
         self._rotation = 0
         self._made: dict[str, Any] | None = None
@@ -50,10 +53,11 @@ class Gallery:
     def watch(self, outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
         """Keeps pictures from one method's frames as they pass. The decoded frames come first."""
         self._result += 1
-        for number, outcome in enumerate(outcomes):
-            if self._result == number == 0:
+        for place, outcome in enumerate(outcomes):
+            if self._result == place == 0:
                 self._start(outcome.decoded)
-            if number < self._count:
+            if 0 <= (number := place - self._first) < self._count:
+                self._shown += [(outcome.decoded.index, outcome.decoded.picture_type)] * (self._result == 0)
                 self._keep("picture", number, outcome.frame.to_ndarray("bgr24"))
                 for kind, values in self._overlays(outcome):
                     # In hundredths, with the high byte in red and the low one in green.
@@ -70,7 +74,10 @@ class Gallery:
     def _start(self, frame: Frame) -> None:
         self._coded_size, self._aspect, self._rotation = frame.planes[0].shape, frame.aspect, frame.rotation
         fitting = self._budget / _FEWEST_BYTES_PER_PIXEL / self._results / frame.planes[0].size
-        self._count = int(np.clip(fitting, 1, MOST_FRAMES))
+        self._least = _FRAMES_FOR_FLICKER if self.worst_start else 1
+        self._count = int(np.clip(fitting, self._least, MOST_FRAMES))
+        if self.worst_start:  # only the first of them may fit
+            self._first, self.worst_start = self.worst_start(max(self._count // 2, self._least)), None
 
     def _overlays(self, outcome: Outcome) -> Iterator[tuple[str, np.ndarray]]:
         if self._result == 0 and (steps := outcome.steps()) is not None:
@@ -94,6 +101,7 @@ class Gallery:
             self._size = upright(np.broadcast_to(0, self._coded_size), self._rotation).shape
             aspect = upright_aspect(self._aspect, self._rotation)
             self._made = {"aspect": aspect, "size": self._size[::-1], "areas": self._fit()}
+            self._made |= {"first": self._first, "shown": self._shown, "is_worst": self._least > 1}
             self._layers.clear()
         return self._made
 
@@ -121,10 +129,11 @@ class Gallery:
         ]
 
     def _encode(self, cut: Cut, factor: int, budget: float | None) -> list[dict[str, Any]] | None:
-        """The frames that fit when cut to sides `factor` times as short, if any do. Without a budget, the first."""
+        """The frames that fit when cut to sides `factor` times as short, if enough do. Without a budget, the fewest."""
         layers, spent = list(self._layers.values()), 0
         frames: list[list[str | None]] = []
-        for number in range(len(layers[0].frames) if budget else 1):
+        needed = min(self._least, len(layers[0].frames))
+        for number in range(len(layers[0].frames) if budget else needed):
             least = _WEBP_OVER_PNG * sum(len(layer.frames.get(number, ())) for layer in layers) / factor**2
             if budget and (spent + least > budget or max(self._size) > factor * _LONGEST_SIDE):
                 break
@@ -133,7 +142,7 @@ class Gallery:
             if budget and spent > budget:
                 break
             frames.append(urls)
-        described = zip(layers, zip(*frames))
+        described = zip(layers, zip(*frames) if len(frames) >= needed else ())
         return [{"kind": layer.kind, "result": layer.result, "frames": urls} for layer, urls in described] or None
 
 

@@ -2,12 +2,15 @@
 
 import html
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from videodeblock.core.errors import VideoDeblockError
+from videodeblock.evaluate.inspecting.inspection import inspect
 from videodeblock.evaluate.page.gallery import MOST_FRAMES, Gallery
-from videodeblock.evaluate.results import METRICS, Comparison, InputResults
+from videodeblock.evaluate.results import MEANINGS, METRICS, Comparison, InputResults
 
 _FOLDER = Path(__file__).parent
 _SCRIPTS = ("text.js", "charts.js", "viewer.js", "controls.js")
@@ -38,11 +41,15 @@ def _page(comparison: Comparison, galleries: Sequence[Gallery]) -> str:
         for sweep in comparison.sweeps
     }
     data = {
-        "inputs": [_figures(each, charted) | gallery.to_dict() for each, gallery in zip(comparison.inputs, galleries)],
+        "inputs": [
+            _figures(each, charted) | gallery.to_dict() | _advice(each, comparison.options)
+            for each, gallery in zip(comparison.inputs, galleries)
+        ],
         "overall": [{"method": method, "mean": mean} for method, mean in comparison.mean.items()],
         "sweeps": sweeps,
         "anchor": comparison.anchor,
         "metrics": METRICS,
+        "meanings": MEANINGS,
         "most_frames": MOST_FRAMES,
         "version": comparison.versions["videodeblock"],
     }
@@ -50,6 +57,15 @@ def _page(comparison: Comparison, galleries: Sequence[Gallery]) -> str:
     page = page.replace("/*STYLE*/", style).replace("/*SCRIPT*/", "".join(scripts))
     # With `<` escaped, no name can close the script element that holds the data.
     return page.replace("/*DATA*/", json.dumps(data).replace("<", "\\u003c"))
+
+
+def _advice(found: InputResults, options: Mapping[str, Any]) -> dict[str, str]:
+    """What `inspect` says of a file that the user has."""
+    chosen: Any = {name: int(options[name]) for name in ("stream", "title") if options.get(name)}
+    with suppress(VideoDeblockError):  # a notebook may show it after the file has gone
+        report = {} if found.encode else inspect(found.input, **chosen)
+        return {name: report[name] for name in ("verdict", "command") if name in report}
+    return {}
 
 
 def _figures(found: InputResults, charted: int) -> dict[str, Any]:

@@ -37,6 +37,16 @@ function fillMeans(table, results) {
   const keys = Object.keys(data.metrics).filter((key) => results.some(({ mean }) => key in mean));
   const rows = results.map(({ method, mean }) => [method, ...keys.map((key) => formatMetric(key, mean[key]))]);
   fillTable(table, ["Method", ...keys.map((key) => data.metrics[key])], rows);
+  keys.forEach((key, at) => (table.rows[0].cells[at + 1].title = data.meanings[key]));
+  return keys;
+}
+
+function fillMeanings(list, keys) {
+  list.replaceChildren();
+  for (const key of keys) {
+    add(list, "dt", data.metrics[key]);
+    add(list, "dd", data.meanings[key]);
+  }
 }
 
 function fillTypes(table, { results, measure }) {
@@ -48,7 +58,8 @@ function fillTypes(table, { results, measure }) {
 // What the page does not hold of this input.
 function leftOut(input, area) {
   const shown = area.layers[0].frames.length, notes = [];
-  if (shown < input.frame_count) notes.push(`Pictures of the first ${shown} of the ${input.frame_count} frames.`);
+  const stretch = input.is_worst ? `${shown} of the ${input.frame_count} frames, where compression did most harm` : `the first ${shown} of the ${input.frame_count} frames`;
+  if (shown < input.frame_count) notes.push(`Pictures of ${stretch}.`);
   if (input.areas.length > 1) {
     const [width, height] = input.size, factor = input.areas[0].reduction;
     notes.push(

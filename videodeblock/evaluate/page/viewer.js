@@ -1,15 +1,18 @@
 // Paints the picture, its colour bars and the values under the pointer.
 const canvas = byId("picture");
 const AMPLIFICATION = 8;
+const UNDER_THE_PICTURE = 96;  // pixels, for the wipe and the colour keys
 const SCALES = {
   // `colour` maps a value to RGBA, and `at` maps a place on the bar, from 0 to 1, to its value.
   difference: {
+    meaning: "Grey is where the two are the same. Edges of blocks here were removed, and outlines of objects were changed.",
     at: (place) => ((2 * place - 1) * 128) / AMPLIFICATION,
     colour: (value) => [...Array(3).fill(128 + AMPLIFICATION * value), 255],
     text: (value) => signed(value, 0),
   },
   quantizer: {
     name: "Quantizer step",
+    meaning: "How coarsely each block was coded. Lower is better: the higher the step, the more was lost.",
     at: (place) => 256 ** place,
     colour: (value) => {
       const place = Math.log2(value) / 4 - 1;
@@ -17,8 +20,20 @@ const SCALES = {
     },
     text: (value) => `${+value.toFixed(1)}`,
   },
-  confidence: { name: "Motion confidence", at: (place) => place, colour: (value) => [255 - 255 * value, 255 * value, 40, 110], text: percent },
-  fallback: { name: "Fallback area", at: (place) => place, colour: (value) => [255, 0, 255, 153 * value], text: percent },
+  confidence: {
+    name: "Motion confidence",
+    meaning: "How well the neighbouring frames match each block. Higher is better: they can then help to restore it.",
+    at: (place) => place,
+    colour: (value) => [255 - 255 * value, 255 * value, 40, 110],
+    text: percent,
+  },
+  fallback: {
+    name: "Fallback area",
+    meaning: "Where no neighbouring frame matched, so that only the frame itself was used. Lower is better.",
+    at: (place) => place,
+    colour: (value) => [255, 0, 255, 153 * value],
+    text: percent,
+  },
 };
 const state = { frame: 0, centre: [0.5, 0.5], timer: null, painting: 0, painted: null, pointer: null };
 
@@ -82,8 +97,9 @@ function addColourBar(scale, caption) {
 // Sizes the canvas, and returns the picture's corner and size on it, in the screen's own pixels.
 function layOut(image, aspect, zoom) {
   const ratio = window.devicePixelRatio, shape = (aspect * image.width) / image.height;
+  const room = window.innerHeight - (canvas.getBoundingClientRect().top + window.scrollY) - UNDER_THE_PICTURE;
   const width = (canvas.width = Math.round(canvas.clientWidth * ratio));
-  const height = (canvas.height = Math.max(Math.round(Math.min(width / shape, Math.max(0.7 * window.innerHeight, 200) * ratio)), 1));
+  const height = (canvas.height = Math.max(Math.round(Math.min(width / shape, Math.max(room, 200) * ratio)), 1));
   const fit = Math.min(width / shape, height) / image.height;
   const scale = zoom > 1 ? Math.max(Math.round(fit * zoom), zoom / 2) : fit;  // whole, so that lines are sharp and even
   const size = [image.width * scale * aspect, image.height * scale];
@@ -121,6 +137,8 @@ async function paint() {
   const thickness = Math.ceil(window.devicePixelRatio);
   if (wiping) context.fillRect(split - thickness, 0, 2 * thickness, height);
   canvas.classList.toggle("zoomed", zoom > 1);
+  byId("left-name").hidden = !wiping || split === 0;
+  byId("right-name").hidden = !wiping || split === width;
   state.painted = { corner, size, left, right, map, area, wiping, scale: SCALES[overlay?.kind] };
   byId("pointer").textContent = underPointer();
   canvas.dataset.painted = ticket;

@@ -70,7 +70,7 @@ def find_batch(inputs: Sequence[Path], output: PathLike | None, options: Mapping
 
 def own_sidecars(path: Path, output: Path) -> list[Entry]:
     """Of one video that goes into another folder."""
-    if key_of(home := home_of(path)) == key_of(output.parent):
+    if key_of(home := home_of(path)) == key_of(output.parent) or not os.access(home, os.R_OK):
         return []
     folders = [home, path] if path.is_dir() else [home]
     files = sorted(filter(os.path.isfile, (file for folder in folders for file in folder.iterdir())))

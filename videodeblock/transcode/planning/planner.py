@@ -1,6 +1,7 @@
 """Makes the plan from the request and the sample."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from fractions import Fraction
 
@@ -138,10 +139,12 @@ def _encoded(clip: FileClip, request: Request, runs: Runs, numbers: range, finis
         raise UsageError(f"{codec} cannot hold {written.format}; the nearest that it can is {encoding.video.format}")
     try:
         notes = () if codec == RAW else tuple(check_options(encoding, given))
-    except UsageError:
-        if codec != "hevc" or request.options["codec"] or given:
-            raise
-        return _encoded(clip, request, runs, numbers, replace(finishing, pix_fmt=request.options["pix_fmt"]), "h264")
+    except UsageError:  # x265 refuses some sizes, and the options may be meant for x264
+        if codec == "hevc" and not request.options["codec"]:
+            with suppress(UsageError):
+                finishing = replace(finishing, pix_fmt=request.options["pix_fmt"])
+                return _encoded(clip, request, runs, numbers, finishing, "h264")
+        raise
     aim = request.aim if codec in HAS_LEVELS and not request.has_own_quality else None
     return Plan(
         *(clip.video, numbers, request.restoration, finishing, video, chain.remembers),

@@ -29,6 +29,10 @@ def level_for_error(attempts: Sequence[Attempt], error: float) -> float:
     return _level_for(points, error, _ERROR_SLOPE)
 
 
+def usual_error(level: float) -> float:
+    return extrapolated(Attempt(_LEVEL_OF_UNIT_ERROR, 0, 1.0), level).error
+
+
 def extrapolated(attempt: Attempt, level: float) -> Attempt:
     move = level - attempt.level
     return Attempt(level, attempt.size * 2 ** (move * _BYTES_SLOPE), attempt.error * 2 ** (move * _ERROR_SLOPE))

@@ -8,12 +8,14 @@ from dataclasses import replace
 from statistics import fmean, median
 from typing import IO
 
-from videodeblock.core.frame import Frame, luma_error
+import numpy as np
+
+from videodeblock.core.frame import Frame, plane_error, working_planes
 from videodeblock.media.filters.conform import conform
 from videodeblock.media.output.encoding.codecs import Encoding
 from videodeblock.media.output.encoding.encoder import Encoder, VideoPacket, decode_packets
 from videodeblock.media.output.encoding.quality import nearest_level
-from videodeblock.transcode.quality.aims import AIMS, Aim, Attempt, level_for_size
+from videodeblock.transcode.quality.aims import AIMS, Aim, Attempt, level_for_size, usual_error
 from videodeblock.transcode.quality.allowance import Allowance
 
 _PILOT = 20  # frames, which are encoded first to find the level
@@ -110,10 +112,12 @@ class SceneEncoder:
         assert self._encoder is not None
         packets, header, self._encoder = [*self._packets, *self._encoder.encode(None)], self._encoder.header, None
         shown = decode_packets(self._encoding, header, packets)
-        error = fmean([luma_error(*pair) for pair in zip(self._frames(), shown)] or [math.inf])
+        errors = [list(map(plane_error, *map(working_planes, pair))) for pair in zip(self._frames(), shown)]
+        luma, *chroma = np.mean(errors or [[math.inf]], axis=0).tolist()
+        error = max(luma, fmean(chroma or [0]) / 2)  # chroma's counts where it stands out, as in flat graphics
         self._spool.seek(0, 2)
-        # AV1's encoder takes the grain out on purpose, for the player to make.
-        error = max(error - self._grain**2, error / 4) if self._encoding.codec == "av1" else error
+        if self._grain and self._encoding.codec == "av1":  # whose encoder takes it out, for the player to make
+            error = min(error, usual_error(self._level))
         return Attempt(self._level, sum(len(packet.data) for packet in packets), error, packets)
 
     def _frames(self) -> Iterator[Frame]:

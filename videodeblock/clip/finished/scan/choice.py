@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from videodeblock.analysis.scan.cadence import INTERLACED, PROGRESSIVE, TELECINE
 from videodeblock.clip.decoded import FileClip
+from videodeblock.clip.finished.scan.pulldown import even_time
 from videodeblock.clip.values import AUTO
 
 FILM_RATE = Fraction(24000, 1001)
@@ -26,6 +27,8 @@ class Scan:
     """Frames are repeated or left out to give this one."""
     phase: int = 0
     """The frame from which cycles are counted."""
+    lead: str = "0"
+    """The seconds by which evening out pulldown would delay the first frame."""
 
     @property
     def is_active(self) -> bool:
@@ -51,4 +54,6 @@ def choose_scan(file: FileClip, mode: str | None, field_order: str | None) -> Sc
     elif cadence == PROGRESSIVE and mode == "film" and file.video.rate > 29:
         cadence = TELECINE
     bottom_first = order == "bottom" if order else file.findings.bottom_first
-    return Scan(mode, cadence, bottom_first, field_order, str(soft_rate) if soft_rate else None)
+    rate = str(soft_rate) if soft_rate else None
+    lead = even_time(file.index, 0, rate) if (mode or rate) and file.has(0) else 0
+    return Scan(mode, cadence, bottom_first, field_order, rate, lead=str(lead))

@@ -11,9 +11,10 @@ from videodeblock.analysis.scan.cadence import CYCLE, INTERLACED, PROGRESSIVE, T
 from videodeblock.analysis.scan.links import Pair, compare_fields, thumbnails
 from videodeblock.clip.decoded import DecodedClip
 from videodeblock.clip.finished.scan.choice import Scan
+from videodeblock.clip.finished.scan.pulldown import even_time
 from videodeblock.clip.values import AUTO
 
-CONTEXT = 10  # frames to either side of a cycle. A multiple of the periods of all usual pulldowns is twice that.
+CONTEXT = 10  # frames to either side of a cycle.
 
 _SURE = 0.5
 _LONGEST_VIDEO_PERIOD = 1 / 24.5
@@ -54,7 +55,7 @@ class Moments:
     def _make_cycle(self, cycle: int) -> dict[int, list[Moment]]:
         scan, start = self._scan, self._scan.phase + CYCLE * cycle
         indices = list(self._clip.numbers(max(start, 0), start + CYCLE))
-        times = list(map(self._even_time, [*indices, indices[-1] + 1]))
+        times = [even_time(self._index, at, scan.soft_rate) - Fraction(scan.lead) for at in (*indices, indices[-1] + 1)]
         if not scan.deinterlace:
             return {index: [Moment(time, end - time)] for index, (time, end) in zip(indices, pairwise(times))}
         around = list(self._clip.numbers(max(start - CONTEXT, 0), start + CYCLE + CONTEXT))
@@ -120,25 +121,6 @@ class Moments:
             moments[at] = [moments[at][0]._replace(time=time, duration=until - time)]
         if repeat is not None:
             moments[repeat] = []
-
-    def _even_time(self, index: int) -> Fraction:
-        """Without the judder of soft pulldown: as late as the frames around it would have it at an even rate."""
-        table, own = self._index.table, self._index.time(index)
-        if self._index.track.codec != "mpeg2video":
-            return own
-        self._index.has(index + 2 * CONTEXT)
-        last = min(max(index + CONTEXT, table.first + 2 * CONTEXT), self._index.table.stop - 1)
-        count = min(2 * CONTEXT, (last - table.first) // 2 * 2)
-        ticks = self._index.table.times[last - count - table.first : last + 1 - table.first]
-        steps = [after - before for before, after in pairwise(ticks)]
-        if not steps or not 1.4 < max(steps) / min(steps) < 1.6:
-            return own
-        tick, period, reach = self._index.tick, Fraction(sum(steps), count) * self._index.tick, 3
-        if self._scan.soft_rate and abs(period - 1 / Fraction(self._scan.soft_rate)) * count < min(steps) * tick * 0.45:
-            period, reach = 1 / Fraction(self._scan.soft_rate), CONTEXT
-        nearby = range(max(index - reach, last - count), min(index + reach, last) + 1)
-        due = (self._index.time(other) + (index - other) * period for other in nearby)
-        return max([own, *(time for time in due if time < own + period / 2)])
 
 
 def _slot(time: Fraction, rate: Fraction) -> int:

@@ -5,6 +5,7 @@ from pathlib import Path
 from videodeblock.core.errors import VideoDeblockError
 from videodeblock.media.input.dvd import ifo
 from videodeblock.media.input.dvd.extent import SECTOR, Extent
+from videodeblock.media.input.dvd.udf import udf_files
 
 _FIRST_DESCRIPTOR = 16 * SECTOR
 _SEARCHED_BYTES = 32 << 20
@@ -22,7 +23,7 @@ def is_image(path: Path) -> bool:
 def image_files(path: Path) -> dict[str, Extent]:
     """By their names in capitals. Of an image that was cut short, they hold what there is."""
     size = path.stat().st_size
-    places = _listed(path) or _addressed(Extent(path, 0, size))
+    places = _listed(path) or udf_files(Extent(path, 0, size)) or _addressed(Extent(path, 0, size))
     if not places:
         raise VideoDeblockError(f"{path} is an image with no DVD-Video in it: a data disc, a Blu-ray, or damaged")
     return {name: Extent(path, start, max(0, min(length, size - start))) for name, (start, length) in places.items()}
@@ -51,7 +52,7 @@ def _listed(path: Path) -> dict[str, tuple[int, int]]:
 
 
 def _addressed(image: Extent) -> dict[str, tuple[int, int]]:
-    """The same from the addresses in the IFO files, for an image that is cut short, damaged or has only UDF."""
+    """The same from the addresses in the IFO files, for an image that is cut short or damaged."""
     head = image.read(0, _SEARCHED_BYTES)
     origin = next((at for at in range(0, len(head), SECTOR) if head.startswith(ifo.MANAGER_MARK, at)), None)
     if origin is None:
