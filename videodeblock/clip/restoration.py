@@ -92,6 +92,11 @@ class Restoration:
         models = (step.model for step in self._steps if isinstance(step, Learned) and step.model in PRESETS)
         return next(models, DEFAULT_PRESET)
 
+    @property
+    def debanding(self) -> float:
+        """Its strength. The papers' methods stay as they were published."""
+        return min(self.strength, 1.0) * isinstance(self._steps[-1], Learned)
+
     def build(self) -> Method | None:
         """None where the frames are to be left as they are."""
         if self.fallback not in (None, OFF) and not (self.past or self.future):

@@ -60,7 +60,7 @@ class RestoredClip(DerivedClip):
         self.cores = Cores(threads, self._ahead - threads if threads > 1 else 0)
         self._lock = threading.Lock()
         self._results = LRUCache[int, Future[Restored]](1 + self._ahead * (1 if horizon else 2))
-        self._past_in_a_run = restoration.past_in_a_run
+        self._past_in_a_run, self._debanding = restoration.past_in_a_run, restoration.debanding
         self._is_sparse = restoration.past + restoration.future > _LONGEST_DENSE
         self._prepared = LRUCache[int, _Prepared](restoration.past + restoration.future + threads)
 
@@ -93,7 +93,7 @@ class RestoredClip(DerivedClip):
         window, (_, decoded, enlargement) = Window({at: each.picture for at, each in prepared.items()}), prepared[0]
         if enlargement:
             return self.cores.submit(restore_enlarged, method, window, decoded, enlargement, self._depth)
-        return self.cores.submit(restore_window, method, window, self._depth)
+        return self.cores.submit(restore_window, method, window, self._depth, self._debanding)
 
     @cachedmethod(lambda self: self._prepared, lambda _, number: number)
     def _prepare(self, number: int) -> _Prepared:

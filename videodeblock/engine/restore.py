@@ -8,9 +8,12 @@ import numpy as np
 from videodeblock.analysis.enlarged.enlargement import Enlargement
 from videodeblock.core.frame import Frame, working_planes
 from videodeblock.engine.combinators import fallback_weights
+from videodeblock.engine.deband import deband
 from videodeblock.engine.method import Method
 from videodeblock.engine.picture import Picture
 from videodeblock.engine.window import Window
+
+_DITHERED_SHARE = 0.12  # of what was won, at most
 
 
 @dataclass(frozen=True)
@@ -30,11 +33,16 @@ class Restored:
         return 0.0 if self.trust is None else float(fallback_weights(self.trust).mean())
 
 
-def restore_window(method: Method, window: Window, depth: int | None = None) -> Restored:
+def restore_window(method: Method, window: Window, depth: int | None = None, debanding: float = 0.0) -> Restored:
     decoded, started = window.frame, time.thread_time()
     if decoded.quantization is None and method.needs_compression:
         return unchanged(decoded, depth)
     planes, trust, won = method.answer(window, window.picture.planes)
+    if debanding and (depth or decoded.layout.depth) > 8:
+        parts = zip(planes, window.picture.planes, window.picture.sets, (_DITHERED_SHARE * won, 0, 0))
+        planes = tuple(
+            new if new is old else deband(new, bounds, debanding, noise) for new, old, bounds, noise in parts
+        )
     frame = unchanged(decoded, depth).frame if window.picture.holds(planes) else window.picture.to_frame(planes, depth)
     return Restored(frame, decoded, _differs(frame, decoded), trust, time.thread_time() - started, won)
 
