@@ -30,6 +30,7 @@ class Cell:
     stop: int
     frames: int
     flags: int = 0
+    still: int = 0
 
 
 @dataclass
@@ -88,7 +89,15 @@ def _chain(chain, owner):
     data[0xA4:0xE4] = b"".join(bytes([0, *colour]) for colour in PALETTE)
     programs = bytes(chain.programs) + bytes(len(chain.programs) % 2)
     cells = b"".join(
-        struct.pack(">B3x4sI4xII", cell.flags, _timecode(cell.frames, owner.pal), cell.start, cell.start, cell.stop - 1)
+        struct.pack(
+            ">BxBx4sI4xII",
+            cell.flags,
+            cell.still,
+            _timecode(cell.frames, owner.pal),
+            cell.start,
+            cell.start,
+            cell.stop - 1,
+        )
         for cell in chain.cells
     )
     struct.pack_into(">HHH", data, 0xE6, 0xEC, 0xEC + len(programs), 0xEC + len(programs) + len(cells))
@@ -185,7 +194,7 @@ def _subtitle_pack(pack_header, seconds):
     return data + b"\x00\x00\x01\xbe" + struct.pack(">H", padding) + b"\xff" * padding
 
 
-def program_stream(frames, rate=25, subtitle_frame=None, **settings):
+def program_stream(frames, rate=25, subtitle_frame=None, is_silent=False, **settings):
     """MPEG-2 with two AC-3 tracks, as a list of VOBUs of `GOP` frames, each a list of sectors."""
     options = {"g": str(GOP), "flags": "+cgop", "mpv_flags": "+strict_gop", "sc_threshold": "1000000000"}
     options |= {"maxrate": "9M", "bufsize": "1835k"}
@@ -195,7 +204,8 @@ def program_stream(frames, rate=25, subtitle_frame=None, **settings):
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "title.vob"
-        write(path, frames, options=options, sound="ac3", rate=rate, container="dvd", prepare=second_sound, **settings)
+        sounds = {} if is_silent else {"sound": "ac3", "prepare": second_sound}
+        write(path, frames, options=options, rate=rate, container="dvd", **sounds, **settings)
         with av.open(f"file:{path}") as container:
             first = container.streams.video[0].start_time / 90000
         data = path.read_bytes()
@@ -204,6 +214,9 @@ def program_stream(frames, rate=25, subtitle_frame=None, **settings):
         if sector[0x400:0x407] == b"\x00\x00\x01\xbf\x03\xfa\x01":
             units.append([])
         units[-1].append(sector)
+    for number, unit in enumerate(units):
+        times = (round(90000 * (first + min(at * GOP, len(frames)) / Fraction(rate))) for at in (number, number + 1))
+        unit[0] = unit[0][:0x39] + struct.pack(">II", *times) + unit[0][0x41:]
     if subtitle_frame is not None:
         unit = units[subtitle_frame // GOP]
         unit.insert(1, _subtitle_pack(unit[0][:14], first + subtitle_frame / Fraction(rate)))

@@ -63,3 +63,12 @@ def test_a_logo_in_a_bar_stays_unless_overlays_are_to_go():
 def test_frames_of_another_size_are_passed_over():
     assert bars_of(boxed(), PICTURE, np.zeros((1, 1), np.uint8)) == BARS
     assert bars_of(np.zeros((1, 1), np.uint8)) == (0, 0, 0, 0)
+
+
+def test_a_broadcasts_rim_and_signalling_line_go_with_the_bars():
+    picture = luma(pictures(1, (320, 288))[0]).clip(120, None)
+    signalled = picture.copy()
+    signalled[0] = 16 + 170 * (np.arange(320) // 6 % 2) * (np.arange(320) < 160)
+    assert bars_of(picture) == (0, 0, 0, 0) and bars_of(signalled) == (2, 0, 0, 0)
+    signalled[1:40], signalled[40], signalled[41] = 16, 34, 46
+    assert bars_of(signalled) == (42, 0, 0, 0)

@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 from disc_files import make_disc
-from media_files import CLIPS, grey_jpeg, jpeg, luma, pictures, read, run, write
+from media_files import CLIPS, grey_jpeg, jpeg, luma, pictures, read, run, woven, write
 from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
@@ -125,3 +125,16 @@ def test_a_discs_title(tmp_path):
     folder, image = make_disc(tmp_path)
     assert vd.compare(image, title=1, methods=[]).inputs[0].ranges == [[0, 12]]
     assert vd.compare(folder, title=1, methods=[], encode="flv:q=2").inputs[0].results[0].mean["psnr_y"] > 38
+
+
+def test_deinterlacing_is_judged_beside_bwdif(tmp_path):
+    fields = pictures(16)
+    reference = write(tmp_path / "original.mkv", fields, "ffv1", rate=50)
+    source = write(tmp_path / "clip.mpg", woven(fields, range(16)), q=6, fields="tff")
+    with pytest.raises(vd.VideoDeblockError, match="--deinterlace bob"):
+        vd.compare(source, reference=reference, methods=["none"])
+    options = {"methods": ["none", "fast"], "candidates": {"ideal": reference}, "frames": "1:7"}
+    [found] = vd.compare(source, reference=reference, deinterlace="bob", **options).inputs
+    bwdif, alone, cleaned, ideal = (result.mean for result in found.results)
+    assert found.ranges == [[2, 14]] and bwdif["psnr_y"] > 28 and ideal["psnr_y"] == 100
+    assert bwdif["gain"] == 0 < alone["gain"] < cleaned["gain"]

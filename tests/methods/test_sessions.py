@@ -61,7 +61,7 @@ def test_a_failing_gpu_gives_way_to_the_cpu_and_prints_nothing(offer, capfd, whe
     assert failures == [when] and capfd.readouterr().out == ""
 
 
-@pytest.mark.parametrize(("provider", "overlaps"), [("DmlExecutionProvider", False), ("CoreMLExecutionProvider", True)])
+@pytest.mark.parametrize(("provider", "overlaps"), [("DmlExecutionProvider", False), ("CUDAExecutionProvider", True)])
 def test_accelerators_are_used_and_directml_by_one_thread_at_a_time(offer, provider, overlaps):
     inside, crowds = [], []
 
@@ -75,6 +75,15 @@ def test_accelerators_are_used_and_directml_by_one_thread_at_a_time(offer, provi
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda session: session.run(cells=CELLS), [sessions.Session(NETWORK) for _ in range(2)] * 2))
     assert len(crowds) == 4 and (max(crowds) > 1) == overlaps
+
+
+@pytest.mark.parametrize("asked", ["", "1"])
+def test_coreml_is_used_only_when_asked(offer, monkeypatch, asked):
+    runs = []
+    offer("CoreMLExecutionProvider", run=lambda: runs.append(None))
+    monkeypatch.setenv("VIDEODEBLOCK_COREML", asked)
+    sessions.Session(NETWORK).run(cells=CELLS)
+    assert len(runs) == len(asked)
 
 
 def test_no_telemetry_is_written(tmp_path):

@@ -106,10 +106,10 @@ def test_the_default_quality_follows_each_scene(tmp_path):
 @pytest.mark.parametrize(
     ("options", "psy", "aq"),
     [
-        ({}, "0", "3:0.40"),
+        ({}, "0", "3:0.30"),
         ({"crf": 18}, "1", "1:1.00"),
         ({"encoder_option": {"b": "300k"}}, "1", "1:1.00"),
-        ({"size": "1x"}, "0", "3:0.40"),
+        ({"size": "1x"}, "0", "3:0.30"),
     ],
 )
 def test_a_users_own_rate_means_what_it_does_elsewhere(tmp_path, film, options, psy, aq):

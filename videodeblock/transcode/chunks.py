@@ -4,7 +4,7 @@ import math
 import operator
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, pairwise, takewhile
 from pathlib import Path
 from statistics import mode
@@ -35,6 +35,8 @@ class Order(NamedTuple):
     """Of the chunks before it. Without one, its first frame decides."""
     inflation: float = 1.0
     """The source's bytes over their weight."""
+    packing: float = 1.0
+    """What the source's container makes of each of its bytes."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,8 @@ def _encode_plainly(plan: Plan, order: Order, frames: Iterator[Frame], threads: 
 
 def _encode_scenes(plan: Plan, order: Order, frames: Iterator[Frame], threads: int, folder: Path | None) -> Encoded:
     """A chunk with a budget is one scene."""
-    encoding, budget, scene = plan.encoding_for(order.size or ()), None, None
+    encoding, budget, scene, aim = plan.encoding_for(order.size or ()), None, None, AIMS[plan.aim or ""]
+    aim = replace(aim, size=min(aim.size * order.packing, aim.most))
     if order.budget is not None:
         budget = range(int(order.budget * (_LAST_FILL if order.numbers.stop == plan.stop else _FILL)), order.budget + 1)
 
@@ -117,7 +120,7 @@ def _encode_scenes(plan: Plan, order: Order, frames: Iterator[Frame], threads: i
             if is_new or scene is None:
                 yield from [finished(scene)] if scene else ()
                 length = round((order.numbers.stop - frame.index) * plan.video.rate / plan.source.rate)
-                scene = SceneEncoder(encoding, threads, spool, AIMS[plan.aim or ""], budget, order.inflation, length)
+                scene = SceneEncoder(encoding, threads, spool, aim, budget, order.inflation, length)
             scene.add(frame)
             yield frame, Counts(), []
         yield from [finished(scene)] if scene else ()

@@ -27,7 +27,7 @@ from videodeblock.transcode.executors.processes import processes, useful_process
 from videodeblock.transcode.planning.plan import Plan
 from videodeblock.transcode.planning.planner import make_plan
 from videodeblock.transcode.quality.aims import AIMS
-from videodeblock.transcode.quality.size import Budget, inflation, input_bytes, video_budget, video_bytes
+from videodeblock.transcode.quality.size import Budget, inflation, input_bytes, packing, video_budget, video_bytes
 from videodeblock.transcode.remarks import format_notes, gap_notes, y4m_notes
 from videodeblock.transcode.request import Request
 from videodeblock.transcode.resume.folder import WorkFolder
@@ -174,6 +174,7 @@ class Writer:
                 budget.take(numbers) if budget else None,
                 done[0].size if done else None,
                 inflation(clip.index, numbers),
+                packing(clip, plan.numbers),
             )
             for numbers in chunks
         )

@@ -28,6 +28,7 @@ from media_files import CLIPS
 
 from videodeblock import UsageError, VideoDeblockError
 from videodeblock.media.input.dvd import is_disc, read_disc
+from videodeblock.media.input.dvd.image import image_files
 
 
 def stream_of(title):
@@ -194,6 +195,23 @@ def test_an_image_without_a_directory_is_read_by_the_discs_own_addresses(tmp_pat
     assert stream_of(disc.title(1)).startswith(film_files()["VTS_01_1.VOB"])
     with pytest.raises(VideoDeblockError, match="the image is cut short"):
         disc.title(2).extents()
+
+
+def test_an_image_with_only_udf_is_read_whatever_the_order_of_its_files(tmp_path):
+    files = dict(sorted(film_files().items()))
+    image = bytearray(write_image(tmp_path / "disc.iso", files).read_bytes())
+    image[16 * SECTOR : 21 * SECTOR] = image[18 * SECTOR : 21 * SECTOR] + bytes(2 * SECTOR)
+    (tmp_path / "disc.iso").write_bytes(image)
+    assert {name: file.read(0, 1 << 24) for name, file in image_files(tmp_path / "disc.iso").items()} == files
+
+
+def test_a_trailer_is_not_taken_for_a_film_whose_tables_are_lost(tmp_path):
+    path = write_folder(tmp_path / "disc", {name: data for name, data in film_files().items() if "02_0" not in name})
+    with pytest.raises(vd.VideoDeblockError, match="longest title .* cannot be read"):
+        vd.open(path)
+    with pytest.raises(vd.VideoDeblockError, match="1 of 2 failed: title 2"):
+        vd.clean(path, f"{tmp_path}/out/", title="all", method="none")
+    assert [each.name for each in (tmp_path / "out").iterdir()] == ["disc.title-01.clean.mkv"]
 
 
 def test_scrambling_is_found_where_it_starts_late_and_one_wrong_bit_is_not_taken_for_it(tmp_path):

@@ -1,11 +1,8 @@
 """The picture without its bars. A crop is top, bottom, left and right of the picture as it is stored."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import closing, suppress
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain, takewhile
-
-import av
+from itertools import chain
 
 from videodeblock.analysis.bars import find_bars
 from videodeblock.clip.base import BaseClip
@@ -17,9 +14,7 @@ from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
 from videodeblock.core.layout import layout_of
 from videodeblock.media.filters.conform import crop_frame
-from videodeblock.media.input.decoding.packets import LOOKAHEAD
-from videodeblock.media.input.index.order import padded_packet
-from videodeblock.media.pixels import colour_of, planes_of
+from videodeblock.media.input.decoding.plain import plain_pictures
 from videodeblock.media.video_format import VideoFormat
 
 _SMALLEST_SIDE = 16
@@ -36,25 +31,8 @@ def bars_of(file: FileClip, indices: range, runs: Sequence[Sequence[Frame]] = ()
     else:
         sampled = [frame for run in runs or file.sample() for frame in run[::4]]
     size = file.video.width, file.video.height
-    return find_bars(each for each in chain(sampled, _pictures(file, indices)) if (each.width, each.height) == size)
-
-
-def _pictures(file: FileClip, indices: range) -> Iterator[Frame]:
-    """Decoded and no more, from the key frame before. Damage is not picture."""
-    if not indices:
-        return
-    last, table = (
-        max(file.index.packets_of(indices.stop - 1, 1) if file.has(indices.stop) else [ENDLESS]),
-        file.index.table,
-    )
-    point = table.seek_points[table.seek_point_before(indices.start)]
-    decoder = file.index.track.new_decoder(point.extradata)
-    with closing(file.packets(point.packet)) as numbered:
-        packets = (packet for number, packet in takewhile(lambda each: each[0] <= last + LOOKAHEAD, numbered))
-        for packet in chain([padded_packet(point.headers, True)] * bool(point.headers), packets, [None]):
-            with suppress(av.FFmpegError):
-                for picture in decoder.decode(packet):
-                    yield from [] if picture.is_corrupt else [Frame(*planes_of(picture), colour=colour_of(picture))]
+    frames = chain(sampled, plain_pictures(file.index, file.packets, indices) if indices else ())
+    return find_bars(frame for frame in frames if (frame.width, frame.height) == size)
 
 
 def fit_bars(bars: Sequence[int], video: VideoFormat) -> Sequence[int]:

@@ -21,7 +21,7 @@ from videodeblock.media.output.encoding.encoder import Encoder, RawEncoder
 from videodeblock.methods.deinterlacer.fields import Interlaced
 from videodeblock.methods.deinterlacer.model import load_deinterlacer
 from videodeblock.transcode.planning.plan import Forecast, Plan
-from videodeblock.transcode.quality.aims import AIMS, extrapolated
+from videodeblock.transcode.quality.aims import AIMS, NARROW, extrapolated
 from videodeblock.transcode.quality.rate_control import SceneEncoder
 
 _CROP, _MOST_RUNS = (160, 256), 3
@@ -56,7 +56,7 @@ def _try_run(clip: FileClip, plan: Plan, run: Sequence[Frame]) -> Forecast:
             scene.add(frame)
         attempt = scene.first_attempt()
         attempt = attempt._replace(size=_long_run([len(packet.data) for packet in attempt.packets], keys))
-        likely = extrapolated(attempt, fmean(AIMS[plan.aim].levels([attempt], scene.allowance, source, 1)))
+        likely = extrapolated(attempt, fmean(AIMS[plan.aim].levels([attempt], scene.allowance, source, NARROW)))
         gain, written = scene.allowance.gain(likely.error), likely.size
     else:
         encoder = RawEncoder(encoding) if encoding.is_raw else Encoder(encoding, 1)

@@ -10,7 +10,8 @@ from videodeblock.transcode.quality.allowance import Allowance
 
 _BYTES_SLOPE, _ERROR_SLOPE = -1 / 5.5, 1 / 4.6  # octaves for each level, until two attempts tell
 _LEVEL_OF_UNIT_ERROR = 12.0
-_AMPLE = 0.12  # of what was won: a smaller error is not worth its bytes
+NARROW, WIDE = 0.7, 2.7  # levels of slack: for a scene that is short enough for another pass, and for a long one
+_AMPLE = 0.1  # of what was won: a smaller error is not worth its bytes
 
 
 class Attempt(NamedTuple):
@@ -66,7 +67,10 @@ class Aim:
     def levels(
         self, attempts: Sequence[Attempt], allowance: Allowance, size: float, slack: float
     ) -> tuple[float, float]:
-        """The finest and the coarsest level that will do, for a source of `size` bytes."""
+        """The finest and the coarsest level that will do, for a source of `size` bytes.
+
+        A wide `slack` is shared between the two sides of the usual size.
+        """
         small = max(allowance.small_error, self.invisible * (allowance.intra == allowance.frames))
         safe = level_for_error(attempts, max(allowance.won, small, self.invisible * self.tolerates_invisible))
         keeping, ample = (
@@ -81,7 +85,8 @@ class Aim:
             return min(keeping, safe) - slack, min(keeping, safe)
 
         def level(of_sizes: float, of_errors: float) -> float:
-            within_size = max(min(usual + of_sizes, keeping + of_errors), most + of_sizes, ample + of_errors)
+            near_usual = usual + of_sizes - max(slack - NARROW, 0) / 2
+            within_size = max(min(near_usual, keeping + of_errors), most + of_sizes, ample + of_errors)
             return min(within_size, safe + of_errors)
 
         return level(0, -slack), level(slack, 0)
@@ -89,7 +94,7 @@ class Aim:
 
 _45_DB, _41_DB = 255**2 / 10**4.5, 255**2 / 10**4.1
 AIMS = {
-    "source": Aim(1.15, 0.5, 2.0, _45_DB),
+    "source": Aim(1.12, 0.5, 2.0, _45_DB),
     "uncapped": Aim(math.inf, 0.8, math.inf, _45_DB),
     "smaller": Aim(0.8, 0.0, 0.8, _41_DB, tolerates_invisible=True),
     "no larger": Aim(0.8, 0.0, 1.0, _41_DB),

@@ -15,11 +15,10 @@ from videodeblock.media.filters.conform import conform
 from videodeblock.media.output.encoding.codecs import Encoding
 from videodeblock.media.output.encoding.encoder import Encoder, VideoPacket, decode_packets
 from videodeblock.media.output.encoding.quality import nearest_level
-from videodeblock.transcode.quality.aims import AIMS, Aim, Attempt, level_for_size, usual_error
+from videodeblock.transcode.quality.aims import AIMS, NARROW, WIDE, Aim, Attempt, level_for_size, usual_error
 from videodeblock.transcode.quality.allowance import Allowance
 
 _PILOT = 20  # frames, which are encoded first to find the level
-_SLACK, _SHORT_SLACK = 2.5, 1.0  # levels. A scene that is little longer than its pilot can afford another pass.
 _MOST_PASSES, _MOST_PASSES_TO_FIT = 3, 7
 _SCENE_FRAMES, _NEW_SCENE = 12, 1.6  # over which the step is judged, and its change that is worth a key frame
 
@@ -82,7 +81,7 @@ class SceneEncoder:
 
     @property
     def _slack(self) -> float:
-        return _SLACK if self._length > 3 * _PILOT else _SHORT_SLACK
+        return WIDE if self._length > 3 * _PILOT else NARROW
 
     def _next_level(self, attempts: list[Attempt]) -> float | None:
         last, budget, codec = attempts[-1], self._budget, self._encoding.codec

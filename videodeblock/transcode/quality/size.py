@@ -8,10 +8,17 @@ from videodeblock.media.input.index import Index
 from videodeblock.media.input.index.table import UNKNOWN
 
 _LEAST_VIDEO_BYTES, _LEAST_FRAME_BYTES = 1000, 16
+_MOST_PACKING = 1.25
 
 
 def video_bytes(index: Index, numbers: range) -> int:
     return sum(index.table.sizes[packet] for packet in index.packets_of(numbers.start, len(numbers)))
+
+
+def packing(clip: FileClip, numbers: range) -> float:
+    """A whole file's size over that of its packets, but without a broadcast's padding. The output packs tighter."""
+    is_whole = numbers.start == 0 and not clip.has(numbers.stop)
+    return min(max(clip.input.source.size / max(clip.index.table.payload, 1), 1), _MOST_PACKING) if is_whole else 1.0
 
 
 def input_bytes(clip: FileClip, numbers: range) -> int:

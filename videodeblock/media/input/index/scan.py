@@ -38,7 +38,7 @@ class Scan:
             for packet in timeline.packets():
                 if packet.stream_index in self._track.witnesses:
                     self._note_silence(latest.get(packet.stream_index), packet)
-                latest[packet.stream_index] = packet
+                latest[packet.stream_index], table.payload = packet, table.payload + packet.size
                 if packet.stream_index == video:
                     if after_jump := len(timeline.offsets) > stretches:
                         stretches = len(timeline.offsets)

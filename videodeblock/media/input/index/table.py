@@ -52,6 +52,8 @@ class Table:
     """The start and end of each gap in a sound track, in seconds on the mended clock."""
     streams: StreamMap = field(default_factory=StreamMap)
     complete: bool = False
+    payload: int = 0
+    """The bytes of all tracks' packets."""
     rejected_packets: int = 0
     cut_short: str = ""
     """How that shows, if the file is."""
