@@ -92,9 +92,9 @@ def test_overrides_as_people_type_them():
         Restoration.choose(None, None, None, 1, "stream", "320x240")
 
 
-def test_inspect_promises_little_for_smoothed_video(tmp_path):
+def test_inspect_knows_smoothed_video(tmp_path):
     report = vd.inspect(upload(tmp_path / "clip.mp4", pictures(4, NATIVE), 30))
-    assert report["native_size"] is None and "little" in report["verdict"]
+    assert report["native_size"] is None and "smoothed already" in report["verdict"]
 
 
 def test_the_count_of_coefficients_agrees_with_numpy():

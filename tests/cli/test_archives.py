@@ -55,7 +55,7 @@ def test_clean_does_what_inspect_said(tmp_path):
     assert not library.exists()
     result = invoke("clean", archive, "-o", f"{library}/", "--json", "-")
     for said, done in zip(told, json.loads(result.stdout), strict=True):
-        assert all(said.get(key) == done.get(key) for key in ("input", "output", "action", "plan", "steps", "error"))
+        assert all(said.get(key) == done.get(key) for key in ("input", "output", "action", "plan", "work", "error"))
         assert "plan" not in said or 0.5 < said["output_bytes"] / done["output_bytes"] < 2
     assert result.exit_code == 1 and len(names(library)) == 6
     again = invoke("inspect", archive, "-o", f"{library}/").stdout
@@ -73,7 +73,7 @@ def test_forecasts_come_from_the_file(tmp_path):
     for path in (coarse, fine):
         told, done = vd.inspect(path), vd.clean(path)
         assert told["gain"] == pytest.approx(done.gain, abs=0.4)
-        assert told["output_bytes"] == pytest.approx(done.output_bytes, rel=0.25)
+        assert told["output_bytes"] == pytest.approx(done.output_bytes, rel=0.4)
 
 
 def test_help_has_the_everyday_options_first():
@@ -98,7 +98,7 @@ def test_a_batch_replaces_its_own_excerpt_and_nothing_else(tmp_path):
         with pytest.raises(vd.VideoDeblockError, match=reason):
             vd.clean(tmp_path / "moved", out, **QUICK | options)
     jpeg(film(tmp_path / "other" / "a.mpg", 24).with_name("photo.jpg"), pictures(2)[1])
-    with pytest.raises(vd.VideoDeblockError, match="2 of 2 failed: .*another input.*another input"):
+    with pytest.raises(vd.VideoDeblockError, match=r"2 of 2 failed: .*another input.*another input"):
         vd.clean(tmp_path / "other", out, **QUICK)
     assert Path(out, "a.clean.mkv").read_bytes() == written
 

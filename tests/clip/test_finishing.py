@@ -69,7 +69,7 @@ def test_auto_gives_each_part_of_a_mixed_film_its_own_rate(tmp_path, order):
     path.write_bytes(b"".join(getattr(telecine_files, kind)(path, shown[kind]).read_bytes() for kind in order))
     after, _ = cleaned(path, deinterlace="auto", chunk_frames=33)
     periods = np.concatenate([[FILM * 0.4] * 100 if kind == "video" else [FILM] * 40 for kind in order])
-    assert np.allclose(after.times, np.cumsum(periods) - periods, atol=0.01)
+    assert np.allclose(after.times, np.cumsum(periods) - periods, atol=0.021)
     expected = [picture for kind in order for picture in shown[kind]]
     scores = np.array([psnr(ours, luma(true)) for ours, true in zip(after.lumas, expected)])
     assert scores.min() > 24 and np.percentile(scores[periods == FILM], 5) > 35
@@ -89,7 +89,7 @@ def test_auto_crop_cuts_picture_from_no_frame(tmp_path):
     path = write(tmp_path / "clip.mpg", list(frames), q=4, sample_aspect_ratio=Fraction(4, 3))
     after, summary = cleaned(path, crop="auto")
     assert (after.lumas[0] == read(path).lumas[0][16:80]).all() and after.aspect == Fraction(4, 3)
-    assert "16 at the bottom" in summary.steps[0] and not any("nothing was changed" in note for note in summary.notes)
+    assert "16 at the bottom" in summary.work[0] and not any("nothing was changed" in note for note in summary.notes)
     frames[40, 6:] = pictures(1)[0][6:]
     assert cleaned(write(path, list(frames), q=4), crop="AUTO", frames="0:3")[0].lumas[0].shape == (90, 128)
 

@@ -58,7 +58,7 @@ def test_side_by_side_the_decoded_half_gets_none(film, tmp_path):
 
 
 def test_av1_signals_each_scene_s_grain_and_does_not_code_it(film, tmp_path):
-    shown = cleaned(film, tmp_path, grain="auto", codec="av1")
+    shown = cleaned(film, tmp_path, grain="auto", codec="av1", pix_fmt="yuv420p")
     with av.open(tmp_path / "out.mkv") as container:
         container.streams.video[0].codec_context.options = {"filmgrain": "0"}
         coded = np.array([frame.to_ndarray()[SKY].std() for frame in container.decode(video=0)])

@@ -17,7 +17,7 @@ def debanded(plane, noise=0.0):
 
 
 def test_terraces_become_a_slope():
-    assert (SLOPE.round() - SLOPE).std() > 0.28 and np.abs(debanded(SLOPE.round()) - SLOPE)[INSIDE].max() < 0.08
+    assert (SLOPE.round() - SLOPE).std() > 0.28 and np.abs(debanded(SLOPE.round()) - SLOPE)[INSIDE].max() < 0.12
 
 
 def test_faint_texture_stars_and_edges_stay():

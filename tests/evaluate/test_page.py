@@ -194,9 +194,9 @@ def test_zoom_is_sharp_and_follows_the_pointer_at_twice_the_density(visit, repor
     shown = picture_on(page)
     edges = np.flatnonzero(np.diff(shown.astype(int), axis=0).any(axis=(1, 2)))
     assert len(set(np.diff(edges))) == 1 and len(edges) < len(shown) / 20
-    held = point_at(page, 0.5, 0.5)
+    held = point_at(page, 0.505, 0.505)
     page.mouse.down()
-    point_at(page, 0.3, 0.7)
+    point_at(page, 0.305, 0.705)
     page.mouse.up()
     assert not np.array_equal(picture_on(page), shown) and page.inner_text("#pointer") == held
 

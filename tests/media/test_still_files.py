@@ -105,7 +105,7 @@ def test_texts_and_gamma_are_kept_or_named(tmp_path):
     chunks.add(b"gAMA", (100000).to_bytes(4))
     Image.fromarray(PHOTO).save(tmp_path / "a.png", pnginfo=chunks)
     result = Image.open(copied(tmp_path / "a.png", ".png")[0])
-    assert (result.text, result.info["gamma"]) == ({"Author": "Zoë 李"}, 1)
+    assert (result.text["Author"], result.info["gamma"]) == ("Zoë 李", 1)
     assert "Author" in copied(tmp_path / "a.png", ".tif")[1]
 
 

@@ -59,7 +59,7 @@ def test_inspect_prints_the_plan_that_clean_runs(tmp_path, options):
     assert (after.frames[0].width, after.frames[0].height) == (plan["width"], plan["height"])
     assert 1 / np.diff(after.times).mean() == pytest.approx(plan["rate"], rel=0.01)
     printed = CliRunner().invoke(app, ["inspect", str(path), *flags]).stdout
-    assert summary.steps and all(step in printed for step in summary.steps)
+    assert summary.work and all(step in printed for step in summary.work)
 
 
 def test_inspect_says_what_clean_would_refuse():

@@ -80,7 +80,7 @@ def _clean_one(
 
 
 def _lines(summary: Summary, verbose: bool) -> Iterator[tuple[str, str]]:
-    yield from (("" if number else "done", step) for number, step in enumerate(summary.steps))
+    yield from (("" if number else "done", step) for number, step in enumerate(summary.work))
     if summary.gain is not None:
         yield "gain", gain_text(summary.gain)
     yield "size", f"{size_text(summary.input_bytes)} -> {size_text(summary.output_bytes)}"

@@ -55,7 +55,7 @@ def _print_batch(reports: list[dict[str, Any]]) -> None:
             clock_text(each["seconds"]) if "seconds" in each else "",
             size_text(each["output_bytes"]) if "output_bytes" in each else "",
         )
-        words = "; ".join(each["steps"]) if "plan" in each else each.get("reason") or f"error: {each['error']}"
+        words = "; ".join(each["work"]) if "plan" in each else each.get("reason") or f"error: {each['error']}"
         return [each["action"], each["input"], *cost, words]
 
     shared.print_table(["Action", "Input", "Time", "Size", "Plan"], list(map(row, reports)))
@@ -74,7 +74,7 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Input", report["input"]
     yield from (
         ("" if number else "Plan", step)
-        for number, step in enumerate(_steps(report.get("plan", {}), report.get("steps", [])))
+        for number, step in enumerate(_steps(report.get("plan", {}), report.get("work", [])))
     )
     yield "Verdict", report["verdict"]
     if "size_cost" in report:

@@ -10,9 +10,10 @@ from videodeblock.core.frame import Frame, working_planes
 from videodeblock.engine.combinators import fallback_weights
 from videodeblock.engine.deband import deband
 from videodeblock.engine.method import Method
-from videodeblock.engine.picture import Picture
+from videodeblock.engine.picture import Picture, Planes
 from videodeblock.engine.window import Window
 
+_COARSE = 1.0  # won, in squared levels
 _DITHERED_SHARE = 0.12  # of what was won, at most
 
 
@@ -38,11 +39,8 @@ def restore_window(method: Method, window: Window, depth: int | None = None, deb
     if decoded.quantization is None and method.needs_compression:
         return unchanged(decoded, depth)
     planes, trust, won = method.answer(window, window.picture.planes)
-    if debanding and (depth or decoded.layout.depth) > 8:
-        parts = zip(planes, window.picture.planes, window.picture.sets, (_DITHERED_SHARE * won, 0, 0))
-        planes = tuple(
-            new if new is old else deband(new, bounds, debanding, noise) for new, old, bounds, noise in parts
-        )
+    if debanding and (depth or 8) > 8 == decoded.layout.depth:
+        planes = _debanded(planes, window.picture, debanding, won)
     frame = unchanged(decoded, depth).frame if window.picture.holds(planes) else window.picture.to_frame(planes, depth)
     return Restored(frame, decoded, _differs(frame, decoded), trust, time.thread_time() - started, won)
 
@@ -57,6 +55,13 @@ def restore_enlarged(
     frame = copy.to_frame(tuple(enlargement.correct(copy.planes, changes, copy.factors)), depth)
     trust = None if trust is None else enlargement.spread(trust, copy.sets[0].modes.shape)
     return Restored(frame, decoded, _differs(frame, decoded), trust, time.thread_time() - started, won)
+
+
+def _debanded(planes: Planes, picture: Picture, strength: float, won: float) -> Planes:
+    """A block transform leaves terraces for certain. Any other codec is taken to, as far as cleaning it has won."""
+    strength *= 1 if picture.quantization.kind == "exact" else min(won / _COARSE, 1)
+    parts = zip(planes, picture.sets, (_DITHERED_SHARE * won, 0, 0))
+    return tuple(deband(plane, bounds, strength, noise) for plane, bounds, noise in parts)
 
 
 def _differs(frame: Frame, decoded: Frame) -> bool:

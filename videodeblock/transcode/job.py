@@ -71,6 +71,6 @@ def _clean_video(clip: FileClip, request: Request) -> Summary:
         notes=(*writer.notes, *run_notes(clip, findings, plan, counts)),
         plan=plan.to_dict(),
         action=plan.action,
-        steps=tuple(steps_of(plan, counts.changed > 0)),
+        work=tuple(steps_of(plan, counts.changed > 0)),
         gain=counts.gain if counts.changed or counts.video else None,
     )

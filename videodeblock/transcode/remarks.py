@@ -120,7 +120,11 @@ def run_notes(clip: FileClip, findings: Findings, plan: Plan, counts: Counts) ->
     if plan.action == "copy":
         return
     is_finished = (
-        replace(plan.video, format=video.format) != video or finishing.vf or finishing.grain or finishing.transform
+        replace(plan.video, format=video.format) != video
+        or finishing.vf
+        or finishing.grain
+        or finishing.transform
+        or finishing.cues
     )
     if plan.restoration.build():
         yield from (*evidence_notes(findings), *outcome_notes(counts.changed, counts.frames))

@@ -85,5 +85,5 @@ def clean_still(path: Path, request: Request) -> Summary:
         findings.step,
         int(changed),
         notes=notes,
-        steps=(f"cleaned with {request.restoration.name}",) * changed,
+        work=(f"cleaned with {request.restoration.name}",) * changed,
     )

@@ -46,7 +46,7 @@ class Summary:
     """Of each file that a batch wrote."""
     action: str = "clean"
     """Or `copy`, where the video was taken over as it is."""
-    steps: tuple[str, ...] = ()
+    work: tuple[str, ...] = ()
     """What was done, in words."""
     gain: float | None = None
     """By how many dB the output is likely to be nearer to the original than the input is, if that was measured."""
@@ -61,6 +61,6 @@ class Summary:
             **asdict(self),
             "fps": self.fps,
             "notes": list(self.notes),
-            "steps": list(self.steps),
+            "work": list(self.work),
             "parts": [part.to_dict() for part in self.parts],
         }

@@ -36,7 +36,7 @@ def write_description(
 ) -> None:
     stand_ins = dict(zip(recipe.for_flat, for_flat))
     used = [describe(stage.varied(recipe.in_use.get(stage.name, {})), stand_ins.get(stage.name)) for stage in stages]
-    described = {"format": 2, "stages": used}
+    described = {"format": 3, "stages": used}
     described |= {"other_layouts": recipe.other_layouts, "stills": recipe.stills, "is_fast": recipe.is_fast}
     (folder / "model.json").write_text(json.dumps(described, indent=2) + "\n")
 

@@ -26,6 +26,7 @@ from disc_files import (
 )
 from media_files import CLIPS
 
+import videodeblock as vd
 from videodeblock import UsageError, VideoDeblockError
 from videodeblock.media.input.dvd import is_disc, read_disc
 from videodeblock.media.input.dvd.image import image_files
@@ -207,7 +208,7 @@ def test_an_image_with_only_udf_is_read_whatever_the_order_of_its_files(tmp_path
 
 def test_a_trailer_is_not_taken_for_a_film_whose_tables_are_lost(tmp_path):
     path = write_folder(tmp_path / "disc", {name: data for name, data in film_files().items() if "02_0" not in name})
-    with pytest.raises(vd.VideoDeblockError, match="longest title .* cannot be read"):
+    with pytest.raises(vd.VideoDeblockError, match=r"longest title .* cannot be read"):
         vd.open(path)
     with pytest.raises(vd.VideoDeblockError, match="1 of 2 failed: title 2"):
         vd.clean(path, f"{tmp_path}/out/", title="all", method="none")

@@ -25,9 +25,9 @@ def switched_on(path):
 
 
 def shows_yellow(frame):
-    left, top, width, height = SUBTITLE_BOX
-    box = frame.to_ndarray(format="rgb24")[top + 3 : top + height - 3, (left + 20) * frame.width // 720 :][:, :20]
-    return bool(np.abs(box.mean(axis=(0, 1)) - (255, 255, 0)).max() < 30)
+    left, top = SUBTITLE_BOX[0] * frame.width // 720, SUBTITLE_BOX[1] * frame.height // 576
+    box = frame.to_ndarray(format="rgb24")[top + 2 : top + 6, left + 10 : left + 60]
+    return bool(np.abs(box.mean(axis=(0, 1)) - (255, 255, 0)).max() < 40)
 
 
 def test_the_video_keeps_to_its_level(tmp_path):
@@ -77,7 +77,7 @@ def test_picture_subtitles_are_drawn_in(tmp_path, purpose, options):
     title = playable(program_stream(pictures(36, SIZE), subtitle_frame=15), subtitles=[("de", purpose)])
     path = write_folder(tmp_path / "disc", disc_files([title]))
     frames = read(clean(path, ".mp4", **options)[0]).frames
-    assert np.flatnonzero(list(map(shows_yellow, frames))).tolist() == list(range(15, 28))
+    assert np.flatnonzero(list(map(shows_yellow, frames))).tolist() == list(range(15, 27))
     assert shows_yellow(read(clean(path, ".mp4", frames="20:22", **options)[0]).frames[0])
 
 

@@ -24,7 +24,7 @@ def test_languages_chapters_and_a_yellow_subtitle(tmp_path):
     assert len(after.frames) == 36 and chapter_frames(after) == [0, 12, 24]
     assert after.packets[3][0][0] == pytest.approx(after.times[15], abs=0.002)
     with av.open(output) as container:
-        assert b"size: 352x288\npalette: 000000, ffff00," in container.streams.subtitles[0].codec_context.extradata
+        assert b"size: 720x576\npalette: 000000, ffff00," in container.streams.subtitles[0].codec_context.extradata
 
 
 def test_a_cut_keeps_its_chapters(tmp_path):

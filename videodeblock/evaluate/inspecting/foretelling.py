@@ -27,7 +27,7 @@ def quick_plan(clip: FileClip, request: Request, runs: Runs, is_begun: bool = Fa
 def foretell(clip: FileClip, plan: Plan, runs: Runs, threads: int, most_runs: int = 1) -> dict[str, Any]:
     return {
         "action": plan.action,
-        "steps": list(steps_of(plan)),
+        "work": list(steps_of(plan)),
         "plan": plan.to_dict(),
         **expected(clip, plan, runs, threads, most_runs),
     }

@@ -51,8 +51,8 @@ class Source:
 
     has_one_clock = False
     """Its timestamps are known to rise throughout, so a step forward is time that passes."""
-    stills: Sequence[int] = ()
-    """A time within each pause that a disc asks for, on MPEG's clock."""
+    stills: Sequence[range] = ()
+    """The pauses that a disc asks for, on MPEG's clock."""
     last_still = 0
     """The seconds for which its last picture stands."""
 

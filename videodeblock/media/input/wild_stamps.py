@@ -75,6 +75,8 @@ class WildStamps(Generic[T]):
         if self._stamps == 1 and astray:
             self._steps.append(_Step(self._frame, stamp, 0, False, astray))
         if self._stamps == 1 or abs(size) <= self._margin:
+            if self._steps and self._steps[-1].size and not astray:  # the other track has taken the step too
+                self._steps[-1] = self._steps[-1]._replace(astray=0)
             return
         is_back = stamp < before  # which an undamaged clock never goes, whatever its rate
         if self._stamps == 2 and is_back:

@@ -14,7 +14,7 @@ from videodeblock.transcode.batch.sidecars import may_be_sidecar
 from videodeblock.transcode.resume.destination import WORK_SUFFIX
 
 # Contents decide what is a video. One that is named so and cannot be read has failed, where any other file is skipped.
-_VIDEO_NAME = re.compile(
+VIDEO_NAME = re.compile(
     r"\.(3g[2p]|asf|avi|divx|dv|f4v|flv|m[124]v|m2ts?|mjpe?g|mkv|mov|mp4|mpe|mpe?g|mts|mxf|og[mv]|rm|rmvb|tod|ts|vob|vro|webm|wmv|y4m)"
 )
 OUR_NAME = re.compile(r".*\.clean\.(mkv|mp4|png)")
@@ -60,7 +60,7 @@ def _sorted(path: Path) -> Found:
     path.open("rb").close()
     if may_be_sidecar(path):
         return Found(path, "other")
-    is_named_so = _VIDEO_NAME.fullmatch(path.suffix.lower())
+    is_named_so = VIDEO_NAME.fullmatch(path.suffix.lower())
     return Found(
         path, "still" if is_still(path) else "video" if is_named_so or is_disc(path) or holds_video(path) else "other"
     )

@@ -17,7 +17,7 @@ from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output.metadata.chapters import chapter_starts
 from videodeblock.media.output.metadata.mark import read_mark
 from videodeblock.transcode.batch.done import source_of
-from videodeblock.transcode.batch.folders import OUR_NAME, Found, files_under, videos_beside_disc
+from videodeblock.transcode.batch.folders import OUR_NAME, VIDEO_NAME, Found, files_under, videos_beside_disc
 from videodeblock.transcode.batch.names import home_of, is_folder, key_of, output_name, stem_of
 from videodeblock.transcode.batch.sidecars import describes_folder, sidecars_of
 from videodeblock.transcode.options import ALL_TITLES, EACH_CHAPTER, OPTIONS, Target
@@ -72,9 +72,11 @@ def own_sidecars(path: Path, output: Path) -> list[Entry]:
     """Of one video that goes into another folder."""
     if key_of(home := home_of(path)) == key_of(output.parent) or not os.access(home, os.R_OK):
         return []
-    folders = [home, path] if path.is_dir() else [home]
-    files = sorted(filter(os.path.isfile, (file for folder in folders for file in folder.iterdir())))
-    return [Entry("copy", file, copy) for file, _, copy in sidecars_of({path: output}, files) if file != path]
+    stem = stem_of(path).casefold()
+    near = [file for file in home.iterdir() if file.name.casefold().startswith(stem)]
+    files = sorted(filter(os.path.isfile, near + (list(path.iterdir()) if path.is_dir() else [])))
+    videos = {file: file for file in files if VIDEO_NAME.fullmatch(file.suffix.lower())} | {path: output}
+    return [Entry("copy", file, copy) for file, video, copy in sidecars_of(videos, files) if video == path != file]
 
 
 def is_whole(options: Mapping[str, Any]) -> bool:
@@ -193,7 +195,7 @@ def _apart(entries: list[Entry], inputs: set[str], options: Mapping[str, Any]) -
 
 def _is_numbered(entry: Entry, options: Mapping[str, Any]) -> bool:
     """Whether an earlier run had to tell it from others."""
-    return read_mark(next(_names(entry, options))) is not None and not os.path.lexists(entry.output or "")
+    return read_mark(next(_names(entry, options))) is not None
 
 
 def _names(entry: Entry, options: Mapping[str, Any]) -> Iterator[Path]:

@@ -19,6 +19,7 @@ from videodeblock.transcode.quality.aims import AIMS, NARROW, WIDE, Aim, Attempt
 from videodeblock.transcode.quality.allowance import Allowance
 
 _PILOT = 20  # frames, which are encoded first to find the level
+_FAR = 5  # levels
 _MOST_PASSES, _MOST_PASSES_TO_FIT = 3, 7
 _SCENE_FRAMES, _NEW_SCENE = 12, 1.6  # over which the step is judged, and its change that is worth a key frame
 
@@ -55,7 +56,7 @@ class SceneEncoder:
         if self._encoder:
             self._packets += self._encoder.encode(bare)
         elif self.allowance.frames == _PILOT and self._length > 2 * _PILOT:
-            self._start(self._level_after(self.first_attempt()))
+            self._start(self._piloted_level())
 
     def finish(self) -> Attempt:
         attempts = [self._end() if self._encoder else self.first_attempt()]
@@ -71,13 +72,19 @@ class SceneEncoder:
         self._start(self._aim.levels([], self.allowance, 0, 0)[0])
         return self._end()
 
-    def _level_after(self, pilot: Attempt) -> float:
-        """Its key frame serves the whole stretch."""
-        share = _PILOT / self._length
-        pilot = pilot._replace(size=pilot.size - (1 - share) * len(pilot.packets[0].data))
-        if self._budget:
-            return level_for_size([pilot], share * fmean([self._budget.start, self._budget.stop]))
-        return fmean(self._aim.levels([pilot], self.allowance, self._inflation * self.allowance.weight, self._slack))
+    def _piloted_level(self) -> float:
+        """A pilot that is far off is repeated. Its key frame serves the whole stretch."""
+        share, pilots = _PILOT / self._length, list[Attempt]()
+        while True:
+            pilot = self._end() if pilots else self.first_attempt()
+            pilots.append(pilot._replace(size=pilot.size - (1 - share) * len(pilot.packets[0].data)))
+            if self._budget:
+                level = level_for_size(pilots, share * fmean([self._budget.start, self._budget.stop]))
+            else:
+                level = fmean(self._aim.levels(pilots, self.allowance, self._inflation * self.allowance.weight, WIDE))
+            if len(pilots) > 1 or abs(level - pilot.level) < _FAR or self._slack == NARROW:
+                return level
+            self._start(level)
 
     @property
     def _slack(self) -> float:
@@ -112,7 +119,7 @@ class SceneEncoder:
         packets, header, self._encoder = [*self._packets, *self._encoder.encode(None)], self._encoder.header, None
         shown = decode_packets(self._encoding, header, packets)
         errors = [list(map(plane_error, *map(working_planes, pair))) for pair in zip(self._frames(), shown)]
-        luma, *chroma = np.mean(errors or [[math.inf]], axis=0).tolist()
+        luma, *chroma = np.mean(errors or [[usual_error(self._level)]], axis=0).tolist()
         error = max(luma, fmean(chroma or [0]) / 2)  # chroma's counts where it stands out, as in flat graphics
         self._spool.seek(0, 2)
         if self._grain and self._encoding.codec == "av1":  # whose encoder takes it out, for the player to make

@@ -28,7 +28,7 @@ class Scan:
     phase: int = 0
     """The frame from which cycles are counted."""
     lead: str = "0"
-    """The seconds by which evening out pulldown would delay the first frame."""
+    """The seconds by which evening out pulldown would move the first frame."""
 
     @property
     def is_active(self) -> bool:

@@ -62,6 +62,9 @@ class Moments:
         pairs, flags = zip(*map(self._seen, around))
         order = None if scan.field_order is None else scan.field_order == "bottom"
         states = follow_cadence(pairs, flags, State(scan.cadence, scan.bottom_first), order)
+        for at, (state, pair) in enumerate(zip(states[1:], pairs[1:])):  # a cut tells nothing of the frame after it
+            if state.cadence == INTERLACED and pair.orders[state.bottom_first].earlier > _SURE:
+                states[at] = state
         own = slice(indices[0] - around[0], indices[-1] + 1 - around[0])
         moments = [
             self._moments_of(Moment(time, end - time, "frame", state), pair, following, is_flagged)

@@ -32,7 +32,7 @@ class TitleSource(Source):
             now = span[0] if now is None else now
             self._offsets.append(now - span[0])
             now += span[1] - span[0] + cell.still * _SECOND
-            stills += [now - cell.still * _SECOND // 2] * bool(cell.still)
+            stills += [range(now - cell.still * _SECOND, now)] * bool(cell.still)
         self.has_one_clock, self.stills = True, stills
         self.last_still = title.cells[-1].still
 

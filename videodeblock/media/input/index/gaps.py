@@ -35,7 +35,7 @@ def gaps_in(index: Index, source: Source, numbers: range) -> Iterator[Gap]:
     period = float(1 / track.rate)
     for at in np.flatnonzero(np.diff(times) > max(LEAST_GAP, _LEAST_FRAMES * period)).tolist():
         start, end = times[at] + period, times[at + 1]
-        if any(start < still / 90_000 < end for still in source.stills):
+        if any(start < (still.start + still.stop) / 2 * track.time_base < end for still in source.stills):
             continue
         is_silent = any(min(end, stop) - max(start, first) > (end - start) / 3 for first, stop in table.silences)
         is_alone = not track.witnesses and (

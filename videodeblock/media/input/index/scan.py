@@ -71,6 +71,12 @@ class Scan:
     def _add_packet(self, packet: av.Packet, after_jump: bool) -> None:
         table, data = self.table, bytes(packet)
         stamp = packet.pts if packet.dts is None else packet.dts
+        for still in self._source.stills:  # FFmpeg times a picture that has no stamp by the one that follows
+            if (
+                packet.pts is not None
+                and still.start < packet.pts < still.stop - 0.5 / self._track.rate / self._track.time_base
+            ):
+                packet.pts -= len(still)
         table.positions.append(UNKNOWN if packet.pos is None else packet.pos)
         table.sizes.append(len(data))
         table.checksums.append(zlib.crc32(data))

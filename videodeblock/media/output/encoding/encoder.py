@@ -44,14 +44,14 @@ class Encoder:
 
     def __init__(self, encoding: Encoding, threads: int) -> None:
         os.environ.setdefault("SVT_LOG", "0")  # it would print its settings
-        self._video, self._codec = encoding.video, encoding.codec
+        self._encoding, self._video, self._codec = encoding, encoding.video, encoding.codec
         self._threads, self._grain = threads, GrainLevel(encoding)
         self._open(encoding)
         self.header: bytes = self._context.extradata or b""
         self.unused_options = list(self._context.options)
         self._times: dict[int, tuple[int, int, bytes]] = {}
         self._sent = self._received = 0
-        self._orders = FieldOrders()
+        self._orders, self._bottom_first = FieldOrders(), self._video.field_order == "bottom"
 
     def _open(self, encoding: Encoding) -> None:
         self._context = av.CodecContext.create(encoder_name(encoding.codec), "w")
@@ -62,7 +62,8 @@ class Encoder:
         """None ends the chunk."""
         picture = None
         if frame is not None:
-            if changed := self._grain.change_for(frame.grain):
+            reordered = self._change_of_order(frame)
+            if changed := self._grain.change_for(frame.grain) or reordered:
                 yield from self.encode(None) if self._sent else ()
                 self._open(changed)
             picture = self._flagged(to_av(conform(frame, self._video)), frame)
@@ -77,12 +78,20 @@ class Encoder:
             yield VideoPacket(time, duration, self._received - packet.pts, packet.is_keyframe, data)
             self._received += 1
 
+    def _change_of_order(self, frame: Frame) -> Encoding | None:
+        """x264 would give a new field order to the frames that still wait in it, so it starts afresh."""
+        before, self._bottom_first = self._bottom_first, frame.bottom_first if frame.interlaced else self._bottom_first
+        return (
+            self._encoding
+            if self._codec == "h264" and self._video.field_order and before != self._bottom_first
+            else None
+        )
+
     def _flagged(self, picture: av.VideoFrame, frame: Frame) -> av.VideoFrame:
         """Each frame keeps its own flag. But the later codecs call a whole stream interlaced, or none of it."""
         order = self._video.field_order
         is_interlaced = order is not None if self._codec in ("h264", "hevc", "av1") else frame.interlaced
-        bottom_first = frame.bottom_first if frame.interlaced else order == "bottom"
-        return self._orders.flagged(picture, bottom_first) if is_interlaced else picture
+        return self._orders.flagged(picture, self._bottom_first) if is_interlaced else picture
 
 
 class RawEncoder:
@@ -117,6 +126,7 @@ def decode_packets(encoding: Encoding, header: bytes, packets: Iterable[VideoPac
         for packet in chain((padded_packet(each.data, each.key) for each in packets), [None]):
             for picture in decoder.decode(packet):
                 frame = Frame(*planes_of(picture))
-                if picture.is_corrupt or (frame.width, frame.height, frame.layout) != kind:
+                layout = kind[2] if kind[2].components == 1 else frame.layout  # grey may be given chroma
+                if picture.is_corrupt or (frame.width, frame.height, layout) != kind:
                     return
                 yield frame
