@@ -14,22 +14,24 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from measuring.cases import FILM_STEP, MPEG_CASES, OTHER_CASES, Case, Planes, film, frame_psnrs, make_case, read_planes
+from measuring.cases import FILM_STEP, MPEG_CASES, OTHER_CASES, Case, Planes, film, frame_psnrs, make_case
+from measuring.deinterlacers import DEINTERLACERS, FIELD_CASES, judge
 from measuring.peers import PEERS, best_strength, filtered
 from measuring.processes import VIDEODEBLOCK, measure, print_table
 from measuring.sweep import cells, contents, loses, measure_cell
 
 import videodeblock as vd
+from videodeblock.core.frame import working_planes
 from videodeblock.evaluate import metrics
 from videodeblock.media.filters.vmaf import Vmaf
-from videodeblock.media.output.encoding.quality import default_curve, level_on, tuning
+from videodeblock.media.output.encoding.quality import tuning
 
 PRESETS = ["fast", "balanced", "best"]
 SLOW = ("best", "spp=6", "pp7", "Degrain3", "V-BM3D")
 SD, PAL = (720, 480), (720, 576)
-OUR_X264 = [
-    *("-c:v", "libx264", "-crf", level_on(default_curve("h264"), FILM_STEP), "-flags", "+ildct+ilme", "-c:a", "copy"),
-    *(word for key, value in tuning("h264", False, is_fast=False).items() for word in (f"-{key}", value)),
+OUR_X265 = [
+    *("-c:v", "libx265", "-pix_fmt", "yuv420p10le", "-crf", 19, "-c:a", "copy"),
+    *(word for key, value in tuning("hevc", False, is_fast=False).items() for word in (f"-{key}", value)),
 ]
 
 
@@ -41,10 +43,9 @@ def restored(method: str, case: Case, given: argparse.Namespace) -> tuple[list[P
     if codec is None:
         return [frame.planes for frame in vd.restore(case.stream, method=method, threads=threads)], 0
     output = case.stream.with_name("cleaned.mkv")
-    summary = vd.clean(
-        case.stream, output, method=method, codec=codec, size=given.size, threads=threads, overwrite=True
-    )
-    return read_planes(output), summary.output_bytes / summary.input_bytes
+    options = {"codec": codec, "size": given.size, "profile": given.profile, "deinterlace": "off", "crop": "off"}
+    summary = vd.clean(case.stream, output, method=method, threads=threads, overwrite=True, **options)
+    return list(map(working_planes, vd.decode(output))), summary.output_bytes / summary.input_bytes
 
 
 def perceptual(frames: list[Planes], originals: list[Planes]) -> np.ndarray:
@@ -103,6 +104,18 @@ def gain(given: argparse.Namespace) -> dict[str, float]:
     return means
 
 
+def fields(given: argparse.Namespace) -> dict[str, float]:
+    """Deinterlacing to a frame for each field, in dB over bwdif, as means over the clips."""
+    methods, rows = [method for method in given.methods if method in (*PRESETS, *DEINTERLACERS)], []
+    for name in FIELD_CASES:
+        table = np.array([judge(name, clip, methods, given.work) for clip in sorted(given.clips.glob("*.mkv"))])
+        for method, (luma, chroma, worst, flicker) in zip(methods, table.transpose(1, 2, 0)):
+            gains = (f"{each:+.2f}" for each in (luma.mean(), chroma.mean(), worst.min()))
+            rows.append([name, method, *gains, f"{flicker.mean():.2f}"])
+    print_table(["Case", "Method", "Luma", "Chroma", "Worst frame", "Flicker"], rows)
+    return {}
+
+
 def sweep(given: argparse.Namespace) -> dict[str, float]:
     """Each cell's luma gain and, in brackets, its worst frame's. A cell that loses is marked, and fails the run."""
     methods = [method for method in given.methods if method not in PEERS]
@@ -153,7 +166,7 @@ def speed(given: argparse.Namespace) -> dict[str, float]:
 
 
 def scaling(given: argparse.Namespace) -> dict[str, float]:
-    """From end to end with H.264 output, and from CIF to 1080p without it."""
+    """From end to end with HEVC output, and from CIF to 1080p without it."""
     output, rows = given.work / "out.mkv", []
 
     def run(label: str, size: tuple[int, int], count: int, *command: object) -> None:
@@ -167,13 +180,22 @@ def scaling(given: argparse.Namespace) -> dict[str, float]:
 
     to_file = "-o", output, "--overwrite"
     for preset in PRESETS[:2]:
-        clean(f"576i with sound to H.264, {preset}", PAL, 600, *to_file, "--preset", preset, interlaced=True)
-    peer = ["ffmpeg", "-y", "-i", film(given.clip, PAL, 600, given.work, True), "-vf", "spp=6:qp=3", "-frames:v", 150]
-    run("576i with sound to H.264, FFmpeg spp=6", PAL, 150, *peer, *OUR_X264, output)
+        clean(f"576i with sound to HEVC, {preset}", PAL, 600, *to_file, "--preset", preset, interlaced=True)
+    peer = [
+        "ffmpeg",
+        "-y",
+        "-i",
+        film(given.clip, PAL, 600, given.work, True),
+        "-vf",
+        "spp=6:qp=3,bwdif",
+        "-frames:v",
+        300,
+    ]
+    run("576i with sound to HEVC, FFmpeg spp=6", PAL, 150, *peer, *OUR_X265, output)
     for size, count in (((352, 288), 1600), (PAL, 400), ((1920, 1080), 80)):
         clean(f"{size[0]}×{size[1]} to a pipe, balanced", size, count, "-o", "-")
-    clean("1920×1080 to H.264, balanced", (1920, 1080), 160, *to_file)
-    clean("One second of 720×480 to H.264, balanced", (720, 480), 25, *to_file)
+    clean("1920×1080 to HEVC, balanced", (1920, 1080), 160, *to_file)
+    clean("One second of 720×480 to HEVC, balanced", (720, 480), 25, *to_file)
     print_table(["Job", "Frames", "Seconds", "Frames a second", "Megapixels a second", "Cores busy", "Peak MB"], rows)
     return {}
 
@@ -229,15 +251,16 @@ def plot(given: argparse.Namespace) -> dict[str, float]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (gain, sweep, speed, scaling, vapoursynth, plot)}
+    parts = {part.__name__: part for part in (gain, fields, sweep, speed, scaling, vapoursynth, plot)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
-    parser.add_argument("--clips", type=Path, help="for gain and sweep: a folder of uncompressed 4:2:0 *.mkv")
+    parser.add_argument("--clips", type=Path, help="for gain, fields and sweep: a folder of uncompressed 4:2:0 *.mkv")
     parser.add_argument("--clip", type=Path, help="for the timed parts: one such clip")
     parser.add_argument("--cases", default="mpeg", help="mpeg, other, or names with commas")
-    parser.add_argument("--methods", nargs="+", default=[*PRESETS, *PEERS])
+    parser.add_argument("--methods", nargs="+", help="by default the presets and all peers")
     parser.add_argument("--codec", help="measure after encoding with it")
     parser.add_argument("--size", help="with --codec, as for clean")
+    parser.add_argument("--profile", help="likewise")
     parser.add_argument("--perceptual", metavar="METHOD", help="also SSIM, VMAF and flicker for this one")
     parser.add_argument("--levels", type=int, default=7, help="for sweep: how many settings of each codec")
     parser.add_argument("--seed", type=int, default=0, help="for sweep: of the crops and the screens")
@@ -246,6 +269,7 @@ def main() -> None:
     parser.add_argument("--picture", type=Path, default=Path("gain-and-speed.png"))
     parser.add_argument("--work", type=Path, default=Path(tempfile.gettempdir()) / "videodeblock-benchmark")
     given = parser.parse_args()
+    given.methods = given.methods or [*PRESETS, *(DEINTERLACERS if given.part == "fields" else PEERS)]
     cv2.setNumThreads(1)
     given.work.mkdir(exist_ok=True)
     record = given.work / (

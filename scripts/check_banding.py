@@ -20,12 +20,10 @@ SCENE = (
     "[0]scale=720:192,format=yuv420p[ground];[sky][ground]vstack=shortest=1"
 )
 JOBS = {
-    "lossless": {"codec": "ffv1"},
-    "--size 0.8x": {"size": "0.8x"},
-    "the same without adaptive quantization": {"size": "0.8x", "encoder_option": {"x264-params": "aq-mode=0"}},
-    "--size 0.8x in 10 bits": {"size": "0.8x", "pix_fmt": "yuv420p10le"},
-    "--crf 18": {"crf": 18},
-    "the same with tune=psnr": {"crf": 18, "encoder_option": {"tune": "psnr"}},
+    "with no options": {},
+    "--profile library": {"profile": "library"},
+    "FFV1 at 10 bits": {"codec": "ffv1", "pix_fmt": "yuv420p10le"},
+    "--codec h264, at 8 bits": {"codec": "h264"},
 }
 
 

@@ -86,8 +86,16 @@ def read(path: Path) -> Contents:
 
 def video_faults(path: Path, summary: vd.Summary) -> list[str]:
     before, after = read(path), read(Path(summary.output))
-    if len(before.times) != len(after.times):
+    fields = 2 if summary.plan["cadence"] == "interlaced" else 1
+    is_mixed = summary.plan["cadence"] == "telecine" or any("the scan changes" in note for note in summary.notes)
+    if is_mixed:  # its frames do not pair off, so only its start and its length are held against the input's
+        period = (after.times[-1] - after.times[0]) / (len(after.times) - 1)
+        if abs(np.ptp([time for time in before.times if time is not None]) - np.ptp(after.times)) > 4 * period:
+            return ["the length has changed"]
+        before.times, after.times = before.times[:1], after.times[:1]
+    elif len(before.times) * fields != len(after.times):
         return [f"{len(before.times)} frames became {len(after.times)}"]
+    after.times = after.times[::fields]
     expected = (
         {"exact"} if before.codec in EXACT else {"quantizer"} if before.codec in QUANTIZER else {"estimated", "none"}
     )
@@ -107,10 +115,10 @@ def video_faults(path: Path, summary: vd.Summary) -> list[str]:
         f"frame times moved by up to {np.abs(shifts - shift).max():.3f} s": np.abs(shifts - shift).max()
         < (0.01 if is_film else 0.002),
         "frame times do not rise": (np.diff(after.times) > 0).all(),
-        f"{before.shape} became {after.shape}": np.allclose(before.shape, after.shape, rtol=0.01),
+        f"{before.shape} became {after.shape}": np.allclose((*before.shape[:2], 0), after.shape, rtol=0.01),
         "chapters or attachments are missing": before.extras == after.extras,
         "the picture is another": before.middle.shape != after.middle.shape
-        or np.abs(before.middle - after.middle).mean() < 6,
+        or np.abs(before.middle - after.middle).mean() < 6 * fields,
     }
     kept = [
         track
@@ -122,7 +130,7 @@ def video_faults(path: Path, summary: vd.Summary) -> list[str]:
     for old, new in zip(kept, after.tracks.values()):
         if (old.codec, new.codec) == ("mov_text", "subrip"):  # its gaps were packets too
             continue
-        checks[f"{old.codec} changed"] = old.checksum == new.checksum or new.codec == "flac"
+        checks[f"{old.codec} changed"] = old.checksum == new.checksum or new.codec in ("flac", "aac")
         checks[f"{old.codec} lost its language"] = langcodes.get(old.language or "und") == langcodes.get(
             new.language or "und"
         )
@@ -150,14 +158,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--pattern", default="*")
+    parser.add_argument("--keep", type=Path, help="a folder for the outputs")
     parser.add_argument("--method", help="in place of the default preset, for a quicker check")
     given = parser.parse_args()
     failures, paths = 0, sorted(given.folder.glob(given.pattern))
     for path in paths:
         with tempfile.TemporaryDirectory() as folder:
-            summary = vd.clean(path, folder, method=given.method)
+            summary = vd.clean(path, given.keep or folder, method=given.method, overwrite=True)
             faults = (still_faults if summary.output.endswith(".png") else video_faults)(path, summary)
-        if summary.step > COARSE_STEP and summary.changed_frames < summary.frames / 2 and given.method != "none":
+        is_coarse = summary.step > COARSE_STEP and summary.action == "clean"
+        if is_coarse and summary.changed_frames < summary.frames / 2 and given.method != "none":
             faults.append("coarsely coded, but hardly changed")
         failures += bool(faults)
         growth = summary.output_bytes / summary.input_bytes

@@ -80,7 +80,7 @@ def joins(clip: Path, folder: Path) -> None:
     restored = [frame.planes[0] for frame in vd.restore(stream)]
     near = [index for join in range(length, len(restored), length) for index in range(join - 5, join + 5)]
     for count in (len(restored), length):
-        vd.clean(stream, folder / "out.mkv", chunk_frames=count, overwrite=True)
+        vd.clean(stream, folder / "out.mkv", codec="h264", chunk_frames=count, overwrite=True)
         scores = np.array([psnr(frame.planes[0], restored[frame.index]) for frame in vd.decode(folder / "out.mkv")])
         print(f"H.264 in chunks of {count}: {scores.mean():.2f} dB; {scores[near].mean():.2f} about each 100th frame")
 

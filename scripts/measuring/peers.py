@@ -66,6 +66,10 @@ def _second_frame(stream: Path) -> vd.Frame:
 
 def filtered(peer: Peer, strength: float, case: Case, threads: int | None) -> list[Planes]:
     command = peer.command(strength, case.stream, len(case.originals), _second_frame(case.stream).interlaced, threads)
+    return planes_from(command)
+
+
+def planes_from(command: list[str]) -> list[Planes]:
     done = subprocess.run(command, capture_output=True)
     if done.returncode:
         raise SystemExit(f"failed: {' '.join(command)}\n{done.stderr.decode()}")

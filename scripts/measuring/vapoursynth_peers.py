@@ -40,6 +40,14 @@ def deblock(clip: vs.VideoNode, quant: float) -> vs.VideoNode:
     return core.deblock.Deblock(clip, quant=int(quant))
 
 
+def qtgmc(clip: vs.VideoNode, _: float) -> vs.VideoNode:
+    """vsjetpack's port, at its most faithful: matched to the source, whose own lines it keeps."""
+    from vsdeinterlace import QTempGaussMC
+
+    made = QTempGaussMC().source_match(mode=QTempGaussMC.SourceMatchMode(3))
+    return made.lossless(mode=QTempGaussMC.LosslessMode.POSTSMOOTH).bob(clip.std.SetFieldBased(2), tff=True)
+
+
 def source(path: str, count: int) -> vs.VideoNode:
     with av.open(f"file:{path}") as container:
         frames = list(islice(container.decode(video=0), count))
@@ -57,7 +65,10 @@ def source(path: str, count: int) -> vs.VideoNode:
 
 given = globals()
 core.num_threads = int(given["threads"])
-run, level = {"Degrain3": degrain3, "V-BM3D": vbm3d, "Deblock": deblock}[given["peer"]], float(given["strength"])
+run, level = (
+    {"Degrain3": degrain3, "V-BM3D": vbm3d, "Deblock": deblock, "QTGMC": qtgmc}[given["peer"]],
+    float(given["strength"]),
+)
 decoded = source(given["stream"], int(given["frames"]))
 if int(given["interlaced"]):
     fields = core.std.SeparateFields(decoded, tff=True).std.SetFieldBased(0)

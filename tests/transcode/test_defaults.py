@@ -159,3 +159,11 @@ def test_dolby_vision_without_a_base_picture_is_copied_and_never_encoded(tmp_pat
     assert re.search(b"dv[cv]C", Path(vd.clean(path).output).read_bytes())
     with pytest.raises(vd.VideoDeblockError, match="profile 5"):
         vd.clean(path, codec="hevc", overwrite=True)
+
+
+@pytest.mark.parametrize("options", [{}, {"vf": "hflip,hflip", "pix_fmt": "yuv420p10le"}, {"side_by_side": True}])
+@pytest.mark.parametrize("layout", ["yuv411p", "yuv410p", "yuv440p"])
+def test_layouts_that_ffmpeg_has_only_at_8_bits(tmp_path, layout, options):
+    path = write(tmp_path / "a.mkv", woven(panning(8, 2), range(8)), "ffv1", pixel_format=layout)
+    after = read(vd.clean(path, preset="fast", deinterlace="bob", **options).output).frames
+    assert len(after) == 8 and psnr(after[3].to_ndarray(format="rgb24")[:, -128:], panning(8, 2)[3]) > 27

@@ -1,6 +1,7 @@
 """Moves pixels between PyAV's frames and ours."""
 
 import re
+from dataclasses import replace
 from functools import cache
 
 import av
@@ -13,6 +14,7 @@ from videodeblock.core.layout import is_planar, layout_of
 from videodeblock.media.filters.graph import FilterGraph
 
 LIMITED_RANGE, FULL_RANGE = 1, 2
+_WIDER = {(1, 4): "422", (4, 4): "420", (2, 1): "444"}  # FFmpeg lacks deep formats of these subsamplings
 
 
 @cache
@@ -69,6 +71,8 @@ def colour_of(picture: av.VideoFrame) -> Colour:
 
 def to_av(frame: Frame) -> av.VideoFrame:
     """The frame for PyAV, without its field flags."""
+    if frame.layout.depth > 8 and frame.layout.subsampling in _WIDER:
+        frame = _with_wider_chroma(frame)
     picture = av.VideoFrame(frame.width, frame.height, frame.format)
     picture.color_range = FULL_RANGE if frame.colour.full_range else LIMITED_RANGE
     picture.colorspace = frame.colour.matrix
@@ -76,3 +80,17 @@ def to_av(frame: Frame) -> av.VideoFrame:
     for view, plane in zip(plane_views(picture), frame.planes):
         view[:] = plane
     return picture
+
+
+def _with_wider_chroma(frame: Frame) -> Frame:
+    """The samples of 4:1:1 and of 4:2:2 both lie on a column of luma, and the others between."""
+    import cv2  # indexing a file needs pixels, and should not pay for OpenCV
+
+    old, name = frame.layout, f"yuv{_WIDER[frame.layout.subsampling]}p{frame.layout.depth}le"
+    down, across = np.divide(layout_of(name).subsampling, old.subsampling)
+    places = np.array([[across, 0, (across - 1) / 2 * (old.subsampling != (1, 4))], [0, down, (down - 1) / 2]])
+    size, flags = layout_of(name).shapes(frame.height, frame.width)[1][::-1], cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
+    chroma = (cv2.warpAffine(plane, places, size, None, flags, cv2.BORDER_REPLICATE) for plane in frame.planes[1:])
+    return replace(
+        frame, planes=(frame.planes[0], *(np.minimum(each, 2**old.depth - 1) for each in chroma)), format=name
+    )

@@ -16,7 +16,8 @@ _BLOCK = 8
 _FROM_TOP, _FROM_BOTTOM = np.array([[1], [6], [1]], np.float32) / 8, np.array([[1], [1], [0]], np.float32) / 2
 _FAINT, _NOISE_PER_STEP = 3.0, 1 / 60  # squared levels, and more for each squared step
 _CLEAR = 0.35  # of the change between fields of the same parity
-_FEW_BLOCKS, _PAIRED = 3, 0.9
+_FEW_BLOCKS = 3
+_ZIGZAG, _PAIRED = 0.35, 0.9  # of the distance between the fields, both of which a comb reaches
 
 
 class Thumbnails(NamedTuple):
@@ -29,7 +30,7 @@ class Thumbnails(NamedTuple):
     within: np.ndarray
     """The distance between the two."""
     may_comb: np.ndarray
-    """Not where lines come in equal pairs, as in enlarged pixels, whose fields only seem to lie apart."""
+    """Where the lines zigzag. Those of enlarged pixels and of blended fields only seem to lie apart."""
 
 
 class Links(NamedTuple):
@@ -62,9 +63,10 @@ def thumbnails(frame: Frame) -> Thumbnails | None:
     narrow = cv2.resize(luma[rim : rim + 2 * rows, : 2 * columns], (columns, 2 * rows), interpolation=cv2.INTER_LINEAR)
     top, bottom = cv2.filter2D(narrow[::2], cv2.CV_32F, _FROM_TOP), cv2.filter2D(narrow[1::2], cv2.CV_32F, _FROM_BOTTOM)
     noise = _FAINT + _NOISE_PER_STEP * (known.error_step if (known := frame.quantization) else 0) ** 2
-    within, even, odd = _distance(top, bottom), narrow[::2].astype(np.float32), narrow[1::2]
-    paired = np.minimum(_distance(even, odd), _distance(np.vstack([even[1:], odd[-1:]]), odd))
-    return Thumbnails(top, bottom, noise, within, paired > _PAIRED * within)
+    within, steps = _distance(top, bottom), np.diff(narrow.astype(np.float32), axis=0, append=narrow[-1:])
+    zigzag = _in_blocks(np.maximum(-steps[::2] * steps[1::2], 0))
+    paired = np.minimum(_in_blocks(np.square(steps[::2])), _in_blocks(np.square(steps[1::2])))
+    return Thumbnails(top, bottom, noise, within, (zigzag > _ZIGZAG * within) & (paired > _PAIRED * within))
 
 
 def compare_fields(before: Thumbnails | None, after: Thumbnails | None) -> Pair:
@@ -92,8 +94,11 @@ def compare_fields(before: Thumbnails | None, after: Thumbnails | None) -> Pair:
 
 
 def _distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The mean square in each block."""
-    return cv2.resize(np.square(first - second), None, fx=1 / _BLOCK, fy=1 / _BLOCK, interpolation=cv2.INTER_AREA)
+    return _in_blocks(np.square(first - second))
+
+
+def _in_blocks(values: np.ndarray) -> np.ndarray:
+    return cv2.resize(values, None, fx=1 / _BLOCK, fy=1 / _BLOCK, interpolation=cv2.INTER_AREA)
 
 
 def _links(votes: list[int], contrary: list[int], moving: int) -> Links:

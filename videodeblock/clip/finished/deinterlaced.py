@@ -166,7 +166,7 @@ def over_bwdif(whole: Frame, frames: dict[int, Interlaced], is_second: bool, bwd
         return whole
     three = [frames.get(at, frames[0]).frame for at in (-1, 0, 1)]
     theirs = bwdif.whole_frames(three, not frames[0].top_first)[is_second]
-    return replace(whole, over_bwdif=luma_error(whole, whole.with_planes(theirs)))
+    return replace(whole, over_bwdif=luma_error(whole, whole.with_planes([theirs[0], *whole.planes[1:]])))
 
 
 def _matched(before: Frame, frame: Frame, bottom_first: bool) -> Frame:

@@ -7,7 +7,7 @@ import av
 import numpy as np
 
 from videodeblock.core.frame import Frame
-from videodeblock.core.layout import layout_of
+from videodeblock.core.layout import at_depth, layout_of
 from videodeblock.media.pixels import FULL_RANGE, LIMITED_RANGE, planes_of, to_av
 from videodeblock.media.video_format import VideoFormat
 
@@ -24,6 +24,13 @@ def conform(frame: Frame, video: VideoFormat) -> Frame:
     ours = frame.width, frame.height, frame.format, frame.colour.full_range
     if ours == (video.width, video.height, video.format.replace("yuvj", "yuv"), video.colour.full_range):
         return frame
+    if (depth := layout_of(video.format).depth) > 8 and layout_of(video.format).subsampling[
+        1
+    ] == 4:  # which FFmpeg lacks
+        plain = conform(frame, replace(video, format=at_depth(video.format, 8)))
+        return replace(
+            plain, planes=tuple(each.astype(np.uint16) << depth - 8 for each in plain.planes), format=video.format
+        )
     is_resampled = (frame.height, frame.layout.subsampling[0]) != (video.height, layout_of(video.format).subsampling[0])
     if video.field_order and is_resampled and not frame.height % 4 and not video.height % 4:
         return _conform_fields(frame, video)
