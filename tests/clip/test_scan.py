@@ -77,3 +77,9 @@ def test_progressive_video_stays_as_it_is(tmp_path, change, flag):
     frames = [change(tall[2 * number :][:96]) for number in range(30)]
     path = write(tmp_path / "clip.mpg", frames, q=4, fields=flag, rate=NTSC)
     assert cleaned(path)[0].pixels == read(path).pixels
+
+
+def test_pictures_that_last_three_fields_and_one_leave_no_comb(tmp_path):
+    fields = (np.array([0, 0, 0, 2]) + 3 * np.arange(12)[:, None]).ravel()
+    after, _ = cleaned(write(tmp_path / "clip.mpg", woven(SHOWN, fields), q=3, fields="tff"))
+    assert min(max(psnr(ours, luma(true)) for true in SHOWN) for ours in after.lumas) > 29

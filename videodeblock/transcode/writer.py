@@ -126,7 +126,7 @@ class Writer:
         contents, self.counts, self.resumed = self._choose_contents(plan), Counts(), 0
         self.warn(*contents.notes, *gap_notes(self._clip, plan.numbers))
         packets, delay = copied_packets(self._clip.input)
-        steps = self._reported(plan, (Step(Counts(1), [packet], (0, 0)) for packet in packets))
+        steps = self._reported(plan, (Step(Counts(int(packet.duration > 0)), [packet], (0, 0)) for packet in packets))
         packets = (step.packets[0] for step in steps)
         self.warn(*mux(partial, contents, plan.encoding, packets, delay, contents.cut, len(plan.numbers)))
         return plan, partial.stat().st_size

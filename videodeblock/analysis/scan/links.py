@@ -80,7 +80,8 @@ def compare_fields(before: Thumbnails | None, after: Thumbnails | None) -> Pair:
     both_change, within = np.minimum(tops, bottoms) > clear / 2, np.maximum(earlier, later)
     is_whole, votes = np.minimum(*across) - within > clear, []
     for near, far in (across, across[::-1]):
-        is_lopsided, is_joined = far - near > clear + noise, (within - near > clear) | ~both_change
+        is_lopsided, is_as_near = far - near > clear + noise, near < 3 * np.minimum(earlier, later) + clear / 4 + noise
+        is_joined = ((within - near > clear) & is_as_near) | ~both_change
         blocks = (
             is_lopsided & before.may_comb & (near - earlier < clear) & (later - earlier < (far - near) / 2),
             is_joined,

@@ -23,22 +23,27 @@ def is_whole(source: VideoInput, stop: int | None) -> bool:
         starts_with_key
         and packets[0] == min(packets)
         and len(set(packets)) == len(packets)
-        and (not settled or settled[-1] - settled[0] + 1 == len(settled))
+        and (not settled or settled[-1] - settled[0] + 1 == len(settled) or source.track.standard == "vp9")
         and not any(point.extradata for point in index.table.seek_points)
     )
 
 
 def copied_packets(source: VideoInput) -> tuple[Iterator[VideoPacket], int]:
-    """And the greatest of their delays."""
+    """And the greatest of their delays. VP9's hidden frames have no length, and the muxer joins each to the next."""
     index = source.index
     frames = {packet: number for number, packet in enumerate(index.packets_of(0, len(index)))}
     delays = {packet: place - frames[packet] for place, packet in enumerate(sorted(frames))}
 
     def packets() -> Iterator[VideoPacket]:
+        hidden = list[bytes]()
         with closing(source.packets(0)) as numbered:
             for number, packet in numbered:
                 if number in frames:
                     time, end = (round(index.time(frames[number] + later) / TICK) for later in (0, 1))
+                    yield from (VideoPacket(time, 0, 0, False, data) for data in hidden)
                     yield VideoPacket(time, end - time, delays[number], packet.is_keyframe, bytes(packet))
+                    hidden.clear()
+                elif source.track.standard == "vp9":
+                    hidden.append(bytes(packet))
 
     return packets(), max(delays.values())

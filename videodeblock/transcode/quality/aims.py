@@ -71,7 +71,8 @@ class Aim:
 
         A wide `slack` is shared between the two sides of the usual size.
         """
-        small = max(allowance.small_error, self.invisible * (allowance.intra == allowance.frames))
+        is_intra = allowance.intra == allowance.frames
+        small = max(allowance.small_error, (self.invisible + _AMPLE * allowance.won) * is_intra)
         safe = level_for_error(attempts, max(allowance.won, small, self.invisible * self.tolerates_invisible))
         keeping, ample = (
             level_for_error(attempts, max(share * allowance.won, small))
