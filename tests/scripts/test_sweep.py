@@ -46,7 +46,7 @@ def test_a_fitted_network_answers_in_the_package_as_it_did_in_training(sweep, tm
     from training.guard.network import Examples, fit
 
     from videodeblock.core.stored import save_arrays
-    from videodeblock.methods.guard.guarded import KIND, safe_share
+    from videodeblock.methods.guard.guarded import KIND, judged_shares
 
     torch.manual_seed(0)
     blocks, frames = 5 + 3 * torch.randn(400, 8, 54), 40 + 10 * torch.randn(400, 20)
@@ -57,7 +57,7 @@ def test_a_fitted_network_answers_in_the_package_as_it_did_in_training(sweep, tm
     save_arrays(tmp_path / "mine.npz", KIND, **{name: layer[None] for name, layer in layers.items()})
     for first, wanted in (20, 0), (60, 1):
         frame = np.float32([first, *[40] * 19])
-        assert safe_share(blocks[0].numpy(), frame, tmp_path / "mine.npz") == pytest.approx(wanted, abs=0.15)
+        assert judged_shares(blocks[0].numpy(), frame, tmp_path / "mine.npz")[0] == pytest.approx(wanted, abs=0.15)
 
 
 def test_the_guard_is_fitted_from_end_to_end(tmp_path):
