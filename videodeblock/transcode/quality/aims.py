@@ -11,7 +11,7 @@ from videodeblock.transcode.quality.allowance import Allowance
 _BYTES_SLOPE, _ERROR_SLOPE = -1 / 5.5, 1 / 4.6  # octaves for each level, until two attempts tell
 _LEVEL_OF_UNIT_ERROR = 12.0
 NARROW, WIDE = 0.7, 2.7  # levels of slack: for a scene that is short enough for another pass, and for a long one
-_AMPLE = 0.1  # of what was won: a smaller error is not worth its bytes
+_AMPLE = 0.07  # of what was won: a smaller error is not worth its bytes
 
 
 class Attempt(NamedTuple):
@@ -95,7 +95,7 @@ class Aim:
 
 _45_DB, _41_DB = 255**2 / 10**4.5, 255**2 / 10**4.1
 AIMS = {
-    "source": Aim(1.12, 0.5, 2.0, _45_DB),
+    "source": Aim(1.15, 0.5, 2.0, _45_DB),
     "uncapped": Aim(math.inf, 0.8, math.inf, _45_DB),
     "smaller": Aim(0.8, 0.0, 0.8, _41_DB, tolerates_invisible=True),
     "no larger": Aim(0.8, 0.0, 1.0, _41_DB),
