@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from media_files import grey_jpeg, is_top_field_first, luma, pictures
+from media_files import grey_jpeg, luma, pictures
 from two_fields import write_two_fields
 
 import videodeblock as vd
@@ -23,7 +23,7 @@ def test_each_field_of_a_packet_has_its_own_tables(tmp_path, tag):
     frames = list(vd.decode(write_two_fields(tmp_path / "clip.avi", pictures(3), tag)))
     assert [frame.time * 25 for frame in frames] == [0, 1, 2]
     for frame in frames:
-        assert frame.interlaced and is_top_field_first(frame.source) == (tag != "MJPG")
+        assert frame.interlaced and frame.bottom_first == (tag == "MJPG")
         for known in frame.quantization.planes:
             assert known.has(FIELD).all() and known.has(FIRM).mean() > 0.9
             assert (known.steps[0, 0, 7, 7] > known.steps[1, 0, 7, 7]) == (tag == "MJPG")
