@@ -1,3 +1,4 @@
+import gc
 import threading
 from fractions import Fraction
 from pathlib import Path
@@ -68,6 +69,7 @@ def test_leaving_early_or_raising_stops_threads_and_closes_files(tmp_path):
     def stop(_):
         raise KeyError("mine")
 
+    gc.collect()  # of clips that other tests have left open
     path, threads = write(tmp_path / "clip.mpg", pictures(40)), threading.active_count()
     for _ in vd.restore(path):
         break
@@ -78,7 +80,7 @@ def test_leaving_early_or_raising_stops_threads_and_closes_files(tmp_path):
                 tmp_path / "out.mkv",
                 **{callback: lambda done: stop(done) if getattr(done, "frames", 1) else None},
             )
-        assert caught.value and threading.active_count() == threads and path not in open_files()
+        assert caught.value and threading.active_count() <= threads and path not in open_files()
     assert list(tmp_path.iterdir()) == [path]
 
 

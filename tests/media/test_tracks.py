@@ -124,7 +124,7 @@ def test_sound_that_does_not_fit_takes_aac_and_for_further_work_loses_nothing(tm
     path = write(tmp_path / name, pictures(25, SMALL), video, sound=codec)
     after, _ = clean(path, suffix)
     assert after.of_kind("audio")[0]["codec"] == "aac"
-    _, summary = clean(path, suffix, codec="mpeg2", overwrite=True)
+    _, summary = clean(path, suffix, codec="mpeg2")
     (before, _), (after, _) = read_sound(path), read_sound(summary.output)
     assert "without loss" in summary.notes[0]
     assert np.abs(before).max() > 0.1

@@ -111,7 +111,8 @@ def test_gain_on_a_jpeg(spec):
 @pytest.mark.parametrize("fallback", SINGLE)
 def test_a_lone_frame_takes_the_fallback(fallback):
     frames = list(vd.decode(CLIPS / "cat.mpg", frames=range(1)))
-    [ours], [alone] = (vd.restore(frames, method="mckf", fallback=fallback), vd.restore(frames, method=fallback))
+    unguarded = fallback + ",guard=off" * fallback.startswith("fast")  # as `mckf` is
+    [ours], [alone] = (vd.restore(frames, method="mckf", fallback=fallback), vd.restore(frames, method=unguarded))
     assert not same_pixels([ours], frames)
     assert max(np.abs(a.astype(int) - b).max() for a, b in zip(ours.planes, alone.planes)) <= 1
 

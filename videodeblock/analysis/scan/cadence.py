@@ -67,7 +67,7 @@ def follow_cadence(
         best = int(total.argmin())
         stays = total[_BEFORE] <= total[best] + _SWITCH
         steps.append(np.where(stays, _BEFORE, best))
-        total = total[steps[-1]] + _SWITCH * ~stays + _costs(pair) + prior + doubt * (not is_flagged)
+        total = total.take(steps[-1]) + _SWITCH * ~stays + _costs(pair) + prior + doubt * (not is_flagged)
     path = [int(total.argmin())]
     for step in steps[:0:-1]:
         path.append(step[path[-1]])

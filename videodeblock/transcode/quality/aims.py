@@ -64,6 +64,13 @@ class Aim:
     tolerates_invisible: bool = False
     """Or else that is enough only for intra-only and lossless sources."""
 
+    def most_error(self, allowance: Allowance) -> float:
+        return max(allowance.won, self._small_error(allowance), self.invisible * self.tolerates_invisible)
+
+    def _small_error(self, allowance: Allowance) -> float:
+        is_intra = allowance.intra == allowance.frames
+        return max(allowance.small_error, (self.invisible + _AMPLE * allowance.won) * is_intra)
+
     def levels(
         self, attempts: Sequence[Attempt], allowance: Allowance, size: float, slack: float
     ) -> tuple[float, float]:
@@ -71,9 +78,7 @@ class Aim:
 
         A wide `slack` is shared between the two sides of the usual size.
         """
-        is_intra = allowance.intra == allowance.frames
-        small = max(allowance.small_error, (self.invisible + _AMPLE * allowance.won) * is_intra)
-        safe = level_for_error(attempts, max(allowance.won, small, self.invisible * self.tolerates_invisible))
+        small, safe = self._small_error(allowance), level_for_error(attempts, self.most_error(allowance))
         keeping, ample = (
             level_for_error(attempts, max(share * allowance.won, small))
             for share in ((1 - self.kept) / allowance.cost_of_error, _AMPLE)

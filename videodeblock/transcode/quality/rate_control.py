@@ -64,9 +64,13 @@ class SceneEncoder:
             self._start(level)
             attempts.append(self._end())
         if self._budget is None:
-            return attempts[-1]
+            return (self._safe(attempts) or [min(attempts, key=lambda each: each.error)])[-1]
         limit = self._budget.stop - 1
         return max(attempts, key=lambda each: (each.size <= limit, -abs(each.size - limit)))
+
+    def _safe(self, attempts: list[Attempt]) -> list[Attempt]:
+        """An extrapolation can overshoot, most of all in MPEG-2, whose error has a dip at the source's quantizer."""
+        return [each for each in attempts if each.error <= self._aim.most_error(self.allowance)]
 
     def first_attempt(self) -> Attempt:
         self._start(self._aim.levels([], self.allowance, 0, 0)[0])
@@ -101,7 +105,9 @@ class SceneEncoder:
                 level = max(level, max(each.level for each in attempts) + 0.2 * 1.5 ** len(attempts))
         else:
             finest, coarsest = self._aim.levels(attempts, self.allowance, self.allowance.source_bytes, self._slack)
-            if finest <= last.level <= coarsest or len(attempts) >= _MOST_PASSES:
+            if finest <= last.level <= coarsest or len(attempts) >= (
+                _MOST_PASSES if self._safe(attempts) else _MOST_PASSES_TO_FIT
+            ):
                 return None
             level = (finest + coarsest) / 2
         tried = [each.level for each in attempts]

@@ -93,7 +93,8 @@ class Moments:
         links, after = pair.orders[state.bottom_first], following.orders[state.bottom_first]
         is_whole = links.later + after.earlier < 2 * _SURE
         can_match = pair != Pair() and links.between < (1 if state.matches[1] else _SURE)
-        if is_whole and (state.matches[2] or not can_match or links.between >= links.later + after.earlier):
+        is_safer = links.between > min(links.later, after.earlier) or not links.later + after.earlier
+        if is_whole and (state.matches[2] or not can_match or is_safer):
             return [moment]
         return [moment._replace(made_of="match" if can_match else "first")]
 
