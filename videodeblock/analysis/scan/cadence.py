@@ -42,7 +42,9 @@ _CYCLES = [
     *([State(TELECINE, order, matches) for matches in _PULLDOWN] for order in (False, True)),
 ]
 _STATES = [state for cycle in _CYCLES for state in cycle]
-_BEFORE = np.arange(len(_STATES)) + [(len(cycle) if not at else 0) - 1 for cycle in _CYCLES for at in range(len(cycle))]
+_BEFORE: np.ndarray = np.arange(len(_STATES)) + [
+    (len(cycle) if not at else 0) - 1 for cycle in _CYCLES for at in range(len(cycle))
+]
 _IS_VIDEO = np.array([state.cadence == INTERLACED for state in _STATES])
 _ORDERS = np.array([state.bottom_first for state in _STATES], int)
 _MATCHES = np.array([state.matches for state in _STATES])
@@ -67,7 +69,7 @@ def follow_cadence(
         best = int(total.argmin())
         stays = total[_BEFORE] <= total[best] + _SWITCH
         steps.append(np.where(stays, _BEFORE, best))
-        total = total.take(steps[-1]) + _SWITCH * ~stays + _costs(pair) + prior + doubt * (not is_flagged)
+        total = total[steps[-1]] + _SWITCH * ~stays + _costs(pair) + prior + doubt * (not is_flagged)
     path = [int(total.argmin())]
     for step in steps[:0:-1]:
         path.append(step[path[-1]])
