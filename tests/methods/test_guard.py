@@ -126,7 +126,14 @@ def test_a_still_of_pixel_art_is_not_harmed(tmp_path, method):
     ],
 )
 def test_lossless_tiles_are_left_as_they_are(tmp_path, codec, pixel_format, options):
-    path = write(tmp_path / "clip.nut", pixel_art(zoom=8), codec, None, pixel_format=pixel_format, options=options)
+    path = write(
+        tmp_path / f"clip.{'mov' if codec == 'qtrle' else 'mkv'}",
+        pixel_art(zoom=8),
+        codec,
+        None,
+        pixel_format=pixel_format,
+        options=options,
+    )
     assert same_pixels(vd.restore(path), vd.decode(path))
 
 
