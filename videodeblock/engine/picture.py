@@ -1,11 +1,9 @@
 """A frame in the form that methods work on."""
 
 import operator
-import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
-from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,17 +14,16 @@ from videodeblock.core.colour import JPEG_COLOUR
 from videodeblock.core.frame import Frame, working_planes
 from videodeblock.core.layout import at_depth
 from videodeblock.core.quantization import INTRA, Quantization
-from videodeblock.engine.cores import standing_aside
+from videodeblock.engine.memo import Memo
 from videodeblock.simd import kernel
 from videodeblock.simd.block_dct import pad_to_grid
 
 Planes = tuple[np.ndarray, ...]
-T = TypeVar("T")
 
 _UNKNOWN_STEP = 4.0
 
 
-class Picture:
+class Picture(Memo):
     """Y, or Y, U and V, as float32 on the 8-bit scale, padded to whole blocks of the coding grid."""
 
     def __init__(self, frame: Frame, *, _shares: bool = False) -> None:
@@ -57,7 +54,7 @@ class Picture:
         self.is_restored = False
         self.fields = 2 if frame.interlaced and is_combed(sets[0].decoded) else 1
         """2 if the two fields show different moments."""
-        self._memo: dict[Hashable, list[Any]] = {}
+        super().__init__()
 
     @property
     def planes(self) -> Planes:
@@ -68,21 +65,6 @@ class Picture:
         """Whether these are its very planes, or the first of them, which no method has changed."""
         own = self.samples if self.is_restored else (bounds.decoded for bounds in self.sets)
         return all(map(operator.is_, estimate, own))
-
-    def once(self, key: Hashable, compute: Callable[[], T], *, is_slow: bool = False) -> T:
-        """Computes a value the first time that any thread asks for it. To wait for a slow one frees the core."""
-        entry = self._memo.setdefault(key, [threading.Lock()])
-        if is_slow and len(entry) == 1 and entry[0].locked():
-            with standing_aside(), entry[0]:
-                pass
-        with entry[0]:
-            if len(entry) == 1:
-                entry.append(compute())
-        return entry[1]
-
-    def forget(self) -> None:
-        """Frees what `once` has kept. It is computed again if it is asked for."""
-        self._memo = {}
 
     def with_planes(self, planes: Planes) -> "Picture":
         """The same frame and sets with an estimate in place of the decoded planes."""

@@ -1,26 +1,24 @@
 """An interlaced frame in the form that the deinterlacer works on, and its two fields."""
 
-import threading
-from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from videodeblock.core.frame import Frame, working_planes
+from videodeblock.engine.memo import Memo
 from videodeblock.engine.picture import Picture
 from videodeblock.engine.restore import unchanged
 from videodeblock.methods.deinterlacer.estimate import LEVEL, Planes
 
 CONTEXT = 4  # hints for each block about its own frame
 
-T = TypeVar("T")
 
 _TYPE_CODES = {"I": 12, "P": 0, "B": -12}
 
 
-class Interlaced:
+class Interlaced(Memo):
     """A frame of two fields. Make one for each frame: it keeps the work that the fields around it share.
 
     The coded lines of a frame that `is_restored` may be improved further, unless it was never compressed.
@@ -32,7 +30,7 @@ class Interlaced:
         self.factors = frame.layout.factors
         self.geometry = frame.format, frame.height, frame.width, top_first
         self._grids = frame.layout.grids(frame.height, frame.width)
-        self._memo: dict[Hashable, list[Any]] = {}
+        super().__init__()
 
     @classmethod
     def of(cls, frame: Frame, bottom_first: bool) -> "Interlaced":
@@ -53,17 +51,6 @@ class Interlaced:
             context[..., 0] = 12 * (cv2.resize(logs, (columns, rows), interpolation=cv2.INTER_NEAREST) - 3.3)
             context[..., 2:] = 16 * known.loop_filtered, _TYPE_CODES[self.frame.picture_type]
         return context
-
-    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
-        entry = self._memo.setdefault(key, [threading.Lock()])
-        with entry[0]:
-            if len(entry) == 1:
-                entry.append(compute())
-        return entry[1]
-
-    def forget(self) -> None:
-        """Frees the shared work. It is done again if it is asked for."""
-        self._memo = {}
 
 
 class Field(NamedTuple):
