@@ -3,6 +3,8 @@
 import pickle
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -110,3 +112,14 @@ def test_a_fallback_leaves_the_result_of_a_method_that_aligns_nothing(film):
     method = "ffmpeg:graph={tmix=frames=3},past=2"
     both = lumas(method=method, fallback="lowpass")
     assert np.abs(both - lumas(method=method)).mean() < 0.5 * np.abs(both - lumas(method="lowpass")).mean()
+
+
+def test_quantization_is_copied_whole_while_its_caches_fill():
+    class Meanwhile:
+        """Stands for another thread, which asks for a cached property in the middle of the copy."""
+
+        def __deepcopy__(self, _):
+            return plane.block_steps
+
+    plane = replace(next(vd.decode(CLIPS / "cat.mpg")).quantization.planes[0], scales=Meanwhile())
+    assert np.array_equal(deepcopy(plane).levels, plane.levels)

@@ -48,6 +48,10 @@ class PlaneQuantization:
     """`n × 8 × 8` float32: how much farther from 0 the interval of a level other than 0 reaches than it would if
     levels were rounded and decoded as in JPEG or MPEG-2 with whole steps."""
 
+    def __getstate__(self) -> dict[str, object]:
+        """A snapshot, since other threads may fill its cached properties while it is copied."""
+        return vars(self).copy()
+
     @property
     def steps(self) -> np.ndarray:
         """`rows × columns × 8 × 8`: the step of every coefficient."""
