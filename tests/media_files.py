@@ -17,6 +17,7 @@ from videodeblock.clip.decoded import FileClip
 from videodeblock.media.filters.graph import FieldOrders, FilterGraph
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.media.output.encoding.compress import REPEATABLE_X264, fixed_quantizer
+from videodeblock.media.output.encoding.priority import keeping_priority
 
 ROOT = Path(__file__).parent.parent
 CLIPS = ROOT / "clips"
@@ -122,7 +123,8 @@ def write(
             setattr(video.codec_context, name, value)
         more = [add_sound(output, sound, float((times[-1] + 1) / Fraction(rate)), sound_start)[1]] if sound else []
         more += [prepare(output, video) or list] if prepare else []
-        output.start_encoding()
+        with keeping_priority():
+            output.start_encoding()
         packets = []
         for time, picture in zip(times, frames):
             frame = to_av(picture, pixel_format)

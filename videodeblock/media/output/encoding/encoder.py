@@ -20,6 +20,7 @@ from videodeblock.media.input.index.order import padded_packet
 from videodeblock.media.output.encoding.captions import with_captions
 from videodeblock.media.output.encoding.codecs import Encoding, encoder_name
 from videodeblock.media.output.encoding.film_grain import GrainLevel
+from videodeblock.media.output.encoding.priority import keeping_priority
 from videodeblock.media.pixels import planes_of, to_av
 
 TICK = Fraction(1, 120_000)  # divides milliseconds and the periods of all usual frame rates
@@ -56,7 +57,8 @@ class Encoder:
     def _open(self, encoding: Encoding) -> None:
         self._context = av.CodecContext.create(encoder_name(encoding.codec), "w")
         encoding.configure(self._context, self._threads)
-        self._context.open()
+        with keeping_priority():
+            self._context.open()
 
     def encode(self, frame: Frame | None) -> Iterator[VideoPacket]:
         """None ends the chunk."""
@@ -115,12 +117,15 @@ def ended(codec: str, packets: Iterable[VideoPacket]) -> Iterator[VideoPacket]:
     yield from [last._replace(data=last.data + b"\0\0\1\xb7" * (codec == "mpeg2"))] if last else ()
 
 
-def decode_packets(encoding: Encoding, header: bytes, packets: Iterable[VideoPacket]) -> Iterator[Frame]:
+def decode_packets(
+    encoding: Encoding, header: bytes, packets: Iterable[VideoPacket], threads: int = 1
+) -> Iterator[Frame]:
     """What a player would make of them, but for AV1's grain, up to the first frame that fails or is of another kind."""
     video, decoder = encoding.video, av.VideoCodecContext.create(_DECODERS.get(encoding.codec, encoding.codec), "r")
     assert isinstance(decoder, av.VideoCodecContext)
     decoder.width, decoder.height, decoder.extradata = video.width, video.height, header
-    decoder.thread_count, decoder.options = 1, {"export_side_data": "film_grain"}
+    decoder.thread_count, decoder.thread_type = threads, "AUTO"
+    decoder.options = {"export_side_data": "film_grain"}
     kind = video.width, video.height, layout_of(video.format)
     with suppress(av.FFmpegError):
         for packet in chain((padded_packet(each.data, each.key) for each in packets), [None]):
