@@ -17,6 +17,7 @@ from videodeblock.media.input.demuxer import LENIENT_TAGS, Demuxer, as_fraction,
 from videodeblock.media.input.video_input import VideoInput, has_parameters
 from videodeblock.media.output.containers import BROADCAST, MATROSKA, QUICKTIME
 from videodeblock.media.output.tracks.choice import SOUND_ENCODERS, TrackChoice
+from videodeblock.media.output.tracks.display_sets import CROPPED_COPIES
 from videodeblock.media.output.tracks.labels import Labels, offered_tracks, parse_language
 from videodeblock.media.output.tracks.sound import LOSSY, SoundConverter, bit_rate_for, fit_sound
 from videodeblock.media.output.tracks.stream_copy import StreamCopy, TrackWriter
@@ -236,6 +237,8 @@ class TrackMapper:
             is_bare = self._demuxer.format == "mpeg" and not title
             copy = partial(SubpictureCopy, canvas=self._canvas, palette=title.palette if title else ())
             yield _Way(copy, [remark] * is_bare, True)
+        elif own in CROPPED_COPIES and self._canvas.is_cropped:
+            yield _Way(partial(CROPPED_COPIES[own], canvas=self._canvas), [], True)
         else:
             remark = "is drawn for the picture as it was before the crop, so some players will squeeze it"
             yield _Way(StreamCopy, [remark] * (self._canvas.is_cropped and own not in TEXT_CODECS), True)

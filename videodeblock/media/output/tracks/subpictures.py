@@ -21,7 +21,7 @@ _SIZE = re.compile(rb"size: *(\d+)x(\d+)")
 _DELAYS_A_SECOND = 90_000 / 1024
 _STOP, _CONTRAST, _AREA, _FIELDS, _CHANGES, _END = 2, 4, 5, 6, 7, 0xFF
 _ARGUMENT_BYTES = {0: 0, 1: 0, 2: 0, 3: 2, _CONTRAST: 2, _AREA: 6, _FIELDS: 4}
-_MARGIN = 8  # pixels between a subtitle that is moved and the picture's edge
+MARGIN = 8  # pixels between a subtitle that is moved and the picture's edge
 
 
 class Canvas(NamedTuple):
@@ -86,10 +86,15 @@ class SubpictureCopy(StreamCopy):
     def write(self, packet: av.Packet | None) -> Iterator[av.Packet]:
         if packet is not None and self._canvas.is_cropped:
             with suppress(IndexError, KeyError, ValueError, struct.error):  # a damaged one stays as it is
-                moved = av.Packet(move_into(bytes(packet), self._canvas))
-                moved.pts, moved.duration, moved.time_base = packet.pts, packet.duration or 0, packet.time_base
-                moved.is_keyframe, packet = True, moved
+                packet = with_data(packet, move_into(bytes(packet), self._canvas))
         return super().write(packet)
+
+
+def with_data(packet: av.Packet, data: bytes) -> av.Packet:
+    other = av.Packet(data)
+    other.pts, other.duration, other.time_base = packet.pts, packet.duration or 0, packet.time_base
+    other.is_keyframe = True
+    return other
 
 
 def move_into(unit: bytes, canvas: Canvas) -> bytes:
@@ -143,7 +148,7 @@ def _fit(shows: np.ndarray, start: int, room: int) -> tuple[np.ndarray, int]:
         kept = kept[(kept < after) | (kept >= min(after + excess, shown[gap + 1]))]
     kept, start = kept[:room], start + int(kept[0])
     spare = room - len(kept)
-    margin = min(_MARGIN, spare // 2)
+    margin = min(MARGIN, spare // 2)
     return kept, margin if start < 0 else spare - margin if start > spare else start
 
 
