@@ -8,7 +8,7 @@ import pytest
 from media_files import pictures, psnr, read, write
 
 import videodeblock as vd
-from videodeblock.transcode.options import parse_aspect, parse_size
+from videodeblock.transcode.parsers import parse_aspect, parse_size
 
 
 @pytest.fixture(scope="module")

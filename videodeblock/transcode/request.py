@@ -24,7 +24,8 @@ from videodeblock.media.output.tracks.choice import TrackChoice
 from videodeblock.media.output.y4m import Y4M
 from videodeblock.media.pixels import checked_format
 from videodeblock.transcode.batch.names import output_for
-from videodeblock.transcode.options import OPTIONS, PROFILES, Size, Target, read_options
+from videodeblock.transcode.options import OPTIONS, Target, read_options
+from videodeblock.transcode.parsers import PROFILES, Size
 from videodeblock.transcode.summary import Progress
 
 _PIPE_FORMATS = (Y4M, "matroska", "nut")

@@ -20,7 +20,8 @@ from videodeblock.transcode.batch.done import source_of
 from videodeblock.transcode.batch.folders import OUR_NAME, VIDEO_NAME, Found, files_under, videos_beside_disc
 from videodeblock.transcode.batch.names import home_of, is_folder, key_of, output_name, stem_of
 from videodeblock.transcode.batch.sidecars import describes_folder, sidecars_of
-from videodeblock.transcode.options import ALL_TITLES, EACH_CHAPTER, OPTIONS, Target
+from videodeblock.transcode.options import OPTIONS, Target
+from videodeblock.transcode.parsers import ALL_TITLES, EACH_CHAPTER
 
 _SKIPPED = {"other": "neither a video nor a still", "link": "a link to a folder"}
 

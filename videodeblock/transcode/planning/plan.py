@@ -18,7 +18,7 @@ from videodeblock.media.output.encoding.codecs import COPY, Encoding, fit_format
 from videodeblock.media.output.encoding.quality import sets_rate
 from videodeblock.media.output.y4m import Y4M, fit_y4m
 from videodeblock.media.video_format import VideoFormat
-from videodeblock.transcode.options import Size
+from videodeblock.transcode.parsers import Size
 
 
 class Forecast(NamedTuple):

@@ -6,6 +6,7 @@ from videodeblock.clip.decoded import FileClip
 from videodeblock.core.errors import UsageError
 from videodeblock.media.input.index import Index
 from videodeblock.media.input.index.table import UNKNOWN
+from videodeblock.transcode.quality.allowance import weight_of
 
 _LEAST_VIDEO_BYTES, _LEAST_FRAME_BYTES = 1000, 16
 _MOST_PACKING = 1.25
@@ -45,17 +46,15 @@ def video_budget(limit: int, other_bytes: int, overhead: Callable[[int], int], f
     return budget
 
 
-def _weight(index: Index, numbers: range) -> int:
-    """Key frames count a quarter, since the output has far fewer."""
+def _weight(index: Index, numbers: range) -> float:
     table = index.table
     points = table.seek_points[table.seek_point_before(numbers.start) : table.seek_point_before(numbers.stop - 1) + 1]
-    return 4 * video_bytes(index, numbers) - 3 * sum(
-        table.sizes[each.packet] for each in points if each.frame in numbers and each.frame
-    )
+    keys = sum(table.sizes[each.packet] for each in points if each.frame in numbers and each.frame)
+    return video_bytes(index, numbers) - keys + weight_of(keys, is_key=True)
 
 
 def inflation(index: Index, numbers: range) -> float:
-    return 4 * video_bytes(index, numbers) / max(_weight(index, numbers), 1)
+    return video_bytes(index, numbers) / (_weight(index, numbers) or 1)
 
 
 class Budget:
@@ -66,7 +65,7 @@ class Budget:
 
     def take(self, numbers: range) -> int:
         weight = _weight(self._index, numbers)
-        share = self._left * weight // self._weight
+        share = int(self._left * weight / self._weight)
         self._left, self._weight = self._left - share, self._weight - weight
         return share
 

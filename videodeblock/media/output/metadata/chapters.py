@@ -15,7 +15,7 @@ from videodeblock.media.input.dvd import Title
 from videodeblock.media.input.video_input import VideoInput
 
 _MILLISECOND = Fraction(1, 1000)
-_TO_THE_LAST = 1 << 31  # the least stop of a range that is left open
+LAST_CHAPTER = 1 << 31  # ends a range that is left open
 
 
 class Chapter(NamedTuple):
@@ -48,7 +48,7 @@ def chapter_starts(source: VideoInput) -> list[int]:
 def chapter_frames(source: VideoInput, chapters: range) -> range:
     """They are counted from 1."""
     starts = chapter_starts(source)
-    if max(chapters.start, chapters.stop - 1 if chapters.stop < _TO_THE_LAST else 0) >= len(starts):
+    if max(chapters.start, chapters.stop - 1 if chapters.stop < LAST_CHAPTER else 0) >= len(starts):
         count = len(starts) - 1
         raise UsageError(f"{source.source.name} has {f'only {count} chapters' if count > 1 else 'no chapters'}")
     return range(starts[chapters.start - 1], starts[min(chapters.stop, len(starts)) - 1])
