@@ -7,7 +7,7 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
-from media_files import file_clip, luma, panning, pictures, psnr, read, woven, write
+from media_files import file_clip, luma, panning, pictures, psnr, read, same_pixels, woven, write
 
 import videodeblock as vd
 from videodeblock.transcode.planning import planner
@@ -61,6 +61,21 @@ def test_good_h264_is_copied_with_its_tracks(good, options):
     before, after = read(good), read(summary.output)
     assert video_of(summary.output) == video_of(good) and len(after.packets[1]) == len(before.packets[1])
     assert np.allclose(after.times - after.packets[1][0][0], before.times - before.packets[1][0][0], atol=0.002)
+
+
+@pytest.mark.parametrize("are_apart", [False, True])
+def test_a_copy_of_vp9_keeps_its_hidden_frames(tmp_path, are_apart):
+    options = {"deadline": "realtime", "b": "4M", "auto-alt-ref": "1", "lag-in-frames": "25", "cpu-used": "5"}
+    path = write(tmp_path / "good.ivf", ORIGINALS, "libvpx-vp9", options=options)
+    with av.open(str(path)) as container:
+        split = av.BitStreamFilterContext("vp9_superframe_split", container.streams[0])
+        apart = [(at, bytes(each)) for at, packet in enumerate(container.demux()) for each in split.filter(packet)]
+    assert len(apart) > len(ORIGINALS)
+    if are_apart:  # as early encoders wrote them
+        frames = (struct.pack("<IQ", len(data), at) + data for at, data in apart)
+        path.write_bytes(path.read_bytes()[:32] + b"".join(frames))
+    summary = vd.clean(path)
+    assert summary.action == "copy" and same_pixels(vd.decode(summary.output), vd.decode(path))
 
 
 @pytest.mark.parametrize(
