@@ -1,9 +1,10 @@
+import cv2
 import numpy as np
 import pytest
 from media_files import write
 
 import videodeblock as vd
-from videodeblock.engine.deband import deband
+from videodeblock.engine.deband import cell_moments, deband, smoothed
 from videodeblock.engine.picture import Picture
 
 ROWS, COLUMNS = np.mgrid[:128, :256]
@@ -14,6 +15,20 @@ INSIDE = np.s_[24:-24, 24:-24]
 def debanded(plane, noise=0.0):
     plane = np.asarray(plane, np.float32)
     return deband(plane, Picture(vd.Frame((plane.round().astype(np.uint8),), "gray")).sets[0], 1.0, noise)
+
+
+def test_the_compiled_steps_match_numpy():
+    rng = np.random.default_rng(0)
+    plane, noise = rng.normal(100, 1.5, (2, 16, 24)).astype(np.float32)
+    cells = plane.reshape(4, 4, 6, 4)
+    assert np.allclose(cell_moments(plane), [cells.mean((1, 3)), cells.var((1, 3))], atol=1e-3)
+    slope, weight, dither = rng.random((3, 4, 6), np.float32) + np.float32([100, 0, 0])[:, None, None]
+    weight[:, :3] = dither[:, :3] = 0
+    wide = [cv2.resize(each, (24, 16)) for each in (slope, weight, dither)]
+    change = wide[0] - plane
+    expected = plane + change * wide[1] * (2 - np.abs(change) / 1.5).clip(0, 1) + wide[2] * noise
+    padded = (np.pad(each, 1, "edge") for each in (slope, weight, dither))
+    assert np.allclose(smoothed(plane, *padded, noise), expected, atol=1e-3)
 
 
 def test_terraces_become_a_slope():

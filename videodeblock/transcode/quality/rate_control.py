@@ -123,7 +123,7 @@ class SceneEncoder:
     def _end(self) -> Attempt:
         assert self._encoder is not None
         packets, header, self._encoder = [*self._packets, *self._encoder.encode(None)], self._encoder.header, None
-        shown = decode_packets(self._encoding, header, packets)
+        shown = decode_packets(self._encoding, header, packets, self._threads)
         errors = [list(map(plane_error, *map(working_planes, pair))) for pair in zip(self._frames(), shown)]
         luma, *chroma = np.mean(errors or [[usual_error(self._level)]], axis=0).tolist()
         error = max(luma, fmean(chroma or [0]) / 2)  # chroma's counts where it stands out, as in flat graphics
