@@ -20,6 +20,7 @@ from videodeblock.media.input.demuxer import LENIENT_TAGS, codec_name
 
 EXACT = {"mpeg1video", "mpeg2video", "mpeg4", "h263", "flv1", "mjpeg"}
 QUANTIZER = {"msmpeg4v2", "msmpeg4v3", "wmv1", "wmv2", "rv10", "rv20", "rv30", "rv40", "h264"}
+QUANTIZER |= {"hevc", "vp8", "vp9", "av1", "libdav1d"}
 COARSE_STEP = 10
 TOLERANCE = 0.010
 

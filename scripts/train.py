@@ -7,8 +7,8 @@ checkpoint of format 1, it is exported as it is.
 import argparse
 import json
 import time
-from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain, repeat
 from pathlib import Path
 
 import cv2
@@ -18,14 +18,15 @@ from training.format1 import recipes as format1
 from training.format1.export import export_checkpoint
 from training.material.scenes import Material
 from training.restorer.data import Data
-from training.restorer.export import describe, export_stage, write_description
+from training.restorer.export import describe, description, export_stage
 from training.restorer.learner import Learner
-from training.restorer.recipes import RECIPES, StageRecipe
+from training.restorer.recipes import RECIPES, Recipe, StageRecipe
 
 from videodeblock.engine.neighbours import Reach
 from videodeblock.methods.learned.stages.networks import Stage
 from videodeblock.methods.learned.stages.schedule import Schedule
 
+_SERIES = "mpeg", "flat", "filtered", "flat-filtered"
 _ROUNDS_IN_POOL = 6
 _ROUNDS_PER_REPORT = 20
 
@@ -65,33 +66,44 @@ def train_stage(stage: StageRecipe, earlier: Schedule, data: Data, given: argpar
 
 def train(data: Data, given: argparse.Namespace) -> None:
     """A run that is stopped early still gives a model, of the stages that it has reached."""
-    recipe, stages = RECIPES[given.recipe], chosen_stages(RECIPES[given.recipe].stages, given)
-    recipe = replace(recipe, in_use={}) if given.vary else recipe
-    has_between = any(stage.settings.role == "between" for stage in recipe.stages)
-    # The stages for flat frames start from the others' weights and take their inputs, so they cannot be varied.
-    for_flat = [] if given.vary or given.stages else chosen_stages([*recipe.for_flat.values()], given)
-    for is_flat, series in enumerate((stages, for_flat)):
-        exported = []
-        for count, stage in enumerate(series, 1):
-            earlier = Schedule(tuple(exported), has_between, is_filtered=stage.settings.is_filtered)
-            is_done = train_stage(
-                stage, earlier, replace(data, prefers_flat=bool(is_flat), is_filtered=earlier.is_filtered), given
-            )
-            reached = (stages, for_flat[:count]) if is_flat else (stages[:count], [])
-            write_description(recipe, *reached, given.output)
+    recipe = chosen_recipe(given)
+    whole = RECIPES[given.recipe]
+    for name in [given.only] if given.only else _SERIES:
+        is_filtered, is_flat, exported = name.endswith("filtered"), name.startswith("flat"), []
+        series = recipe.filtered if is_filtered else recipe.stages
+        series = (
+            [recipe.for_flat[stage.name] for stage in series if stage.name in recipe.for_flat] if is_flat else series
+        )
+        has_between = any(
+            stage.settings.role == "between" for stage in (whole.filtered if is_filtered else whole.stages)
+        )
+        for stage in series:
+            earlier = Schedule(tuple(exported), has_between, is_filtered=is_filtered)
+            is_done = train_stage(stage, earlier, replace(data, prefers_flat=is_flat, is_filtered=is_filtered), given)
+            (given.output / "model.json").write_text(description(recipe, given.output))
             if not is_done:
                 print(f"stopped in {stage.name}; the same command goes on from there")
                 return
             exported.append((Stage(given.output, describe(stage)), Reach(stage.settings.reach, stage.settings.reach)))
 
 
-def chosen_stages(of_recipe: Sequence[StageRecipe], given: argparse.Namespace) -> list[StageRecipe]:
+def chosen_recipe(given: argparse.Namespace) -> Recipe:
+    """A trial, with fewer stages or varied ones, has one series."""
+    recipe = RECIPES[given.recipe]
     common = {name: value for name in ("rounds", "rate") if (value := getattr(given, name)) is not None}
-    stages = [stage.varied(common) for stage in of_recipe[: given.stages]]
+    if not (given.vary or given.stages):
+        stages, filtered = (
+            tuple(each.varied(common) for each in series) for series in (recipe.stages, recipe.filtered)
+        )
+        for_flat = {name: stage.varied(common) for name, stage in recipe.for_flat.items()}
+        return replace(recipe, stages=stages, filtered=filtered, for_flat=for_flat)
+    name = "filtered" if given.only == "filtered" else "stages"
+    series = getattr(recipe, name)[: given.stages]
     try:
-        return [stage.varied(changes) for stage, changes in zip(stages, [*given.vary, *[{}] * len(stages)])]
+        varied = tuple(stage.varied(common | changes) for stage, changes in zip(series, chain(given.vary, repeat({}))))
     except (TypeError, ValueError) as error:
         raise SystemExit(f"cannot vary the recipe so: {error}") from error
+    return replace(recipe, **{"stages": (), "filtered": (), name: varied}, for_flat={}, in_use={})
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -106,6 +118,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument(
         "--minutes", type=float, default=np.inf, help="stop after the round in which so many have passed"
     )
+    parser.add_argument("--only", choices=_SERIES, help="train one series of stages, so that others can run beside it")
     parser.add_argument("--stages", type=int, help="train only so many of the stages")
     parser.add_argument("--rounds", type=int, help="for each stage; the default is the recipe's")
     parser.add_argument("--rate", type=float, help="the default is the recipe's")
@@ -116,7 +129,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--scenes", type=int, default=6000, help="how many different ones to make")
     parser.add_argument("--scenes-per-round", type=int, default=32)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--first-pass", help="of a `best` checkpoint of format 1, if not the shipped `draft`")
+    parser.add_argument("--first-pass", help="of a `best` checkpoint of format 1, if not `balanced`")
     parser.add_argument("--device", choices=("cpu", "cuda"), default="cuda" if torch.cuda.is_available() else "cpu")
     parser.add_argument("--threads", type=int, default=1)
     given = parser.parse_args()

@@ -11,20 +11,22 @@ from training.material.scene_cache import validation_scenes
 from training.material.scenes import Material
 
 import videodeblock as vd
-from videodeblock.methods.learned.stages.schedule import is_anchor
+from videodeblock.core.frame import plane_error, working_planes
+from videodeblock.methods.learned.stages.schedule import Schedule
 
 
 def frame_gains(coded: Coded, method: str) -> np.ndarray:
     """For each frame: luma's gain, chroma's, and whether it is an anchor."""
     frames = coded.frames()
-    window, rows = vd.Window.of(frames, 0), []
+    schedule = Schedule((), True, is_filtered=frames[0].quantization.family != "mpeg")
+    window, rows = schedule.seen(vd.Window.of(frames, 0)), []
     for offset, (restored, originals) in enumerate(zip(vd.restore(frames, method=method, threads=1), coded.originals)):
         before, after = (
-            [np.square(plane - original.astype(float)).mean() + 0.1 for plane, original in zip(frame.planes, originals)]
+            [plane_error(*pair) + 0.1 for pair in zip(working_planes(frame), originals)]
             for frame in (frames[offset], restored)
         )
         ratios = before[0] / after[0], sum(before[1:]) / sum(after[1:])
-        rows.append([*(10 * np.log10(ratios)), is_anchor(window, offset)])
+        rows.append([*(10 * np.log10(ratios)), schedule.role(window, offset) == "anchors"])
     return np.array(rows)
 
 
@@ -35,9 +37,12 @@ def main() -> None:
     parser.add_argument("--stills", type=Path, required=True)
     parser.add_argument("--work", type=Path, default=Path("training-work"))
     parser.add_argument("--scenes-per-kind", type=int, default=6)
+    parser.add_argument("--filtered", action="store_true", help="the scenes in loop-filtered codecs")
     given = parser.parse_args()
     cv2.setNumThreads(1)
-    scenes = validation_scenes(Material.split(given.clips, given.stills)[1], given.work, given.scenes_per_kind)
+    scenes = validation_scenes(
+        Material.split(given.clips, given.stills)[1], given.work, given.scenes_per_kind, given.filtered
+    )
     for method in given.methods:
         by_kind = defaultdict(list)
         for coded in scenes:

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from videodeblock.media.output.encoding.priority import keeping_priority
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
@@ -21,3 +23,10 @@ def wild():
     if not folder.is_dir():
         pytest.skip("VIDEODEBLOCK_REAL_FILES does not name a folder")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def usual_priority():
+    """Tests that open SVT-AV1 themselves would leave their worker in real time, where it starves the browser."""
+    with keeping_priority():
+        yield

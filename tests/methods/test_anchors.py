@@ -135,7 +135,7 @@ def test_which_frames_are_anchors(types, anchors):
     assert "".join(".A"[is_anchor(window, offset)] for offset in range(len(types))) == anchors
 
 
-@pytest.mark.parametrize("method", ["fast", "multiframe", "learned:model=fast-1"])
+@pytest.mark.parametrize("method", ["fast", "multiframe", f"learned:model={{{ROOT / 'tests/formats/model-1'}}}"])
 def test_the_last_encoders_picture_types_do_not_count_under_estimated_quantization(clip, method):
     restored = [
         list(vd.restore([replace(frame, picture_type=kind) for frame in clip[:7]], method=method, quantizer=40))
@@ -224,7 +224,8 @@ def test_bands_give_the_same_pixels_as_one_run(monkeypatch):
     assert same_pixels(vd.restore(frames, method=SPEC), whole)
 
 
-@pytest.mark.parametrize(("pixel_format", "size"), [("yuv420p", (1, 1)), ("yuv420p", (13, 41)), ("gray", (40, 12))])
+@pytest.mark.parametrize("size", [(1, 1), (13, 41), (40, 12)])
+@pytest.mark.parametrize("pixel_format", ["yuv420p", "gray", "yuv422p", "yuv411p", "yuv410p", "yuv440p", "yuv444p"])
 def test_odd_sizes_keep_their_shape_and_level(pixel_format, size):
     frames = noise_frames("IBBP", pixel_format, size)
     for before, after in zip(frames, vd.restore(frames, method=SPEC), strict=True):
@@ -240,9 +241,7 @@ def test_blank_planes_stay_blank():
     assert all((plane == 128).all() for frame in vd.restore(frames, method=SPEC) for plane in frame.planes[1:])
 
 
-def test_other_layouts_and_stills_go_to_the_models_that_it_names():
-    frames = noise_frames("IBBP", "yuv422p")
-    assert same_pixels(vd.restore(frames, method=SPEC), vd.restore(frames, method="learned:model=best-1"))
+def test_stills_go_to_the_model_that_it_names():
     original = luma(pictures(1)[0])
     decoded, table = grey_jpeg(original)
     ours, single = (vd.restore_image(decoded, qtable=table, method=spec) for spec in (SPEC, "learned:model=single"))
@@ -264,7 +263,7 @@ def test_only_mostly_flat_frames_go_to_the_networks_for_them(tmp_path, width, is
     path = copy_model("balanced", tmp_path / "mine")
     described = json.loads(path.read_text())
     for stage in described["stages"]:
-        del stage["flat"]
+        stage.pop("flat", None)
     path.write_text(json.dumps(described))
     usual, shipped = vd.restore(frames, method=f"learned:model={{{path.parent}}}"), vd.restore(frames)
     assert [same_pixels([a], [b]) for a, b in zip(usual, shipped)] == [not is_flat] * 7
@@ -274,11 +273,11 @@ def test_only_mostly_flat_frames_go_to_the_networks_for_them(tmp_path, width, is
 def test_mirrors_leave_a_symmetric_answer_as_it_is(count):
     def answer(cells):
         chroma = cells[..., 42:].reshape(4, 2, 8, 2, 6) // 2 + cells[..., 28:34].reshape(4, 2, 8, 2, 6) // 2
-        return [cells[..., [*range(16, 24), *range(32, 40)]], chroma.swapaxes(1, 2).reshape(4, 8, 24)]
+        return {"luma": cells[..., [*range(16, 24), *range(32, 40)]], "chroma": chroma.swapaxes(1, 2).reshape(4, 8, 24)}
 
     cells = rng.integers(0, 256, (8, 16, fusion.CHANNELS_IN), np.uint8)
     cells[..., 44:] = 128
-    assert all(map(np.array_equal, mirrors.mean_answers(answer, cells, count), answer(cells)))
+    np.testing.assert_equal(mirrors.mean_answers(answer, cells, count), answer(cells))
 
 
 def test_each_doubling_of_the_mirrors_gains(tmp_path):

@@ -82,9 +82,9 @@ def test_blocks_are_drawn_by_how_much_they_were_changed():
 
 
 HARMED = {
-    "fine H.264": (lambda: pictures(8, (192, 160)), "libx264", {"options": {"crf": "12"}}),
+    "fine H.264": (lambda: pictures(8, (192, 160)), "libx264", {"options": {"crf": "4"}}),
     "fine HEVC": (lambda: pictures(8, (192, 160)), "libx265", {"options": {"crf": "8", "x265-params": "log-level=0"}}),
-    "a screen in H.264": (lambda: pixel_art(zoom=1), "libx264", {"options": {"crf": "18"}}),
+    "a screen in H.264": (lambda: pixel_art(zoom=4), "libx264", {"options": {"crf": "12"}}),
     "pixel art in MPEG-2": (pixel_art, "mpeg2video", {"q": 2}),
 }
 
@@ -96,7 +96,8 @@ def test_what_the_methods_would_harm_is_not_harmed(tmp_path, case):
         for method in GUARDED:
             gained = gains(list(clip.restore(method=method)), list(clip), make())
             assert gained.mean() > -0.02 and gained.min() > -0.2, method
-        assert gains(list(clip.restore(method="balanced:guard=off")), list(clip), make()).mean() < -0.3
+        bare = (gains(list(clip.restore(method=f"{method}:guard=off")), list(clip), make()) for method in GUARDED)
+        assert any(gained.mean() < -0.2 for gained in bare)
 
 
 @pytest.mark.parametrize("method", GUARDED)

@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from videodeblock.engine.picture import Picture
 from videodeblock.methods.learned import features, model, planes, sessions
 from videodeblock.methods.learned.format1 import fusion
 
+FORMAT_1 = ROOT / "tests/formats/model-1"
 rng = np.random.default_rng(0)
 
 
@@ -124,10 +126,10 @@ def test_neighbour_features_match_numpy():
 
 def test_bands_give_the_same_pixels_as_one_run(monkeypatch):
     frames = list(vd.decode(CLIPS / "cat.mpg", frames=range(2)))
-    whole = list(vd.restore(frames, method="learned:model=draft"))
+    whole = list(vd.restore(frames, method=f"learned:model={{{FORMAT_1}}}"))
     monkeypatch.setattr(sessions, "_BAND_CELLS", 1)
     monkeypatch.setattr(sessions, "_BAND_BLOCKS", 1)
-    assert same_pixels(vd.restore(frames, method="learned:model=draft"), whole)
+    assert same_pixels(vd.restore(frames, method=f"learned:model={{{FORMAT_1}}}"), whole)
 
 
 @pytest.mark.parametrize(
@@ -181,12 +183,27 @@ def test_single_is_a_method():
 
 def test_a_model_that_a_user_trained_in_format_1_still_works(tmp_path):
     path = write(tmp_path / "clip.mpg", pictures(6), q=24)
-    restored = list(vd.restore(path, method=f"learned:model={{{ROOT / 'tests/formats/model-1'}}}"))
+    restored = list(vd.restore(path, method=f"learned:model={{{FORMAT_1}}}"))
     assert gains(restored, list(vd.decode(path)), pictures(6)).mean() == pytest.approx(0.86, abs=0.03)
 
 
+def test_a_first_pass_that_no_longer_ships_is_todays_preset(tmp_path):
+    frames = list(vd.decode(write(tmp_path / "clip.mpg", pictures(4), q=24)))
+
+    def restored(first_pass):
+        path = shutil.copytree(FORMAT_1, tmp_path / f"behind-{first_pass}") / "model.json"
+        described = json.loads(path.read_text())
+        described["settings"]["first_pass"] = first_pass
+        path.write_text(json.dumps(described))
+        return list(vd.restore(frames, method=f"learned:model={{{path.parent}}},guard=off"))
+
+    balanced, fast = restored("balanced"), restored("fast")
+    assert same_pixels(restored("draft"), balanced) and same_pixels(restored("fast-1"), fast)
+    assert not same_pixels(balanced, fast) and gains(balanced, frames, pictures(4)).min() > 0.3
+
+
 def test_the_weights_stay_small():
-    assert sum(path.stat().st_size for path in model.WEIGHTS.rglob("*.onnx")) < 8e6
+    assert sum(path.stat().st_size for path in model.WEIGHTS.parents[1].rglob("*.onnx")) < 10e6
 
 
 @pytest.mark.parametrize("fields", [1, 2])

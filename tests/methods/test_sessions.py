@@ -13,8 +13,8 @@ from media_files import CLIPS
 from videodeblock.methods.learned import sessions
 from videodeblock.methods.learned.model import WEIGHTS
 
-NETWORK = WEIGHTS / "draft" / "chroma-picture.onnx"
-CELLS = np.random.default_rng(0).integers(0, 256, (1, 8, 8, 32), np.uint8)
+NETWORK = WEIGHTS / "fast-anchors-luma.onnx"
+CELLS = np.random.default_rng(0).integers(0, 256, (1, 8, 8, 48), np.uint8)
 
 
 @pytest.fixture

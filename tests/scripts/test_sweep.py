@@ -33,10 +33,10 @@ def test_no_method_loses_in_some_cells_of_the_sweep(sweep, tmp_path, seed):
 
 
 def test_the_sweep_sees_a_loss_and_a_gain(sweep, tmp_path):
-    video = sweep.contents([CLIPS / "astronaut.mkv"], 0)["astronaut"][:6]
+    videos = sweep.contents([CLIPS / "astronaut.mkv"], 0)
     fine, coarse = (
-        sweep.measure_cell(sweep.Cell("h264", level, "astronaut"), video, ["fast:guard=off"], tmp_path)[1][0]
-        for level in (0.2, 0.7)
+        sweep.measure_cell(cell, videos[cell.content][:6], ["fast:guard=off"], tmp_path)[1][0]
+        for cell in (sweep.Cell("mpeg2", 0.4, "testsrc2×4"), sweep.Cell("h264", 0.7, "astronaut"))
     )
     assert sweep.loses(fine) and not sweep.loses(coarse) and coarse.mean() > 0.1
 

@@ -13,8 +13,9 @@ from PIL import Image
 import videodeblock as vd
 from videodeblock.engine.neighbours import Reach
 from videodeblock.methods.learned.model import WEIGHTS, load_model
-from videodeblock.methods.learned.stages.networks import Settings, Stage
+from videodeblock.methods.learned.stages.networks import Stage
 from videodeblock.methods.learned.stages.schedule import Schedule
+from videodeblock.methods.learned.stages.settings import Settings
 
 
 @pytest.fixture
@@ -62,6 +63,14 @@ def test_a_run_goes_on_from_its_checkpoints_and_exports_a_model(tmp_path, tiny_r
     assert gain_with(f"learned:model={{{tmp_path / 'mine'}}}", tmp_path) > 0.3
 
 
+def test_the_stages_for_loop_filtered_codecs_train_by_themselves(tmp_path, tiny_run):
+    start = "--start-from", ROOT / "scripts/training/checkpoints"
+    said = train("train.py", "fast", *tiny_run, *start, "--only", "filtered", "--rounds", 1, "--steps-per-round", 2)
+    assert "fast-between-filtered, round 1" in said and "fast-anchors," not in said
+    [stages] = load_model(str(tmp_path / "mine")).series
+    assert [stage.settings.is_filtered for stage in stages] == [True, True]
+
+
 def test_a_checkpoint_of_format_1_is_exported(tmp_path, tiny_run):
     (tmp_path / "work").mkdir()
     shutil.copy(ROOT / "tests/formats/checkpoint-1.pt", tmp_path / "work/mine.pt")
@@ -73,39 +82,40 @@ def test_a_checkpoint_of_format_1_is_exported(tmp_path, tiny_run):
     assert now == pytest.approx(then, abs=0.03) and now > 0.3
 
 
-def cat_inputs(settings, earlier=()):
-    window = vd.Window.of(vd.decode(CLIPS / "cat.mpg", frames=range(4)), 2)
-    schedule = Schedule(tuple((stage, Reach(2, 2)) for stage in earlier), False)
+def cat_inputs(settings, earlier=(), path=CLIPS / "cat.mpg"):
+    schedule = Schedule(tuple((stage, Reach(2, 2)) for stage in earlier), False, is_filtered=settings.is_filtered)
+    window = schedule.seen(vd.Window.of(vd.decode(path, frames=range(4)), 2))
     return schedule.next_inputs(settings, Reach(2, 2), window)[1:]
 
 
-def export_errors(network, stage, earlier=()):
+def export_errors(network, stage, earlier=(), path=CLIPS / "cat.mpg"):
     """For each of a cell's six values: the 8-bit stage's squared error, as a share of its change."""
-    from training.restorer.samples import make_batch, make_sample
+    from training.restorer.samples import make_batch, make_samples
 
-    planes, inputs = cat_inputs(stage.settings, earlier)
+    planes, inputs = cat_inputs(stage.settings, earlier, path)
     restored = stage.restore(planes, inputs)
-    arguments, change = make_batch([make_sample("", inputs, stage.settings.neighbours, restored, planes, planes)])
+    arguments, change = make_batch(make_samples("", inputs, stage.settings.neighbours, restored, planes, planes))
     return ((network(*arguments) - change).square().mean((0, 1, 2)) / change.square().mean((0, 1, 2))).numpy()
 
 
 @pytest.mark.parametrize("name", ["fast", "balanced", "best", "single"])
 def test_a_shipped_model_is_its_recipes_checkpoints(torch, tmp_path, monkeypatch, name):
     monkeypatch.syspath_prepend(ROOT / "scripts")
-    from training.restorer.export import describe, write_description
+    from training.restorer.export import describe, description
     from training.restorer.learner import Learner
     from training.restorer.recipes import RECIPES
 
     recipe = RECIPES[name]
-    write_description(recipe, recipe.stages, [*recipe.for_flat.values()], tmp_path)
-    assert (WEIGHTS / f"{name}.json").read_text() == (tmp_path / "model.json").read_text()
-    for stage in (*recipe.stages, *recipe.for_flat.values()):
+    assert (WEIGHTS / f"{name}.json").read_text() == description(recipe, WEIGHTS)
+    h264 = write(tmp_path / "cat.mkv", pictures(4, (256, 192), "cat"), "libx264", options={"crf": "34"})
+    for stage in (*recipe.stages, *recipe.for_flat.values(), *recipe.filtered):
         # The 8-bit ranges of a second pass fit only frames that the first has restored.
-        first_pass = load_model(name).stages[:1] if stage.name.startswith("best") else ()
+        is_filtered = stage.settings.is_filtered
+        first_pass = load_model(name).series[is_filtered][:1] if stage.name.startswith("best") else ()
         learner = Learner(stage, "cpu")
         assert learner.load(ROOT / "scripts/training/checkpoints" / f"{stage.name}.pt") == stage.rounds
         shipped = Stage(WEIGHTS, describe(stage.varied({"mirrors": 1})))
-        errors = export_errors(learner.average, shipped, first_pass)
+        errors = export_errors(learner.average, shipped, first_pass, h264 if is_filtered else CLIPS / "cat.mpg")
         assert errors.max() < 0.05, stage.name
 
 
@@ -115,7 +125,7 @@ def test_an_exported_stage_answers_as_its_networks_do(torch, tmp_path, monkeypat
     from training.restorer.export import describe, export_stage
     from training.restorer.network import Network, Shape
     from training.restorer.recipes import StageRecipe
-    from training.restorer.samples import make_sample
+    from training.restorer.samples import make_samples
 
     torch.manual_seed(0)
     settings, shape = (
@@ -131,7 +141,7 @@ def test_an_exported_stage_answers_as_its_networks_do(torch, tmp_path, monkeypat
             tower.spread.matrix *= 0
             last.bias += 1.5
     planes, inputs = cat_inputs(settings)
-    export_stage(network, "mine", [make_sample("", inputs, 3, planes, planes, planes)] * 30, tmp_path)
+    export_stage(network, "mine", make_samples("", inputs, 3, planes, planes, planes) * 30, tmp_path)
     assert export_errors(network, Stage(tmp_path, describe(StageRecipe("mine", settings, shape, 1)))).max() < 0.02
 
 
@@ -141,14 +151,14 @@ def test_restraint_holds_down_a_tower_that_has_nothing_to_add(torch, monkeypatch
     from training.restorer.learner import Learner
     from training.restorer.network import Shape
     from training.restorer.recipes import StageRecipe
-    from training.restorer.samples import make_sample
+    from training.restorer.samples import make_samples
 
     torch.manual_seed(0)
     settings, shape = Settings("anchors", 1, 1, ("own", "own")), Shape(8, ((8, 4, 0),), ((8, 4, 0),))
     learner = Learner(StageRecipe("mine", settings, shape, rounds=10, rate=0.05, restraint=restraint), "cpu")
     window = vd.Window.of(vd.decode(CLIPS / "cat.mpg", frames=range(2)), 0)
     _, planes, inputs = Schedule((), False).next_inputs(settings, Reach(1, 1), window)
-    samples = [make_sample("", inputs, 1, [plane + 1 for plane in planes], planes, planes)]
+    samples = make_samples("", inputs, 1, [plane + 1 for plane in planes], planes, planes)
     assert learner.live_share(samples) > 0.3
     learner.train_round(samples, 100, np.random.default_rng(0))
     peaks = []

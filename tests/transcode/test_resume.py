@@ -91,10 +91,10 @@ def test_a_mistyped_run_leaves_the_chunks_alone(tmp_path, clip):
 
 
 def test_new_weights_discard_nothing(tmp_path, clip):
-    model = shutil.copytree(ROOT / "videodeblock/methods/learned/weights/fast-1", tmp_path / "model")
+    model = shutil.copytree(ROOT / "tests/formats/model-1", tmp_path / "model")
     options = {"preset": None, "method": f"learned:model={{{model}}}"}
     interrupt(clip, tmp_path / "out.mkv", 25, **options)
-    shutil.copytree(ROOT / "videodeblock/methods/learned/weights/balanced-1", model, dirs_exist_ok=True)
+    shutil.copytree(ROOT / "tests/formats/model-2", model, dirs_exist_ok=True)
     assert vd.clean(clip, tmp_path / "out.mkv", **{**OPTIONS, **options}).resumed_frames == 20
 
 

@@ -1,13 +1,13 @@
 """From a job's options as users type them to their values. `clip/values.py` has those that clips take too."""
 
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 from videodeblock.clip.values import AUTO, NUMBER, is_off, parse_number, parse_text, word_of
 from videodeblock.core.errors import UsageError
-from videodeblock.media.output.metadata.chapters import LAST_CHAPTER
 
 ALL_TITLES, EACH_CHAPTER = "all", "each"
 PROFILES: dict[str | None, dict[str, str]] = {
@@ -72,7 +72,7 @@ def parse_chapters(chapters: int | str | range) -> range | str | None:
         return word if word == EACH_CHAPTER else None
     match = re.fullmatch(r"(\d*) *(?:([-–:]|\.\.) *(\d*))?", word)
     first = int(match[1] or bool(match[3])) if match else 0
-    last = int(match[3] or LAST_CHAPTER) if match and match[2] else first
+    last = int(match[3] or sys.maxsize - 1) if match and match[2] else first
     if not 0 < first <= last:
         raise UsageError(f"chapters are a number from 1, a range such as 3-5, or {EACH_CHAPTER}, not {chapters!r}")
     return range(first, last + 1)

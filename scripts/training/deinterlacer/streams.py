@@ -10,6 +10,7 @@ import numpy as np
 import videodeblock as vd
 from training.deinterlacer.scenes import field_scene
 from training.material.encoders import decode
+from training.material.layouts import through_dv
 from training.material.scenes import Material, Video
 from videodeblock.core.frame import Frame
 from videodeblock.core.layout import layout_of
@@ -20,7 +21,6 @@ SHARES = {"mpeg2": 0.36, "mpeg2-fine": 0.2, "h264": 0.27, "dv": 0.07, "lossless"
 FIELD_TOOLS = {"flags": "+ildct+ilme"}
 
 _RESTORERS = {"balanced": 0.55, "fast": 0.27, "best": 0.03, "none": 0.15}
-_DV_SIZES = {"yuv411p": (480, 720), "yuv420p": (576, 720)}
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def _coding(kind: str, rng: np.random.Generator) -> tuple[str, str | None, dict[
     if kind == "lossless":
         return str(rng.choice(["yuv422p", "yuv422p", "yuv420p", "yuv444p"])), None, {}
     if kind == "dv":
-        return str(rng.choice(list(_DV_SIZES))), "dvvideo", {"flags": "+ildct"}
+        return str(rng.choice(["yuv411p", "yuv420p"])), "dvvideo", {}
     if kind == "h264":
         options = {"crf": rng.uniform(15, 33), "preset": rng.choice(["veryfast", "medium", "medium"])}
         return "yuv420p", "libx264", FIELD_TOOLS | options | {"x264-params": REPEATABLE_X264}
@@ -89,7 +89,7 @@ def code_fields(
 ) -> Woven:
     frames = weave(originals, top_first)
     if codec == "dvvideo":
-        frames = _through_dv(frames, options)
+        frames = through_dv(frames)
     elif codec:
         frames = decode(_encode(frames, codec, options))
     restored = _lightened(list(vd.restore(frames, method=restorer, threads=1))) if restorer != "none" else None
@@ -104,19 +104,6 @@ def _encode(frames: list[Frame], codec: str, options: dict[str, object]) -> byte
         for picture in (*map(to_av, frames), None):
             container.mux(video.encode(picture))
     return buffer.getvalue()
-
-
-def _through_dv(frames: list[Frame], options: dict[str, object]) -> list[Frame]:
-    """DV has one size, and shares its bits between distant blocks. So the scene is repeated over all of that."""
-    shapes = frames[0].layout.shapes(*_DV_SIZES[frames[0].format])
-
-    def fitted(frame: Frame, sizes: list[tuple[int, ...]]) -> Frame:
-        planes = (np.tile(plane, -(-np.array(size) // plane.shape)) for plane, size in zip(frame.planes, sizes))
-        return frame.with_planes([plane[:height, :width].copy() for plane, (height, width) in zip(planes, sizes)])
-
-    decoded = decode(_encode([fitted(frame, shapes) for frame in frames], "dvvideo", options))
-    own = [plane.shape for plane in frames[0].planes]
-    return [replace(fitted(frame, own), quantization=None, interlaced=True) for frame in decoded]
 
 
 def _lightened(frames: list[Frame]) -> list[Frame]:

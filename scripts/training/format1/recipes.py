@@ -47,7 +47,7 @@ RECIPES = {
             finest_level=0,
             refinements=2,
             shifts=8,
-            first_pass="draft",
+            first_pass="balanced",
         ),
         Shape(32, (64,) * 7),
         Shape(24, (32,) * 6),

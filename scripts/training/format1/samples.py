@@ -1,6 +1,7 @@
 """Inputs for the networks of format 1."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import torch
@@ -12,7 +13,8 @@ from videodeblock.engine.neighbours import Reach
 from videodeblock.engine.window import Window
 from videodeblock.methods.learned.format1.networks import Settings
 from videodeblock.methods.learned.format1.passes import first_pass_window, plane_inputs
-from videodeblock.methods.learned.model import load_framewise
+from videodeblock.methods.learned.method import answer_of
+from videodeblock.methods.learned.model import load_model
 
 _PATCH = 8  # blocks
 _FRAMES_PER_SCENE = 6
@@ -28,7 +30,8 @@ def calibration_patches(
         for offset in rng.permutation(list(whole.pictures))[:_FRAMES_PER_SCENE]:
             window = whole.around(offset)
             if settings.first_pass:
-                window = first_pass_window(load_framewise(settings.first_pass), window, reach, reach, None)
+                first = partial(answer_of, load_model(settings.first_pass))
+                window = first_pass_window(first, window, reach, reach, None)
             inputs = plane_inputs(
                 settings, window, window.picture.planes, chroma * int(rng.integers(1, 3)), reach, None
             )

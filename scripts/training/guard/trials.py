@@ -23,7 +23,8 @@ METHOD_SHARES = {"fast": 30, "balanced": 36, "best": 10, "multiframe": 24}
 
 _CODEC_SHARES = dict.fromkeys(CODECS, 0.3) | {
     **{"h264": 22, "h264-intra": 3, "h264-baseline": 3, "h264-qp": 4, "h264-422-10": 2, "h264-444": 2, "h264-rgb": 1.5},
-    **{"hevc": 10, "hevc-qp": 2, "hevc-10": 2, "hevc-444": 1, "vp8": 2, "vp8-rate": 2, "vp9": 7, "vp9-444": 1},
+    **{"hevc": 10, "hevc-qp": 2, "hevc-10": 2, "hevc-444": 1, "vp8": 2, "vp8-rate": 2, "vp9": 4, "vp9-444": 1},
+    "vp9-two-passes": 4,
     **{"av1": 4, "av1-10": 1, "av1-aom": 2, "theora": 2, "xvid": 3, "mpeg1": 3, "mpeg2": 10, "mpeg2-422": 2},
     **{"mpeg4": 4, "flv": 1, "h263p": 1, "wmv2": 1, "msmpeg4": 1, "rv20": 1, "mjpeg": 3, "mjpeg-422": 2},
     **{"mjpeg-444": 1, "prores": 1.5, "ffv1": 3, "snow": 1, "jpeg2000": 1, "vc2": 1, "h261": 1, "speedhq": 1},

@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -17,6 +18,7 @@ from videodeblock.core.colour import Colour
 from videodeblock.core.frame import Frame
 from videodeblock.core.layout import layout_of
 from videodeblock.media.output.encoding.compress import REPEATABLE_X264, fixed_quantizer
+from videodeblock.media.output.encoding.priority import keeping_priority
 from videodeblock.media.pixels import planar_format, to_av
 
 Options = dict[str, object]
@@ -65,6 +67,8 @@ _X265_TOOLS = (
     *("g=8", "g=1", "bf=0"),
 )
 _VPX_TOOLS = "deadline=realtime cpu-used=6 lag-in-frames=0", "g=8", "auto-alt-ref=1 lag-in-frames=16", "g=1"
+# Only so does libvpx code the hidden frames that most VP9 has. It takes the system's FFmpeg.
+_TWO_PASSES = {"passes": 2, "auto-alt-ref": 1, "lag-in-frames": 25, "cpu-used": 3}
 _H264 = Codec("libx264", _linear("crf", 1, 51, **{"x264-params": REPEATABLE_X264}), tools=_X264_TOOLS)
 _X265 = {"x265-params": "log-level=none:pools=none:frame-threads=1"}
 _HEVC = Codec("libx265", _linear("crf", 0, 51, **_X265), tools=_X265_TOOLS)
@@ -97,6 +101,7 @@ CODECS = {
     ),
     "vp8-rate": Codec("libvpx", _geometric("b", 4e6, 2e4), tools=_VPX_TOOLS),
     "vp9": _VP9,
+    "vp9-two-passes": replace(_VP9, at_level=_linear("crf", 0, 63, b=0, **_TWO_PASSES), tools=("auto-alt-ref=6",)),
     "vp9-444": replace(_VP9, format="yuv444p", tools=()),
     "av1": _AV1,
     "av1-10": replace(_AV1, format="yuv420p10le"),
@@ -172,19 +177,30 @@ def originals_for(codec: Codec, video: np.ndarray) -> list[Frame]:
 def write_stream(frames: Sequence[Frame], codec: Codec, level: float, path: Path, tools: str = "") -> None:
     options = {"threads": 1} | (codec.at_level(level) if codec.at_level else {})
     options = {key: str(value) for key, value in options.items()} | dict(word.split("=", 1) for word in tools.split())
-    if codec.encoder not in av.codecs_available:
+    has_two_passes = options.pop("passes", "") == "2" and codec.encoder in _system_encoders()
+    if has_two_passes or codec.encoder not in av.codecs_available:
         raw = f"-f rawvideo -pix_fmt {codec.format} -s {frames[0].width}x{frames[0].height} -i - -c:v {codec.encoder}"
-        words = [word for key, value in options.items() for word in (f"-{key}", value)]
-        command = ["ffmpeg", "-v", "error", "-y", *raw.split(), *words, "-f", codec.container, f"file:{path}"]
-        subprocess.run(command, input=b"".join(plane.tobytes() for each in frames for plane in each.planes), check=True)
+        samples = b"".join(plane.tobytes() for each in frames for plane in each.planes)
+        for own in [{"pass": at, "passlogfile": str(path)} for at in "12"] if has_two_passes else [{}]:
+            words = [word for key, value in (options | own).items() for word in (f"-{key}", value)]
+            command = ["ffmpeg", "-v", "error", "-y", *raw.split(), *words, "-f", codec.container, f"file:{path}"]
+            subprocess.run(command, input=samples, check=True)
         return
     os.environ.setdefault("SVT_LOG", "0")
     with av.open(f"file:{path}", "w", codec.container) as container:
         video = container.add_stream(codec.encoder, 25, options)
         video.width, video.height, video.pix_fmt = frames[0].width, frames[0].height, codec.format
+        with keeping_priority():
+            container.start_encoding()
         for frame in frames:
             container.mux(video.encode(_in_format(frame, codec.format)))
         container.mux(video.encode())
+
+
+def stream_of(frames: Sequence[Frame], codec: Codec, level: float, tools: str = "") -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        write_stream(frames, codec, level, Path(folder, "stream"), tools)
+        return Path(folder, "stream").read_bytes()
 
 
 def _in_format(frame: Frame, name: str) -> av.VideoFrame:

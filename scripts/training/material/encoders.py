@@ -29,10 +29,9 @@ SHARES = {
     "xvid": 6,
     "h263": 5,
     "mjpeg": 4,
-    "h264": 9,
+    "h264": 1,
     "recoded": 7,
     "shrunk": 3,
-    "enlarged": 2,
     "modern": 2,
 }
 _RUN_IN = 16  # frames that are coded and dropped, so that a scene lies deep in a long GOP
@@ -59,6 +58,8 @@ class Coded:
         frames = decode(self.stream)[self.run_in :]
         if self.kind == "shrunk":
             frames = [frame.with_planes(_resized(frame.planes, WIDTH, HEIGHT, cv2.INTER_LANCZOS4)) for frame in frames]
+        if self.kind == "dv":
+            frames = [replace(frame, interlaced=True) for frame in frames]
         if self.assumed_step is None:
             return frames
         return [
@@ -102,8 +103,7 @@ def _resized(planes: Planes, width: int, height: int, interpolation: int = cv2.I
     return tuple(cv2.resize(plane, size, interpolation=interpolation) for plane, size in zip(planes, sizes))
 
 
-def code_scene(material: Material, rng: np.random.Generator, kind: str | None = None) -> Coded:
-    kind = kind or str(rng.choice(list(SHARES), p=np.array(list(SHARES.values())) / sum(SHARES.values())))
+def code_scene(material: Material, rng: np.random.Generator, kind: str) -> Coded:
     if (kind == "mpeg2enc" and not shutil.which("mpeg2enc")) or (kind == "xvid" and not _has_xvid()):
         kind = "mpeg2" if kind == "mpeg2enc" else "mpeg4"
     run_in = _RUN_IN * (kind in ("mpeg4", "xvid", "h263", "h264") and rng.random() < 0.5)
@@ -188,6 +188,10 @@ def _originals(video: Video, kind: str) -> list[Planes]:
 
 def woven(top: Planes, bottom: Planes) -> Planes:
     return tuple(np.where(np.arange(len(even))[:, None] % 2, odd, even) for even, odd in zip(top, bottom))
+
+
+def woven_frames(frames: list[Frame]) -> list[Frame]:
+    return [top.with_planes(woven(top.planes, bottom.planes)) for top, bottom in zip(frames[::2], frames[1::2])]
 
 
 def _mpeg_options(kind: str, quantizer: int, rng: np.random.Generator) -> dict[str, object]:

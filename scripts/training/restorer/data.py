@@ -9,8 +9,8 @@ from training.material.encoders import Coded, code_still
 from training.material.scene_cache import training_scene, validation_scenes
 from training.material.scenes import Material
 from training.restorer.samples import Sample, samples_of
-from videodeblock.methods.learned.stages.networks import Settings
 from videodeblock.methods.learned.stages.schedule import Schedule, flat_share
+from videodeblock.methods.learned.stages.settings import Settings
 from videodeblock.motion.confidence import block_deviation
 
 _FRAMES_PER_SCENE = 7

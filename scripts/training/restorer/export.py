@@ -1,9 +1,9 @@
 """Writes a trained stage, and a model of such stages."""
 
 import json
-from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import asdict
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -28,17 +28,22 @@ _CALIBRATION_PATCHES = 160
 
 def describe(stage: StageRecipe, for_flat: StageRecipe | None = None) -> dict:
     described = {"name": stage.name, "settings": asdict(stage.settings), "overlap": stage.shape.overlap}
-    return described | ({"flat": describe(for_flat)} if for_flat else {})
+    return described | {"towers": ["luma", "chroma"]} | ({"flat": describe(for_flat)} if for_flat else {})
 
 
-def write_description(
-    recipe: Recipe, stages: Sequence[StageRecipe], for_flat: Sequence[StageRecipe], folder: Path
-) -> None:
-    stand_ins = dict(zip(recipe.for_flat, for_flat))
-    used = [describe(stage.varied(recipe.in_use.get(stage.name, {})), stand_ins.get(stage.name)) for stage in stages]
-    described = {"format": 3, "stages": used}
-    described |= {"other_layouts": recipe.other_layouts, "stills": recipe.stills, "is_fast": recipe.is_fast}
-    (folder / "model.json").write_text(json.dumps(described, indent=2) + "\n")
+def description(recipe: Recipe, folder: Path) -> str:
+    """Of the stages that the folder has, so that a run which is stopped early still gives a model."""
+
+    def if_there(stage: StageRecipe | None) -> StageRecipe | None:
+        return stage if stage and (folder / f"{stage.name}-luma.onnx").exists() else None
+
+    stages = [
+        describe(stage.varied(recipe.in_use.get(stage.name, {})), if_there(recipe.for_flat.get(stage.name)))
+        for series in (recipe.stages, recipe.filtered)
+        for stage in takewhile(if_there, series)
+    ]
+    described = {"format": 3, "stages": stages, "stills": recipe.stills, "is_fast": recipe.is_fast}
+    return json.dumps(described, indent=2) + "\n"
 
 
 @torch.no_grad()
@@ -47,16 +52,13 @@ def export_stage(network: Network, name: str, calibration: list[Sample], folder:
     network = deepcopy(network).cpu()
     export_trust(network.trust, folder / f"{name}-trust.onnx")
     chosen = calibration[:: max(len(calibration) // _CALIBRATION_PATCHES, 1)]
-    graph, x = Graph(), network.cells(*make_batch(chosen, np.random.default_rng(0))[0])[1].permute(0, 3, 1, 2)
-    cells = input_codes(graph, x, fusion.ZERO, fusion.UNIT)
-    answers = {
-        name: answer_codes(graph, last, export_level(graph, tower, cells, x), fusion.ZERO, fusion.UNIT)
-        for name, tower, last in (
-            ("answer", network.luma, _widened(network.luma_last)),
-            ("chroma_answer", network.chroma, network.chroma_last),
-        )
-    }
-    save_picture(graph, answers, fusion.CHANNELS_IN, folder / f"{name}-picture.onnx")
+    x = network.cells(*make_batch(chosen, np.random.default_rng(0))[0])[1].permute(0, 3, 1, 2)
+    lasts = {"luma": _widened(network.luma_last), "chroma": network.chroma_last}
+    for (part, last), tower in zip(lasts.items(), (network.luma, network.chroma)):
+        graph = Graph()
+        codes = export_level(graph, tower, input_codes(graph, x, fusion.ZERO, fusion.UNIT), x)
+        answer = answer_codes(graph, last, codes, fusion.ZERO, fusion.UNIT)
+        save_picture(graph, {"answer": answer}, fusion.CHANNELS_IN, folder / f"{name}-{part}.onnx")
 
 
 def _widened(layer: Conv) -> Conv:

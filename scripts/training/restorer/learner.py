@@ -21,10 +21,12 @@ class Learner(StageLearner):
 
     def loss(self, chosen: list[Sample], rng: np.random.Generator) -> torch.Tensor:
         arguments, target = make_batch(chosen, rng, self.device)
-        errors = _mean_squares(self.network(*arguments, bfloat16=self.bfloat16) - target)
+        change = self.network(*arguments, bfloat16=self.bfloat16)
         # The logarithm makes the loss a PSNR. The floor keeps patches that are nearly perfect from ruling it.
-        floors = errors.new_tensor(np.add(_FLOORS, 0.5 / np.square([sample.steps for sample in chosen])))
-        luma, chroma = (errors + floors).log().mean(0)
+        floors = target.new_tensor(np.add(_FLOORS, 0.5 / np.square([sample.steps for sample in chosen])))
+        losses = ((_mean_squares(change - target) + floors) / (_mean_squares(target) + floors)).log()
+        counts = target.new_tensor(np.isfinite([sample.decoded_errors for sample in chosen]))
+        luma, chroma = ((losses + self.stage.caution * losses.relu()) * counts).mean(0)
         return luma + self.stage.chroma_weight * chroma
 
     def gains(self, samples: list[Sample]) -> dict[str, float]:
@@ -32,9 +34,10 @@ class Learner(StageLearner):
         by_kind = defaultdict(list)
         for sample in samples:
             arguments, target = make_batch([sample], device=self.device)
-            errors = _mean_squares(self.average(*arguments) - target)[0].cpu().numpy() * np.square(sample.steps)
-            by_kind[sample.kind].append(10 * np.log10(np.add(sample.decoded_errors, 0.1) / (errors + 0.1)))
-        means = {kind: np.mean(gains, 0) for kind, gains in by_kind.items()}
+            errors = _mean_squares(self.average(*arguments) - target)[0].cpu().numpy()
+            before, after = np.add(sample.decoded_errors, 0.1), errors * np.square(sample.steps) + 0.1
+            by_kind[sample.kind].append(10 * np.log10(before / after))
+        means = {kind: np.nanmean(gains, 0) for kind, gains in by_kind.items()}
         luma, chroma = np.mean(list(means.values()), 0).round(3).tolist()
         return {"luma": luma, "chroma": chroma} | {kind: round(float(mean[0]), 2) for kind, mean in means.items()}
 
@@ -45,5 +48,5 @@ class Learner(StageLearner):
 
 def _mean_squares(error: torch.Tensor) -> torch.Tensor:
     """`batch × 2`: of luma and of chroma."""
-    squares = error.square().mean((1, 2))
+    squares = error.square().flatten(1, 2).mean(1)
     return torch.stack([squares[:, :4].mean(1), squares[:, 4:].mean(1)], 1)

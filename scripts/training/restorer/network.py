@@ -58,9 +58,7 @@ class Network(nn.Module):
         self.luma.descent[0].input_gains.copy_(torch.tensor(_LUMA_INPUT_GAINS))
         self.luma_last = Conv(shape.levels[0][0], fusion.LUMA_ANSWERS, 0.02)
         self.chroma = Level(fusion.CHANNELS_IN, shape.chroma_levels, 2)
-        self.chroma_last = Conv(
-            shape.chroma_levels[0][0], 4 * (fusion.CHANNELS_OUT - fusion.LUMA_ANSWERS), 0.02, size=1
-        )
+        self.chroma_last = Conv(shape.chroma_levels[0][0], 4 * fusion.CHROMA_ANSWERS, 0.02, size=1)
         self.chroma.descent[0].input_gains.copy_(torch.tensor(_CHROMA_INPUT_GAINS))
         places = torch.from_numpy(fusion.PLACES).view(2, 2, 4, 2, 4, 2).permute(0, 2, 1, 4, 3, 5)
         self.register_buffer("places", places.reshape(8, 8, 4) / fusion.UNIT, persistent=False)
@@ -74,14 +72,18 @@ class Network(nn.Module):
     def hidden_layers(self) -> list[Conv]:
         return [layer for tower in (self.luma, self.chroma) for layer in tower.modules() if isinstance(layer, Conv)]
 
-    def cells(self, stack: Tensor, sides: Tensor, own: Tensor, others: Tensor) -> tuple[Tensor, Tensor]:
-        """The fused planes as cells, and the picture network's whole input."""
-        weights, context = self.trust(own, others)
+    def fused(self, stack: Tensor, weights: Tensor) -> Tensor:
+        """The weighted sums of the neighbours' planes, as cells."""
         _, batch, rows, columns, _ = weights.shape
         fused = functional.hardtanh((stack * (weights @ self.spread)[:, :, :, :, None]).sum(0), -4, 127 / fusion.UNIT)
         # After rows and columns: the cell's y and x in its quadrant, the quadrant's y and x, and the channels.
         fused = fused.view(batch, rows, columns, 2, 2, 2, 2, 16).permute(0, 1, 5, 3, 2, 6, 4, 7)
-        fused = fused.reshape(batch, 4 * rows, 4 * columns, 16)
+        return fused.reshape(batch, 4 * rows, 4 * columns, 16)
+
+    def cells(self, stack: Tensor, sides: Tensor, own: Tensor, others: Tensor) -> tuple[Tensor, Tensor]:
+        """The fused planes, and the picture network's whole input."""
+        weights, context = self.trust(own, others)
+        fused, (batch, rows, columns, _) = self.fused(stack, weights), own.shape
         context = context[:, :, None, :, None].expand(-1, -1, 4, -1, 4, -1).reshape(batch, 4 * rows, 4 * columns, -1)
         places = self.places.repeat(rows // 2, columns // 2, 1).expand(batch, -1, -1, -1)
         return fused, torch.cat([fused, sides / fusion.UNIT, context, places], -1)

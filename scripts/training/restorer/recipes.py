@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields, replace
 
 from training.restorer.network import Shape
-from videodeblock.methods.learned.stages.networks import Settings
+from videodeblock.methods.learned.stages.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,8 @@ class StageRecipe:
     weight_decay: float = 0.02
     restraint: float = 0.0
     """In the loss, of each layer's mean square. Without it, a tower that has little to add may grow until it dies."""
+    caution: float = 0.0
+    """In the loss, how much more it counts where a patch gets worse."""
     starts_from: str | None = None
     """Another stage of the same shape, whose checkpoint it tunes further."""
 
@@ -34,7 +36,8 @@ class StageRecipe:
 @dataclass(frozen=True)
 class Recipe:
     stages: tuple[StageRecipe, ...]
-    other_layouts: str
+    filtered: tuple[StageRecipe, ...] = ()
+    """The stages for loop-filtered codecs."""
     stills: str | None = None
     is_fast: bool = False
     """It is chosen for speed, which the encoder should then not spoil."""
@@ -53,6 +56,13 @@ _FAST_ANCHORS = StageRecipe(
     rounds=300,
     rate=6e-3,
 )
+_FAST_BETWEEN = StageRecipe(
+    "fast-between",
+    Settings("between", neighbours=2, reach=3, views=_PLAIN, finest_level=1),
+    Shape(16, ((16, 0, 0),), ((16, 1, 0),)),
+    rounds=200,
+    rate=8e-3,
+)
 _BALANCED_ANCHORS = StageRecipe(
     "balanced-anchors",
     Settings("anchors", neighbours=6, reach=6, views=_OWN, finest_level=1, shifts=4),
@@ -63,8 +73,8 @@ _BALANCED_BETWEEN = StageRecipe(
     "balanced-between",
     Settings("between", neighbours=4, reach=4, views=_OWN, finest_level=1, shifts=4),
     Shape(16, ((32, 1, 0),), ((16, 2, 0),)),
-    rounds=200,
-    rate=6e-3,
+    rounds=240,
+    restraint=2e-4,
 )
 _BEST_ANCHORS = StageRecipe(
     "best-anchors",
@@ -87,34 +97,24 @@ _FOR_FLAT = {
 }
 
 
-def _filtered(stage: StageRecipe, rounds: int, starts_from: str | None) -> StageRecipe:
-    settings = replace(stage.settings, is_filtered=True)
-    return StageRecipe(f"{stage.name}-filtered", settings, stage.shape, rounds, starts_from=starts_from, **_RESTRAINED)
+def _filtered(stage: StageRecipe, rounds: int, starts_afresh: bool = False) -> StageRecipe:
+    changes = {"name": f"{stage.name}-filtered", "is_filtered": True, "rounds": rounds, "caution": 0.5}
+    return stage.varied(changes | _RESTRAINED | {"rate": 3e-3, "starts_from": None if starts_afresh else stage.name})
 
+
+_BALANCED_FILTERED = _filtered(_BALANCED_ANCHORS, 200), _filtered(_BALANCED_BETWEEN, 240, starts_afresh=True)
+_FOR_FLAT |= {f"{name}-filtered": _filtered(stage, 60) for name, stage in _FOR_FLAT.items()}
+_CAREFUL = {"finest_level": 0, "refinements": 2, "mirrors": 4}
 
 RECIPES = {
-    # The frames between start afresh, since their chroma tower is dead in `balanced`.
-    "balanced-filtered": Recipe(
-        (_filtered(_BALANCED_ANCHORS, 240, "balanced-anchors"), _filtered(_BALANCED_BETWEEN, 240, None)),
-        other_layouts="balanced",
-    ),
     "fast": Recipe(
-        (
-            _FAST_ANCHORS,
-            StageRecipe(
-                "fast-between",
-                Settings("between", neighbours=2, reach=3, views=_PLAIN, finest_level=1),
-                Shape(16, ((16, 0, 0),), ((16, 1, 0),)),
-                rounds=200,
-                rate=8e-3,
-            ),
-        ),
-        other_layouts="fast",
+        (_FAST_ANCHORS, _FAST_BETWEEN),
+        filtered=(_filtered(_FAST_ANCHORS, 200), _filtered(_FAST_BETWEEN, 150)),
         is_fast=True,
     ),
     "balanced": Recipe(
         (_BALANCED_ANCHORS, _BALANCED_BETWEEN),
-        other_layouts="balanced",
+        filtered=_BALANCED_FILTERED,
         for_flat=_FOR_FLAT,
         in_use={"balanced-anchors": {"refinements": 2}, "balanced-between": {"refinements": 2}},
     ),
@@ -132,13 +132,15 @@ RECIPES = {
                 **_RESTRAINED,
             ),
         ),
-        other_layouts="best",
+        filtered=_BALANCED_FILTERED,
         stills="single",
         for_flat=_FOR_FLAT,
         in_use={
             "balanced-anchors": {"mirrors": 2},
             "best-anchors": {"neighbours": 14, "reach": 12},
             "balanced-between": {"mirrors": 2},
+            "balanced-anchors-filtered": {"neighbours": 12, "reach": 10} | _CAREFUL,
+            "balanced-between-filtered": {"neighbours": 8, "reach": 6} | _CAREFUL,
         },
     ),
     "single": Recipe(
@@ -151,6 +153,5 @@ RECIPES = {
                 **_RESTRAINED,
             ),
         ),
-        other_layouts="single",
     ),
 }

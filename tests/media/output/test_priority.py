@@ -9,6 +9,7 @@ SCRIPT = """
 import os, sys
 import videodeblock as vd
 
+os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
 policies = set()
 
 def look(_):

@@ -16,8 +16,6 @@ FEATURES = 16
 ABSENT = FEATURES - 1  # the neighbour feature that is 1 where there is nothing to use
 
 _CODING_FEATURES = 4
-_DENSE = np.log2([21, 30]) / 2  # of blocks with so many levels that are not 0
-_FAR_LOUDNESS = 1.4, 1.75  # of differences of 0.85 and 1.25 steps
 _HIGH_AC = np.add.outer(np.arange(8), np.arange(8)) >= 6
 
 
@@ -54,18 +52,6 @@ def own_features(picture: Picture, component: int, detail: np.ndarray) -> np.nda
 def _table_features(tables: bytes) -> np.ndarray:
     logs = np.log2(np.frombuffer(tables, np.float32).reshape(-1, 8, 8))
     return np.stack([logs[:, _HIGH_AC].mean(axis=1), logs[:, 0, 0]], axis=1)
-
-
-def share_worth_changing(own: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """For each block; 0 in finely coded grain, where most levels are kept and no neighbour is within a step.
-
-    Nothing can be gained there, and the networks' small errors would be a loss.
-    """
-    share, dense = np.ones(own.shape[:2], np.float32), own[..., 3] > _DENSE[0]
-    if dense.any():
-        mismatch = (others[:, dense, 0] + others[:, dense, 3]).min(axis=0) / 2
-        share[dense] -= np.interp(own[dense, 3], _DENSE, [0, 1]) * np.interp(mismatch, _FAR_LOUDNESS, [0, 1])
-    return share
 
 
 @inlined

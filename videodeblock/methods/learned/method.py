@@ -1,14 +1,14 @@
 """The `learned` method."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 from videodeblock.engine.method import FARTHEST, Answer, AnsweringMethod, option
 from videodeblock.engine.neighbours import Reach
 from videodeblock.engine.picture import Planes
 from videodeblock.engine.window import Window
 from videodeblock.methods.learned.format1.passes import run_model, run_two_passes
-from videodeblock.methods.learned.model import SHIPPED, Model, load_framewise, load_model
-from videodeblock.methods.learned.stages.inputs import fits_cells
+from videodeblock.methods.learned.model import SHIPPED, Model, load_model
 from videodeblock.methods.learned.stages.networks import StagedModel
 from videodeblock.methods.learned.stages.schedule import Schedule, full_reach
 from videodeblock.motion.estimator import Estimator
@@ -43,38 +43,36 @@ class Learned(AnsweringMethod):
         model = load_model(self.model)
         if not isinstance(model, StagedModel):
             return self.past
-        schedule = Schedule.within(model.stages, Reach(self.past, self.future), None)
-        return max(reach.past for _, reach in schedule.stages)
+        schedules = (Schedule.within(stages, Reach(self.past, self.future), None) for stages in model.series)
+        return max(reach.past for schedule in schedules for _, reach in schedule.stages)
 
     def _estimator(self) -> Estimator | None:
         return None if self.motion == "auto" else find_estimator(self.motion)
 
     def answer(self, window: Window, estimate: Planes) -> Answer:
         """It is its own fallback, since the networks give no weight to a neighbour that they do not trust."""
-        answer = self._answer(load_model(self.model), window, estimate)
+        model, reach = load_model(self.model), Reach(self.past, self.future)
+        answer = answer_of(model, window, estimate, reach, self._estimator())
         return answer if self.past or self.future else Answer(answer.planes)
 
-    def _answer(self, model: Model, window: Window, estimate: Planes) -> Answer:
-        reach, estimator = Reach(self.past, self.future), self._estimator()
-        is_alone = not window.offsets(*reach)
-        if isinstance(model, StagedModel):
-            if is_alone and model.stills:
-                return self._answer(load_model(model.stills), window, estimate)
-            if not fits_cells(window.picture):
-                other = load_framewise(model.other_layouts)
-                past, future = map(min, reach, _own_reach(other))
-                return replace(self, past=past, future=future)._answer(other, window, estimate)
-            return Schedule.within(model.stages, reach, estimator).answer(window, estimate)
-        if model.settings.first_pass is None:
-            return Answer(run_model(model, window, estimate, reach, estimator), window.trust(*reach))
-        if is_alone:
-            return self._answer(load_framewise(_STILLS_MODEL), window, estimate)
-        return run_two_passes(load_framewise(model.settings.first_pass), model, window, estimate, reach, estimator)
+
+def answer_of(model: Model, window: Window, estimate: Planes, reach: Reach, estimator: Estimator | None) -> Answer:
+    is_alone = not window.offsets(*reach)
+    if isinstance(model, StagedModel):
+        stages = model.stages_for(window.picture)
+        if is_alone and model.stills and not stages[0].settings.is_filtered:
+            return answer_of(load_model(model.stills), window, estimate, reach, estimator)
+        return Schedule.within(stages, reach, estimator).answer(window, estimate)
+    if model.settings.first_pass is None:
+        return Answer(run_model(model, window, estimate, reach, estimator), window.trust(*reach))
+    if is_alone:
+        return answer_of(load_model(_STILLS_MODEL), window, estimate, reach, estimator)
+    first = partial(answer_of, load_model(model.settings.first_pass))
+    return run_two_passes(first, model, window, estimate, reach, estimator)
 
 
 def _own_reach(model: Model) -> Reach:
     if isinstance(model, StagedModel):
-        return full_reach(model.stages)
-    settings = model.settings
-    reach = settings.reach + (load_framewise(settings.first_pass).settings.reach if settings.first_pass else 0)
-    return Reach(reach, reach)
+        return Reach(*map(max, zip(*map(full_reach, model.series))))
+    first = _own_reach(load_model(model.settings.first_pass)) if model.settings.first_pass else Reach(0, 0)
+    return Reach(*(min(side + model.settings.reach, FARTHEST) for side in first))

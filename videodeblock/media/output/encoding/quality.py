@@ -73,11 +73,12 @@ def tuning(codec: str, is_users_rate: bool, is_fast: bool) -> dict[str, str]:
         repeatable = "weightp=0"  # with it on, x265 writes other packets from run to run
         tuned = {"preset": "superfast" if is_fast else "veryfast", "tune": "psnr"}
         thrifty = "ctu=32:qcomp=0.8:deblock=1,1"
-        quick = ":ref=1:b-adapt=0:bframes=3:rc-lookahead=10:selective-sao=2"  # a quarter less time, for 0.015 dB
+        # Long runs of B frames keep a still gradient's dither. SAO in them takes a tenth of the time, for nothing.
+        thrifty += ":b-adapt=2:bframes=5:selective-sao=2" * (not is_fast)
         return (
             {"x265-params": repeatable}
             if is_users_rate
-            else tuned | {"x265-params": f"{repeatable}:{dark_areas}:{thrifty}{quick * (not is_fast)}"}
+            else tuned | {"x265-params": f"{repeatable}:{dark_areas}:{thrifty}"}
         )
     if codec == "av1":
         return {"preset": "7"} | ({} if is_users_rate else {"svtav1-params": "enable-variance-boost=1"})

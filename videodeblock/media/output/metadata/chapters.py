@@ -1,5 +1,6 @@
 """Chapters, from a container or from a disc's tables."""
 
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from fractions import Fraction
@@ -15,7 +16,6 @@ from videodeblock.media.input.dvd import Title
 from videodeblock.media.input.video_input import VideoInput
 
 _MILLISECOND = Fraction(1, 1000)
-LAST_CHAPTER = 1 << 31  # ends a range that is left open
 
 
 class Chapter(NamedTuple):
@@ -46,9 +46,9 @@ def chapter_starts(source: VideoInput) -> list[int]:
 
 
 def chapter_frames(source: VideoInput, chapters: range) -> range:
-    """They are counted from 1."""
+    """They are counted from 1. A range that is left open stops at `sys.maxsize`."""
     starts = chapter_starts(source)
-    if max(chapters.start, chapters.stop - 1 if chapters.stop < LAST_CHAPTER else 0) >= len(starts):
+    if max(chapters.start, chapters.stop - 1 if chapters.stop < sys.maxsize else 0) >= len(starts):
         count = len(starts) - 1
         raise UsageError(f"{source.source.name} has {f'only {count} chapters' if count > 1 else 'no chapters'}")
     return range(starts[chapters.start - 1], starts[min(chapters.stop, len(starts)) - 1])

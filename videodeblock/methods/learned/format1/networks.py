@@ -1,15 +1,19 @@
 """A model's settings, and its two ONNX networks each for luma and chroma."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from videodeblock.methods.learned.features import share_worth_changing
 from videodeblock.methods.learned.format1.fusion import apply_answer, fuse
 from videodeblock.methods.learned.format1.inputs import Inputs
 from videodeblock.methods.learned.sessions import Session
+
+_DENSE = np.log2([21, 30]) / 2  # of blocks with so many levels that are not 0
+_FAR_LOUDNESS = 1.4, 1.75  # of differences of 0.85 and 1.25 steps
+_PRESETS = {"draft": "balanced"} | {f"{name}-1": name for name in ("fast", "balanced", "best", "single")}
+"""What stands for each first pass that no longer ships."""
 
 
 @dataclass(frozen=True)
@@ -47,9 +51,22 @@ class PlaneNetworks:
         return apply_answer(estimate, cells, *self._picture.run_in_bands(cells, self._depth), steps)
 
 
+def share_worth_changing(own: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """For each block; 0 in finely coded grain, where most levels are kept and no neighbour is within a step.
+
+    Nothing can be gained there, and the networks' small errors would be a loss.
+    """
+    share, dense = np.ones(own.shape[:2], np.float32), own[..., 3] > _DENSE[0]
+    if dense.any():
+        mismatch = (others[:, dense, 0] + others[:, dense, 3]).min(axis=0) / 2
+        share[dense] -= np.interp(own[dense, 3], _DENSE, [0, 1]) * np.interp(mismatch, _FAR_LOUDNESS, [0, 1])
+    return share
+
+
 class FramewiseModel:
     def __init__(self, folder: Path, described: dict[str, Any]) -> None:
-        self.settings = Settings(**described["settings"])
+        settings = Settings(**described["settings"])
+        self.settings = replace(settings, first_pass=_PRESETS.get(settings.first_pass or "", settings.first_pass))
         self.is_fast: bool = described.get("is_fast", False)
         self.luma, self.chroma = (
             PlaneNetworks(folder, plane, described["depth"][plane]) for plane in ("luma", "chroma")

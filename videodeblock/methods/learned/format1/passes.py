@@ -1,5 +1,7 @@
 """Runs a model over a window, with the first pass that it may build on."""
 
+from functools import partial
+
 from videodeblock.engine.method import Answer
 from videodeblock.engine.neighbours import Reach, choose_neighbours
 from videodeblock.engine.picture import Picture, Planes
@@ -12,6 +14,9 @@ from videodeblock.motion.estimator import Estimator
 
 # Such a frame mostly copies finer ones, so its quantizers overstate its error.
 _LOOP_FILTERED_B_SHARE = 0.8
+
+FirstPass = partial[Answer]
+"""A model of any format, which answers for a window, an estimate, a reach and an estimator."""
 
 
 def plane_inputs(
@@ -47,17 +52,15 @@ def run_model(
 
 
 def first_pass_window(
-    model: FramewiseModel, window: Window, reach: Reach, first_reach: Reach, estimator: Estimator | None
+    first: FirstPass, window: Window, reach: Reach, first_reach: Reach, estimator: Estimator | None
 ) -> Window:
     """The window with each frame within `reach` restored by another model. A frame is restored only once."""
 
     def restored(offset: int) -> Picture:
         picture = window.pictures[offset]
         return picture.once(
-            ("first pass", model, first_reach, id(estimator)),
-            lambda: picture.with_planes(
-                run_model(model, window.around(offset), picture.planes, first_reach, estimator)
-            ),
+            ("first pass", first.args, first_reach, id(estimator)),
+            lambda: picture.with_planes(first(window.around(offset), picture.planes, first_reach, estimator).planes),
             is_slow=True,
         )
 
@@ -68,7 +71,7 @@ def first_pass_window(
 
 
 def run_two_passes(
-    first: FramewiseModel,
+    first: FirstPass,
     second: FramewiseModel,
     window: Window,
     estimate: Planes,
@@ -80,7 +83,7 @@ def run_two_passes(
     second_reach = Reach(reach.past - first_reach.past, reach.future - first_reach.future)
     refined = first_pass_window(first, window, second_reach, first_reach, estimator)
     if not window.picture.holds(estimate):
-        estimate = run_model(first, window, estimate, first_reach, estimator)
+        estimate = first(window, estimate, first_reach, estimator).planes
     else:
         estimate = refined.picture.planes
     return Answer(run_model(second, refined, estimate, second_reach, estimator), refined.trust())

@@ -3,19 +3,15 @@
 from dataclasses import replace
 from typing import get_args
 
-import numpy as np
-
 from videodeblock.bitstream.intra import steps_only
-from videodeblock.core.quantization import INTRA, Family, Quantization
+from videodeblock.core.quantization import INTRA, Family, Quantization, equivalent_step
 from videodeblock.engine.window import Window
 
 FAMILIES = get_args(Family)[2:]
 """Those that state one step for a frame."""
 
-# Coarse frames mostly copy finer ones, so the error grows more slowly than the step. Fitted on the training scenes.
-_STEP, _EQUIVALENT, _GROWTH = 16.0, 10.0, 0.6
 _NEAR = -2, -1, 1, 2
-_LAYER = 1.15  # the least ratio of steps between a pyramid's layers
+_LAYER = equivalent_step(1.15) / equivalent_step(1.0)  # the least ratio between a pyramid's layers
 
 
 def with_equivalent_steps(window: Window) -> Window:
@@ -29,10 +25,7 @@ def with_equivalent_steps(window: Window) -> Window:
 
 
 def _equivalent(known: Quantization) -> Quantization:
-    planes = (
-        steps_only(np.float32(_EQUIVALENT) * (plane.tables / _STEP) ** _GROWTH, plane.table_index, plane.has(INTRA))
-        for plane in known.planes
-    )
+    planes = (steps_only(equivalent_step(plane.tables), plane.table_index, plane.has(INTRA)) for plane in known.planes)
     return replace(known, planes=tuple(planes))
 
 
@@ -45,6 +38,6 @@ def heads_pyramid(window: Window, offset: int) -> bool | None:
     steps = {
         by: window.pictures[offset + by].quantization.typical_step for by in _NEAR if offset + by in window.pictures
     }
-    if max([own, *steps.values()]) < _LAYER**_GROWTH * min([own, *steps.values()]):
+    if max([own, *steps.values()]) < _LAYER * min([own, *steps.values()]):
         return None
     return all(own < step if by < 0 else own <= step for by, step in steps.items())

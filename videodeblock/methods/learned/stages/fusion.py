@@ -31,7 +31,7 @@ from videodeblock.simd.tile_io import (
 
 HEADS = 5  # three for luma, and one for each half of chroma's mosaic
 CHANNELS_IN, CHANNELS_OUT = 48, 16
-LUMA_ANSWERS = 10  # the first channels
+LUMA_ANSWERS, CHROMA_ANSWERS = 10, 6
 ZERO, UNIT = 128, 32  # a channel's code for 0, and its codes for each 1
 FUSED_GAIN = 2.0
 CORRECTION_PER_STEP, CHROMA_CORRECTION_PER_STEP = 4.0, 8.0

@@ -1,7 +1,6 @@
 """Builds the networks' inputs for one frame. Training uses this same code."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +11,7 @@ from videodeblock.methods.learned import features
 from videodeblock.methods.learned.planes import residual, side_planes
 from videodeblock.methods.learned.stages.filtered import FAMILIES
 from videodeblock.methods.learned.stages.mosaics import chroma_mosaic, wide_mosaic
+from videodeblock.methods.learned.stages.settings import Settings
 from videodeblock.methods.learned.stages.views import stack_neighbour
 from videodeblock.simd import kernel
 from videodeblock.simd.tile import total
@@ -36,11 +36,8 @@ class Inputs:
     """Luma's detail, residual, guide; mosaics of chroma's detail and residual, and of wide detail and brightness."""
     own: np.ndarray
     others: np.ndarray
-
-
-def fits_cells(picture: Picture) -> bool:
-    """Whether it is grey or 4:2:0."""
-    return all(factors == (2, 2) for factors in picture.factors[1:])
+    chroma: "Inputs | None" = None
+    """Chroma's own, if it is not 4:2:0. Then these are luma's alone."""
 
 
 def chroma_of(planes: Planes) -> Planes:
@@ -48,50 +45,49 @@ def chroma_of(planes: Planes) -> Planes:
     return planes[1:] or (np.zeros((len(planes[0]) // 2, planes[0].shape[1] // 2), np.float32),) * 2
 
 
-def build_inputs(
-    picture: Picture,
-    estimate: Planes,
-    neighbours: Neighbours,
-    views: Sequence[str],
-    shifts: int,
-    is_filtered: bool = False,
-) -> Inputs:
-    known = [bounds.quantization for bounds in picture.sets]
+def build_inputs(picture: Picture, estimate: Planes, neighbours: Neighbours, settings: Settings) -> Inputs:
+    """For an estimate that is grey or 4:2:0."""
+    known, extras = [bounds.quantization for bounds in picture.sets], settings.extras
     steps = known[0].typical_step, known[-1].typical_step
-    log_steps = math.log2(steps[0]), math.log2(steps[1])
-    extras = list(dict.fromkeys(view for view in views if view != "difference"))
-    heads = np.array([0, *(2 + extras.index(view) if view in extras else 0 for view in views)])
-    sides = _sides(picture, estimate, steps, shifts)
+    heads = np.array([0, *(2 + extras.index(view) if view in extras else 0 for view in settings.views)])
+    sides = side_planes(picture, estimate[0], 0, settings.shifts, SIDES)
+    fill_mosaics(picture, estimate, steps, sides)
     stack = np.zeros((max(len(neighbours), 1), 2 + len(extras), *sides.shape[1:]), np.int8)
     others = np.zeros((len(stack), *known[0].modes.shape, FEATURES), np.float32)
     for (offset, alignment), planes, described in zip(neighbours, stack, others):
         stack_neighbour(alignment, estimate, steps, extras, planes)
-        neighbour = alignment.neighbour
+        neighbour, vectors = alignment.neighbour, alignment.motion().vectors
         coding, is_b = features.coding_features(neighbour, 0), neighbour.picture_type == "B"
-        vectors = alignment.motion().vectors
-        _describe_neighbour(vectors, coding, planes, log_steps[0], offset, is_b, neighbour.is_restored, described)
-    if neighbours:
-        features.describe_match(stack, sides[0], others)
-    else:
-        others[..., features.ABSENT] = 1
+        _describe_neighbour(
+            vectors, coding, planes, math.log2(steps[0]), offset, is_b, neighbour.is_restored, described
+        )
     own = np.zeros(others.shape[1:], np.float32)
     own[..., : features.FEATURES] = features.own_features(picture, 0, sides[0])
     if features.has_h263_quantizer(picture.quantization):
         own[..., _ONLY_STEPS] = -1
-    if is_filtered:
+    if settings.is_filtered:
         own[..., _FAMILY] = [picture.quantization.family == family for family in FAMILIES]
-    if len(estimate) > 1:
-        _describe_chroma(*(features.coding_features(picture, component) for component in (1, 2)), *log_steps, own)
-    return Inputs(steps, stack, heads, sides, own, others)
+    inputs = Inputs(steps, stack, heads, sides, own, others)
+    describe_all(picture, inputs, bool(neighbours), len(estimate) > 1)
+    return inputs
 
 
-def _sides(picture: Picture, estimate: Planes, steps: tuple[float, float], shifts: int) -> np.ndarray:
-    sides = side_planes(picture, estimate[0], 0, shifts, SIDES)
+def fill_mosaics(picture: Picture, estimate: Planes, steps: tuple[float, float], sides: np.ndarray) -> None:
     if len(estimate) > 1:
         (blue, units), (red, _) = (residual(picture, estimate[component], component) for component in (1, 2))
         chroma_mosaic(*estimate[1:], (blue, red), units, steps[1], sides[3])
     wide_mosaic(estimate[0], *chroma_of(estimate), steps, sides[4])
-    return sides
+
+
+def describe_all(picture: Picture, inputs: Inputs, has_neighbours: bool, has_chroma: bool) -> None:
+    """Fills in the features that depend on chroma, or on the whole stack."""
+    if has_neighbours:
+        features.describe_match(inputs.stack, inputs.sides[0], inputs.others)
+    else:
+        inputs.others[..., features.ABSENT] = 1
+    if has_chroma:
+        codings = (features.coding_features(picture, component) for component in (1, 2))
+        _describe_chroma(*codings, *map(math.log2, inputs.steps), inputs.own)
 
 
 @kernel

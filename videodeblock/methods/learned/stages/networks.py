@@ -1,76 +1,70 @@
-"""A model's stages, each with its settings and two ONNX networks."""
+"""A model's stages, each with its settings and its ONNX networks."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from videodeblock.engine.picture import Planes
+import numpy as np
+
+from videodeblock.engine.picture import Picture, Planes
 from videodeblock.methods.learned.sessions import Session
-from videodeblock.methods.learned.stages.fusion import apply_answer, fuse
+from videodeblock.methods.learned.stages.fusion import CHANNELS_OUT, CHROMA_ANSWERS, apply_answer, fuse
 from videodeblock.methods.learned.stages.inputs import Inputs, chroma_of
-from videodeblock.methods.learned.stages.mirrors import MIRRORS, mean_answers
-from videodeblock.methods.learned.stages.views import VIEWS
+from videodeblock.methods.learned.stages.mirrors import mean_answers
+from videodeblock.methods.learned.stages.settings import Settings
 
-ROLES = ("anchors", "between")
-
-
-@dataclass(frozen=True)
-class Settings:
-    """Which frames a stage restores, and how its inputs are made."""
-
-    role: str
-    neighbours: int
-    reach: int
-    views: tuple[str, ...]
-    """What luma's second and third weighted sums take from each neighbour. The first takes the difference."""
-    finest_level: int = 0
-    refinements: int = 1
-    """These two are the block matcher's."""
-    shifts: int = 0
-    """Of the thresholding that guides luma."""
-    mirrors: int = 1
-    """How many mirror images the picture network answers, the frame itself included."""
-    is_filtered: bool = False
-    """It was made for loop-filtered codecs, and so must be all stages of its model. Format 2 has no such stages."""
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "views", tuple(self.views))
-        if self.role not in ROLES or len(self.views) != 2 or not set(self.views) <= set(VIEWS):
-            raise ValueError(f"a stage needs a role out of {', '.join(ROLES)}, and two views out of {', '.join(VIEWS)}")
-        if self.mirrors not in MIRRORS:
-            raise ValueError(f"mirrors must be one of {list(MIRRORS)}")
+_ANSWERS = {"luma": ("luma",), "chroma": ("chroma",), "picture": ("luma", "chroma")}
+"""What each kind of file answers. Format 2 has both towers in one."""
 
 
 class Stage:
-    """The trust network weighs the neighbours, and the picture network restores the frame from their fusion."""
+    """The trust network weighs the neighbours, and the towers restore the frame from their fusion."""
 
     def __init__(self, folder: Path, described: dict[str, Any]) -> None:
         self.settings = Settings(**described["settings"])
-        self._overlap = described["overlap"]
-        self._trust, self._picture = (
-            Session(folder / f"{described['name']}-{part}.onnx") for part in ("trust", "picture")
-        )
+        name, self._overlap = described["name"], described["overlap"]
+        self._trust = Session(folder / f"{name}-trust.onnx")
+        self._towers = {
+            _ANSWERS[tower]: Session(folder / f"{name}-{tower}.onnx") for tower in described.get("towers", ["picture"])
+        }
         self.for_flat = Stage(folder, described["flat"]) if "flat" in described else self
         """The networks for frames that are mostly flat, as cartoons are. They take the same inputs."""
 
     def restore(self, estimate: Planes, inputs: Inputs) -> Planes:
+        if len(estimate) > 1 and not inputs.chroma:
+            return self._restore(estimate[0], estimate[1:], inputs, {"luma", "chroma"})
+        luma = self._restore(estimate[0], chroma_of(estimate[:1]), inputs, {"luma"})[:1]
+        if not inputs.chroma:
+            return luma
+        stretched = np.zeros(np.multiply(estimate[1].shape, 2), np.float32)
+        return luma + self._restore(stretched, estimate[1:], inputs.chroma, {"chroma"})[1:]
+
+    def _restore(self, luma: np.ndarray, chroma: Planes, inputs: Inputs, wanted: set[str]) -> Planes:
+        def answer(seen: np.ndarray) -> dict[str, np.ndarray]:
+            answers: dict[str, np.ndarray] = {}
+            for names, tower in self._towers.items():
+                if wanted.intersection(names):
+                    answers.update(zip(names, tower.run_in_bands(seen, self._overlap)))
+            return answers
+
         weights, context = self._trust.weigh_in_bands(inputs.own, inputs.others)
         cells = fuse(inputs.stack, inputs.heads, weights, inputs.sides, context)
-        answers = mean_answers(
-            lambda seen: self._picture.run_in_bands(seen, self._overlap), cells, self.settings.mirrors
-        )
-        return apply_answer(estimate[0], chroma_of(estimate), cells, *answers, inputs.steps)[: len(estimate)]
+        answers, (height, width, _) = mean_answers(answer, cells, self.settings.mirrors), cells.shape
+        shapes = {"luma": (height, width, CHANNELS_OUT), "chroma": (height // 2, width // 2, 4 * CHROMA_ANSWERS)}
+        given = (answers[name] if name in answers else np.zeros(shape, np.uint8) for name, shape in shapes.items())
+        return apply_answer(luma, chroma, cells, *given, inputs.steps)
 
 
 class StagedModel:
     def __init__(self, folder: Path, described: dict[str, Any]) -> None:
-        self.stages = tuple(Stage(folder, stage) for stage in described["stages"])
-        self.other_layouts: str = described["other_layouts"]
-        """The model for frames that are neither grey nor 4:2:0."""
+        stages = [Stage(folder, stage) for stage in described["stages"]]
+        kinds = (tuple(each for each in stages if each.settings.is_filtered == kind) for kind in (False, True))
+        self.series = [series for series in kinds if series]
+        """The stages for MPEG and its relatives, then those for loop-filtered codecs. Either may be missing."""
         self.stills: str | None = described["stills"]
         """The model for frames with no neighbours, if not this one."""
         self.is_fast: bool = described.get("is_fast", False)
-        if self.stages[0].settings.role != "anchors":
+        if {series[0].settings.role for series in self.series} != {"anchors"}:
             raise ValueError("its first stage must restore the anchors")
-        if len({stage.settings.is_filtered for stage in self.stages}) > 1:
-            raise ValueError("all of its stages or none must be for loop-filtered codecs")
+
+    def stages_for(self, picture: Picture) -> tuple[Stage, ...]:
+        return self.series[0 if picture.quantization.family == "mpeg" else -1]

@@ -16,8 +16,10 @@ from videodeblock.engine.picture import Picture, Planes
 from videodeblock.engine.window import Window
 from videodeblock.methods.learned.planes import is_blank
 from videodeblock.methods.learned.stages.filtered import heads_pyramid, with_equivalent_steps
-from videodeblock.methods.learned.stages.inputs import Inputs, build_inputs
-from videodeblock.methods.learned.stages.networks import Settings, Stage
+from videodeblock.methods.learned.stages.inputs import Inputs
+from videodeblock.methods.learned.stages.layouts import inputs_for_any_layout
+from videodeblock.methods.learned.stages.networks import Stage
+from videodeblock.methods.learned.stages.settings import Settings
 from videodeblock.motion.block_matcher import BlockMatcher
 from videodeblock.motion.estimator import Estimator
 from videodeblock.simd.block_dct import as_plane
@@ -104,8 +106,7 @@ class Schedule:
             estimate = seen.picture.planes
         estimator = self.estimator or BlockMatcher(settings.finest_level, settings.refinements)
         neighbours = [(offset, seen.align(offset, estimator, crossed=crossed)) for offset, crossed in chosen]
-        inputs = build_inputs(seen.picture, estimate, neighbours, settings.views, settings.shifts, self.is_filtered)
-        return seen, estimate, inputs
+        return seen, estimate, inputs_for_any_layout(seen.picture, estimate, neighbours, settings)
 
     def _result(self, window: Window, estimate: Planes | None, is_input: bool) -> _Result:
         """Of the last stage that restores the frame in hand. It is kept if other frames may read it too."""

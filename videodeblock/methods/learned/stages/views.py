@@ -29,7 +29,7 @@ def stack_neighbour(
         stack_by_planes(alignment, estimate, steps, extras, planes)
         return
     motion, samples, picture = alignment.motion(), alignment.neighbour.samples, alignment.picture
-    luma, *chroma = (bounds.intervals(_OWN_NARROW, 1.0) for bounds in picture.sets)
+    luma, *chroma = (bounds.intervals(_OWN_NARROW, 1.0) for bounds in picture.sets[: len(estimate)])
     mad = _stack_luma(estimate[0], samples[0], motion.vectors, motion.crossed, luma, steps[0], planes)
     alignment.note_mad(estimate[0], mad)
     if chroma:
@@ -45,12 +45,17 @@ def stack_by_planes(
     for view, blocks in zip(extras, planes[2:]):
         to_blocks(_view(view, alignment, estimate[0], gap, 0), scale, blocks)
     if len(estimate) > 1:
-        gaps, scale = [alignment.offset(estimate[plane], plane) for plane in (1, 2)], CHROMA_UNITS / steps[1]
-        lower, lower_scale = gaps, -scale
-        if extras:
-            lower = [_view(extras[0], alignment, estimate[plane], gaps[plane - 1], plane) for plane in (1, 2)]
-            lower_scale = scale
-        to_mosaic(*gaps, *lower, (-scale, -scale, lower_scale, lower_scale), planes[1])
+        stack_chroma(alignment, estimate, steps[1], extras, planes[1])
+
+
+def stack_chroma(alignment: Alignment, estimate: Planes, step: float, extras: list[str], mosaic: np.ndarray) -> None:
+    """For any views and any subsampling."""
+    gaps, scale = [alignment.offset(estimate[plane], plane) for plane in (1, 2)], CHROMA_UNITS / step
+    lower, lower_scale = gaps, -scale
+    if extras:
+        lower = [_view(extras[0], alignment, estimate[plane], gaps[plane - 1], plane) for plane in (1, 2)]
+        lower_scale = scale
+    to_mosaic(*gaps, *lower, (-scale, -scale, lower_scale, lower_scale), mosaic)
 
 
 def _view(view: str, alignment: Alignment, estimate: np.ndarray, gap: np.ndarray, component: int) -> np.ndarray:
