@@ -10,14 +10,13 @@ from av.container import OutputContainer
 from av.stream import Stream
 
 from videodeblock.media.output.tracks.stream_copy import StreamCopy
-from videodeblock.media.output.tracks.subpictures import MARGIN, Canvas, with_data
+from videodeblock.media.output.tracks.subpictures import DAMAGE, DVB_DISPLAY, MARGIN, Canvas, moved, with_data
 
 _OBJECT, _COMPOSITION, _WINDOWS, _END = 0x15, 0x16, 0x17, 0x80  # Blu-ray's segments
 _PAGE, _REGION, _DISPLAY = 0x10, 0x11, 0x14  # DVB's
 _IS_FIRST = _IS_CROPPED = 0x80
 _HAS_WINDOW, _SYNC = 0x08, 0x0F
 _MOST_WAITING = 256  # packets, in a stream that never ends its display set
-_DAMAGE = IndexError, KeyError, ValueError, struct.error
 
 
 def moved_corners(corners: list[tuple[int, int]], sizes: list[tuple[int, int]], canvas: Canvas) -> list[list[int]]:
@@ -80,10 +79,10 @@ class BlurayCopy(StreamCopy):
             if _END not in dict(_segments(bytearray(packet), 3, 0)) and len(self._waiting) < _MOST_WAITING:
                 return
         packets, self._waiting = self._waiting, []
-        moved = [bytearray(each) for each in packets]
-        with suppress(*_DAMAGE):
-            self._mover.move(moved)
-        for each, data in zip(packets, moved):
+        contents = [bytearray(each) for each in packets]
+        with suppress(*DAMAGE):
+            self._mover.move(contents)
+        for each, data in zip(packets, contents):
             yield from super().write(with_data(each, bytes(data)))
 
 
@@ -92,7 +91,7 @@ class DvbMover:
 
     def __init__(self, canvas: Canvas) -> None:
         self._canvas, self._sizes = canvas._replace(left=0, right=0), dict[int, tuple[int, int]]()
-        self._display, self._origin = (720, 576), (0, 0)
+        self._display, self._origin = DVB_DISPLAY, (0, 0)
 
     def move(self, packet: bytes) -> bytes:
         data, has_display = bytearray(packet), False
@@ -125,10 +124,7 @@ class DvbCopy(StreamCopy):
         self._mover = DvbMover(canvas)
 
     def write(self, packet: av.Packet | None) -> Iterator[av.Packet]:
-        if packet is not None:
-            with suppress(*_DAMAGE):
-                packet = with_data(packet, self._mover.move(bytes(packet)))
-        return super().write(packet)
+        return super().write(moved(packet, self._mover.move))
 
 
 CROPPED_COPIES = {"hdmv_pgs_subtitle": BlurayCopy, "dvb_subtitle": DvbCopy}

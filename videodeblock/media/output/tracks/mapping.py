@@ -1,12 +1,9 @@
 """Decides, before any work is done, what becomes of each track. A trial run of the muxer has the last word."""
 
 import io
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import partial
-from typing import NamedTuple
 
 import av
 from av.container import OutputContainer
@@ -16,31 +13,18 @@ from videodeblock.core.errors import UsageError
 from videodeblock.media.input.demuxer import LENIENT_TAGS, Demuxer, as_fraction, codec_name
 from videodeblock.media.input.video_input import VideoInput, has_parameters
 from videodeblock.media.output.containers import BROADCAST, MATROSKA, QUICKTIME
-from videodeblock.media.output.tracks.choice import SOUND_ENCODERS, TrackChoice
-from videodeblock.media.output.tracks.display_sets import CROPPED_COPIES
+from videodeblock.media.output.tracks.choice import TrackChoice
 from videodeblock.media.output.tracks.labels import Labels, offered_tracks, parse_language
-from videodeblock.media.output.tracks.sound import LOSSY, SoundConverter, bit_rate_for, fit_sound
-from videodeblock.media.output.tracks.stream_copy import StreamCopy, TrackWriter
-from videodeblock.media.output.tracks.subpictures import Canvas, SubpictureCopy
+from videodeblock.media.output.tracks.stream_copy import TrackWriter
+from videodeblock.media.output.tracks.subpictures import Canvas
 from videodeblock.media.output.tracks.survey import Survey, survey_tracks
-from videodeblock.media.output.tracks.text import TEXT_CODECS, TEXT_ENCODERS, TextConverter
+from videodeblock.media.output.tracks.text import TEXT_CODECS
 from videodeblock.media.output.tracks.timing import Cut, track_packets
+from videodeblock.media.output.tracks.ways import MakeWriter, Ways
 
-_LOSSLESS = {"mov": ("alac", "pcm_s24le")}
-_ONLY_ENCODERS = {"webm": "libopus", "mpegts": "ac3", "vob": "ac3"}
-_FLAC_SHARE = 0.6  # of PCM's size
-_MOST_DEVICE_RATE = 48_000
 _SWITCHED_ON = Disposition.default | Disposition.forced
 _LONGEST_PRIMING = Fraction(1, 5)
 _KINDS = ("audio", "subtitle")
-
-MakeWriter = Callable[[OutputContainer, Stream], TrackWriter]
-
-
-class _Way(NamedTuple):
-    make_writer: MakeWriter
-    remarks: list[str]
-    is_copy: bool = False
 
 
 @dataclass(frozen=True)
@@ -68,9 +52,8 @@ class MappedTrack:
 
 class TrackMapper:
     def __init__(self, source: VideoInput, demuxer: Demuxer, container: str, canvas: Canvas, is_for_work: bool) -> None:
-        """In a file for further work, sound that must be converted loses nothing."""
-        self._source, self._demuxer, self._container, self._canvas = source, demuxer, container, canvas
-        self._is_for_work, self.notes = is_for_work, list[str]()
+        self._source, self._demuxer, self._container = source, demuxer, container
+        self._ways, self.notes = Ways(source, demuxer.format, container, canvas, is_for_work), list[str]()
 
     def map_tracks(self, choice: TrackChoice, cut: Cut, burnt: int | None) -> list[MappedTrack]:
         """Sound and subtitles, in the output's order. `burnt` is drawn into the picture."""
@@ -151,13 +134,13 @@ class TrackMapper:
         if not survey.packets and self._container in QUICKTIME:  # whose muxer drops an empty track
             self._leave_out(stream, "it is empty here")
             return None
-        if stream.type == "subtitle" and survey.is_not_utf8 and not self._copies_text(stream):
+        if stream.type == "subtitle" and survey.is_not_utf8 and not self._ways.copies_text(stream):
             raise UsageError(
                 f"the subtitles of stream {stream.index} are not UTF-8, so they cannot be converted: "
                 "write an .mkv file, or leave them out with --subtitles"
             )
         ways = (
-            self._ways_of_sound(stream, survey, choice) if stream.type == "audio" else self._ways_of_subtitles(stream)
+            self._ways.of_sound(stream, survey, choice) if stream.type == "audio" else self._ways.of_subtitles(stream)
         )
         for make_writer, remarks, is_copy in ways:
             track = MappedTrack(
@@ -189,63 +172,6 @@ class TrackMapper:
             return survey.time("priming") if is_copy else start
         return stated if start is not None and start < stated < start + _LONGEST_PRIMING else start
 
-    def _ways_of_sound(self, stream: Stream, survey: Survey, choice: TrackChoice) -> Iterator[_Way]:
-        """The best first."""
-        own, codec, widest = codec_name(stream), choice.codec, max(survey.formats)
-        change = None if self._container == "mpegts" and not own.startswith("pcm") else survey.change
-        is_too_much = widest.channels > (choice.channels or math.inf)
-        is_too_much |= choice.is_for_devices and max(each.rate for each in survey.formats) > _MOST_DEVICE_RATE
-        is_rare = self._container == "mp4" and own.startswith("pcm") and not self._is_for_work
-        if codec in (None, own) and not (change or is_too_much or is_rare):
-            is_parsed = self._container in (QUICKTIME if own != "aac" else (*QUICKTIME, *MATROSKA))
-            remarks = [f"has {survey.damaged} damaged packets, which are left out"] * (is_parsed and survey.damaged > 0)
-            yield _Way(partial(StreamCopy, header=survey.usual_header if is_parsed else None), remarks, True)
-        # A second lossy coding needs some more bits than the first had, but the sound must not outgrow the picture.
-        picture = self._source.index.bit_rate
-        most = (
-            math.inf if codec else max(survey.bit_rate * (not _is_lossless(stream)), min(2 * survey.bit_rate, picture))
-        )
-        for encoder in [SOUND_ENCODERS[codec]] if codec else self._encoders_for(stream, survey.bit_rate, picture):
-            target, remarks = fit_sound(encoder, survey.formats, choice.channels), []
-            name = encoder.removeprefix("lib")
-            if change:
-                remarks.append(f"is converted to {name}, {target.layout} at {target.rate} Hz, because {change}")
-            elif not codec:
-                remarks.append(f"is converted to {name}, {'with' if encoder in LOSSY else 'without'} loss")
-            if target.channels < widest.channels:
-                remarks.append(f"is mixed down to {target.layout}")
-            bits = bit_rate_for(encoder, target, most) if encoder in LOSSY else 0
-            yield _Way(partial(SoundConverter, encoder=encoder, target=target, bits=bits), remarks)
-
-    def _encoders_for(self, stream: Stream, bit_rate: float, picture: float) -> Sequence[str]:
-        if self._container in _ONLY_ENCODERS:
-            return [_ONLY_ENCODERS[self._container]]
-        stays_whole = self._container == "matroska" and _is_lossless(stream) and _FLAC_SHARE * bit_rate < picture
-        lossless = _LOSSLESS.get(self._container, ("flac", "alac", "pcm_s24le"))
-        return lossless if self._is_for_work or stays_whole else ("aac", *lossless)
-
-    def _copies_text(self, stream: Stream) -> bool:
-        own = codec_name(stream)
-        return (self._container in QUICKTIME) == (own == "mov_text") and (self._container != "webm" or own == "webvtt")
-
-    def _ways_of_subtitles(self, stream: Stream) -> Iterator[_Way]:
-        own, title = codec_name(stream), self._source.title
-        if own == "dvd_subtitle":
-            remark = (
-                "has no language or true colours, which are in the DVD's IFO files: give the disc's folder or image"
-            )
-            is_bare = self._demuxer.format == "mpeg" and not title
-            copy = partial(SubpictureCopy, canvas=self._canvas, palette=title.palette if title else ())
-            yield _Way(copy, [remark] * is_bare, True)
-        elif own in CROPPED_COPIES and self._canvas.is_cropped:
-            yield _Way(partial(CROPPED_COPIES[own], canvas=self._canvas), [], True)
-        else:
-            remark = "is drawn for the picture as it was before the crop, so some players will squeeze it"
-            yield _Way(StreamCopy, [remark] * (self._canvas.is_cropped and own not in TEXT_CODECS), True)
-        if own in TEXT_CODECS and (encoder := TEXT_ENCODERS.get(self._container)):
-            loss = ", without its fonts and positions" if own in ("ass", "ssa", "mov_text") else ""
-            yield _Way(partial(TextConverter, encoder=encoder), [f"is converted to {encoder}{loss}"])
-
     def _try_spellings(self, track: MappedTrack, stream: Stream, survey: Survey) -> MappedTrack | None:
         """The track with a code for its language that the container keeps, or None if it does not keep the track."""
         tracks = [replace(track, labels=labels) for labels in track.labels.spellings(self._container)]
@@ -258,10 +184,6 @@ class TrackMapper:
                 return spelled
         self._note(stream, f"loses its language, {track.labels.language}: write an .mkv file to keep it")
         return tracks[0]
-
-
-def _is_lossless(stream: Stream) -> bool:
-    return not stream.codec_context.codec.lossy
 
 
 def _is_cover(stream: Stream) -> bool:

@@ -2,8 +2,9 @@
 
 import re
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ _DELAYS_A_SECOND = 90_000 / 1024
 _STOP, _CONTRAST, _AREA, _FIELDS, _CHANGES, _END = 2, 4, 5, 6, 7, 0xFF
 _ARGUMENT_BYTES = {0: 0, 1: 0, 2: 0, 3: 2, _CONTRAST: 2, _AREA: 6, _FIELDS: 4}
 MARGIN = 8  # pixels between a subtitle that is moved and the picture's edge
+DVB_DISPLAY = 720, 576  # unless the stream defines another
+DAMAGE = IndexError, KeyError, ValueError, struct.error
 
 
 class Canvas(NamedTuple):
@@ -57,7 +60,7 @@ def stated_canvas(source: Stream, width: int, height: int) -> tuple[int, int]:
     if stated := _SIZE.search(source.codec_context.extradata or b""):
         return int(stated[1]), int(stated[2])
     if codec_name(source) == "dvb_subtitle":
-        return 720, 576
+        return DVB_DISPLAY
     is_dvd = codec_name(source) == "dvd_subtitle" and width in (352, 704, 720) and height in (240, 288, 480, 576)
     return (720, height * (1 + (height < 480))) if is_dvd else (width, height)
 
@@ -84,10 +87,16 @@ class SubpictureCopy(StreamCopy):
         self.stream.codec_context.extradata = _SIZE.sub(size, header) if _SIZE.search(header) else size + b"\n" + header
 
     def write(self, packet: av.Packet | None) -> Iterator[av.Packet]:
-        if packet is not None and self._canvas.is_cropped:
-            with suppress(IndexError, KeyError, ValueError, struct.error):  # a damaged one stays as it is
-                packet = with_data(packet, move_into(bytes(packet), self._canvas))
-        return super().write(packet)
+        return super().write(
+            moved(packet, partial(move_into, canvas=self._canvas)) if self._canvas.is_cropped else packet
+        )
+
+
+def moved(packet: av.Packet | None, move: Callable[[bytes], bytes]) -> av.Packet | None:
+    """A damaged one stays as it is."""
+    with suppress(*DAMAGE):
+        return None if packet is None else with_data(packet, move(bytes(packet)))
+    return packet
 
 
 def with_data(packet: av.Packet, data: bytes) -> av.Packet:
@@ -115,13 +124,13 @@ def move_into(unit: bytes, canvas: Canvas) -> bytes:
     even, odd = (_encode(pixels[np.ix_(rows[parity::2], columns)]) for parity in (0, 1))
 
     shift = 4 + len(even) + len(odd) - control
-    moved = bytearray(unit)
+    rest = bytearray(unit)
     box = left << 36 | left + len(columns) - 1 << 24 | top << 12 | top + len(rows) - 1
-    moved[area : area + 6] = box.to_bytes(6)
-    struct.pack_into(">HH", moved, fields, 4, 4 + len(even))
+    rest[area : area + 6] = box.to_bytes(6)
+    struct.pack_into(">HH", rest, fields, 4, 4 + len(even))
     for at in sequences:
-        struct.pack_into(">H", moved, at + 2, int.from_bytes(unit[at + 2 : at + 4]) + shift)
-    return struct.pack(">HH", len(unit) + shift, control + shift) + even + odd + moved[control:]
+        struct.pack_into(">H", rest, at + 2, int.from_bytes(unit[at + 2 : at + 4]) + shift)
+    return struct.pack(">HH", len(unit) + shift, control + shift) + even + odd + rest[control:]
 
 
 def _commands(unit: bytes, at: int) -> tuple[list[int], list[tuple[int, int]]]:
