@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from videodeblock.core.frame import Frame, working_planes
+from videodeblock.core.frame import Frame, working_luma
 
 _RUN = 8  # pixels along a line that are averaged, so that noise does not count as picture
 _RAISED_BLACK = 16  # analogue transfers leave bars up to so much above black
@@ -40,7 +40,7 @@ def find_bars(frames: Iterable[Frame], *, keep_overlays: bool = True) -> Bars:
     for frame in frames:
         size = size or (frame.height, frame.width)
         if size == (frame.height, frame.width):
-            luma = working_planes(frame)[0].astype(np.float32)
+            luma = working_luma(frame).astype(np.float32)
             luma -= 0 if frame.colour.full_range or frame.layout.rgb else 16
             own = [_line_levels(luma), _line_levels(cv2.transpose(luma))]
             levels = [np.maximum(*pair) for pair in zip(own, levels or own)]

@@ -9,7 +9,7 @@ import numpy as np
 from videodeblock.analysis.enlarged.enlargement import Enlargement
 from videodeblock.analysis.estimate import Verdict, find_margin, judge_frame, pooled_step
 from videodeblock.analysis.statistics import edge_profiles, grid_contrast, grid_phase, missing_coefficients
-from videodeblock.core.frame import Frame, working_planes
+from videodeblock.core.frame import Frame, working_luma, working_planes
 
 CLEAN_STEP = 4.5  # an estimate under this is clean material
 
@@ -61,9 +61,7 @@ def may_be_recoded(frames: Sequence[Frame], fields: int) -> bool:
     if (step := frame.quantization.typical_step) > _COARSE_ENOUGH:
         return False
     top, left = (max(side - most, 0) // 32 * 16 for side, most in zip(frame.planes[0].shape, _GLANCE))
-    middle = np.ascontiguousarray(
-        working_planes(frame)[0][top : top + _GLANCE[0], left : left + _GLANCE[1]], np.float32
-    )
+    middle = np.ascontiguousarray(working_luma(frame)[top : top + _GLANCE[0], left : left + _GLANCE[1]], np.float32)
     if math.exp(judge_frame(middle, (0, 0)).log_step) > max(_SUSPICIOUS * step, 0.8 * _LEAST_RECODED):
         return True
     return any(phase >= fields and score > _SHIFTED for phase, score in map(grid_phase, edge_profiles(middle, fields)))
@@ -89,7 +87,7 @@ def find_damage(frames: Sequence[Frame], fields: int, usual_margin: tuple[int, i
 
 def native_damage(frames: Sequence[Frame], enlargement: Enlargement) -> Damage:
     """At the size at which the frames may first have been coded."""
-    lumas = [np.rint(enlargement.shrink_luma(working_planes(frame)[0])) for frame in frames]
+    lumas = [np.rint(enlargement.shrink_luma(working_luma(frame))) for frame in frames]
     verdicts = [judge_frame(luma, (0, 0)) for luma in lumas]
     return Damage(max(pooled_step(verdicts), 1), (0, 0), _shows_grid(lumas, (0, 0), _VISIBLE), _intra(verdicts))
 

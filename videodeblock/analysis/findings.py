@@ -14,7 +14,7 @@ from videodeblock.analysis.overrides import AUTO, ESTIMATE, STREAM, NativeSize, 
 from videodeblock.analysis.scan.cadence import PROGRESSIVE, usual_cadence
 from videodeblock.bitstream.uniform import uniform_quantization
 from videodeblock.core.errors import UsageError
-from videodeblock.core.frame import Frame, working_planes
+from videodeblock.core.frame import Frame, working_luma
 
 NO_EVIDENCE = "none"
 
@@ -86,7 +86,7 @@ class Findings:
             return replace(frame, quantization=None)
         if self.evidence != "estimated":
             return frame if frame.quantization else replace(frame, quantization=uniform_quantization(frame, self.step))
-        intra = judge_frame(working_planes(frame)[0], self.margin).intra > 0
+        intra = judge_frame(working_luma(frame), self.margin).intra > 0
         return replace(frame, quantization=uniform_quantization(frame, self.step, self.margin, intra))
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from videodeblock.core.frame import Frame, working_planes
+from videodeblock.core.frame import Frame, working_luma
 from videodeblock.core.quantization import INTRA
 from videodeblock.core.sparse import levels_of
 
@@ -51,7 +51,7 @@ def estimate_grain(frames: Iterable[Frame]) -> Grain:
         if quantization is None or quantization.kind != "exact" or frame.damaged or frame.layout.rgb:
             continue
         known, intra = quantization.planes[0], int(frame.picture_type == "I")
-        bands, flat, calm = _flat_blocks(working_planes(frame)[0].astype(np.float32), _black(frame))
+        bands, flat, calm = _flat_blocks(working_luma(frame).astype(np.float32), _black(frame))
         inside = slice(flat.shape[0]), slice(flat.shape[1])
         flat &= known.has(INTRA)[inside] == intra
         members = np.c_[bands[flat, None] == np.arange(len(TONES)), calm[flat]].T.astype(float)
@@ -72,7 +72,7 @@ def estimate_grain(frames: Iterable[Frame]) -> Grain:
 
 def missing_grain(grain: Grain, restored: Frame) -> Grain:
     """What tops up the fine texture that is left in a restored frame's flat areas to the scene's grain."""
-    luma = working_planes(restored)[0].astype(np.float32)
+    luma = working_luma(restored).astype(np.float32)
     flat = _flat_blocks(luma, _black(restored))[1]
     powers = _fine_powers(luma)[flat]
     left = powers.mean() if powers.size else 0
@@ -85,7 +85,7 @@ def add_grain(frame: Frame, grain: Grain, repeat: int = 0) -> Frame:
     if not any(grain.strengths):
         return frame
     layout, rng = frame.layout, np.random.default_rng([_SEED, frame.index, repeat])
-    tones = cv2.convertScaleAbs(working_planes(frame)[0])
+    tones = cv2.convertScaleAbs(working_luma(frame))
     fade = np.interp(range(256), _black(frame) + _FADE, [0, 1])
     noise = cv2.LUT(tones, (fade * np.interp(range(256), TONES, grain.strengths)).astype(np.float32))
     noise *= rng.standard_normal(noise.shape, np.float32) * 2 ** (layout.depth - 8)

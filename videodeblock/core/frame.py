@@ -167,12 +167,18 @@ def plane_error(first: np.ndarray, second: np.ndarray) -> float:
     return float(np.einsum("i,i", difference, difference)) / difference.size
 
 
+def _on_8_bit_scale(plane: np.ndarray, depth: int) -> np.ndarray:
+    return np.multiply(plane, 2.0 ** (8 - depth), dtype=np.float32) if depth > 8 else plane
+
+
+def working_luma(frame: Frame) -> np.ndarray:
+    return working_planes(frame)[0] if frame.layout.rgb else _on_8_bit_scale(frame.planes[0], frame.layout.depth)
+
+
 def working_planes(frame: Frame) -> list[np.ndarray]:
     """The frame's Y, U and V on the 8-bit scale."""
     layout = frame.layout
-    planes = list(frame.planes[: layout.components])
-    if layout.depth > 8:
-        planes = [plane.astype(np.float32) / 2 ** (layout.depth - 8) for plane in planes]
+    planes = [_on_8_bit_scale(plane, layout.depth) for plane in frame.planes[: layout.components]]
     if layout.rgb:
         planes = list(np.moveaxis(JPEG_COLOUR.to_ycbcr(np.dstack([planes[2], planes[0], planes[1]])), 2, 0))
     return planes

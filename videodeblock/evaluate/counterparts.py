@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from videodeblock.core.errors import VideoDeblockError
-from videodeblock.core.frame import Frame, working_planes
+from videodeblock.core.frame import Frame, working_luma
 from videodeblock.evaluate.cases import Track
 from videodeblock.evaluate.metrics import mean_square_error
 from videodeblock.evaluate.subjects import StillSubject, VideoSubject, displayed_frame
@@ -93,7 +93,7 @@ def _check_size(label: str, frame: Frame, width: int, height: int) -> None:
 
 def _thumbnail(frame: Frame) -> np.ndarray:
     """Small enough that compression hardly shows, so that what differs is the content."""
-    return cv2.blur(working_planes(frame)[0].astype(np.float32), (4, 4))[::4, ::4]
+    return cv2.blur(working_luma(frame).astype(np.float32), (4, 4))[::4, ::4]
 
 
 def _distance(first: Frame, second: Frame) -> float:

@@ -5,7 +5,7 @@ from itertools import repeat
 
 import numpy as np
 
-from videodeblock.core.frame import Frame, working_planes
+from videodeblock.core.frame import Frame, working_luma, working_planes
 from videodeblock.evaluate import metrics
 from videodeblock.evaluate.results import Result, Scores
 from videodeblock.evaluate.subjects import Outcome
@@ -21,7 +21,7 @@ def score(method: str, outcomes: Iterable[Outcome], references: Iterable[Frame] 
         if reference is not None:
             true = working_planes(reference)
             row |= {f"psnr_{name}": metrics.psnr(*pair) for name, *pair in zip("yuv", planes, true)}
-            row["gain"] = row["psnr_y"] - metrics.psnr(working_planes(decoded)[0], true[0])
+            row["gain"] = row["psnr_y"] - metrics.psnr(working_luma(decoded), true[0])
             row |= {"psnr_b": metrics.psnr_b(planes[0], true[0]), "ssim": metrics.ssim(planes[0], true[0])}
             error = planes[0].astype(np.float32) - true[0]
             if previous_error is not None and rows[-1]["index"] + 1 == decoded.index:

@@ -19,7 +19,7 @@ from videodeblock.analysis.enlarged.enlargement import Enlargement
 from videodeblock.analysis.enlarged.scaling import KERNELS, Axis
 from videodeblock.analysis.statistics import busy_contrast, grid_contrast
 from videodeblock.core.errors import UsageError
-from videodeblock.core.frame import Frame, working_planes
+from videodeblock.core.frame import Frame, working_luma, working_planes
 
 _LEAST_COMB = 2.5
 _TRIAL_BLOCKS = 900
@@ -133,7 +133,7 @@ def enlargement_from(frames: Sequence[Frame], size: tuple[int, int]) -> Enlargem
 
 
 def _sides(frames: Sequence[Frame]) -> list[_Side]:
-    lumas = [np.ascontiguousarray(working_planes(frame)[0]) for frame in frames]
+    lumas = [np.ascontiguousarray(working_luma(frame)) for frame in frames]
     top, bottom, left, right = find_bars(frames[:: len(frames) // 4 or 1], keep_overlays=False)
     height, width = lumas[0].shape
     return [_Side(lumas, (top, height - bottom)), _Side([cv2.transpose(luma) for luma in lumas], (left, width - right))]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from videodeblock.core.frame import Frame, working_planes
+from videodeblock.core.frame import Frame, working_luma
 
 _BLOCK = 8
 _FROM_TOP, _FROM_BOTTOM = np.array([[1], [6], [1]], np.float32) / 8, np.array([[1], [1], [0]], np.float32) / 2
@@ -58,7 +58,7 @@ def thumbnails(frame: Frame) -> Thumbnails | None:
     """None if it is too small to tell. The outermost lines of a broadcast carry signals, and are left out."""
     if min(frame.height, frame.width) < 2 * _BLOCK:
         return None
-    luma, rim = working_planes(frame)[0], _BLOCK * (frame.height >= 12 * _BLOCK)
+    luma, rim = working_luma(frame), _BLOCK * (frame.height >= 12 * _BLOCK)
     rows, columns = (side // (2 * _BLOCK) * _BLOCK for side in (frame.height - 2 * rim, frame.width))
     narrow = cv2.resize(luma[rim : rim + 2 * rows, : 2 * columns], (columns, 2 * rows), interpolation=cv2.INTER_LINEAR)
     top, bottom = cv2.filter2D(narrow[::2], cv2.CV_32F, _FROM_TOP), cv2.filter2D(narrow[1::2], cv2.CV_32F, _FROM_BOTTOM)

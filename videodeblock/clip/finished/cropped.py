@@ -1,6 +1,6 @@
 """The picture without its bars. A crop is top, bottom, left and right of the picture as it is stored."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import chain
 
@@ -27,11 +27,18 @@ def cropped(source: BaseClip, crop: Sequence[int]) -> BaseClip:
 def bars_of(file: FileClip, indices: range, runs: Sequence[Sequence[Frame]] = ()) -> Sequence[int]:
     """Those that all frames share. For a part of a long film, the sample's `runs` stand in for the rest of it."""
     if file.is_short or (0 in indices and not file.has(indices.stop)):
-        indices, sampled = range(ENDLESS), []
-    else:
-        sampled = [frame for run in runs or file.sample() for frame in run[::4]]
+        return _bars_in(file, plain_pictures(file.index, file.packets, range(ENDLESS)))
+    return sampled_bars(
+        file, runs or file.sample(), plain_pictures(file.index, file.packets, indices) if indices else ()
+    )
+
+
+def sampled_bars(file: FileClip, runs: Sequence[Sequence[Frame]], others: Iterable[Frame] = ()) -> Sequence[int]:
+    return _bars_in(file, chain((frame for run in runs for frame in run[::4]), others))
+
+
+def _bars_in(file: FileClip, frames: Iterable[Frame]) -> Sequence[int]:
     size = file.video.width, file.video.height
-    frames = chain(sampled, plain_pictures(file.index, file.packets, indices) if indices else ())
     return find_bars(frame for frame in frames if (frame.width, frame.height) == size)
 
 

@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from statistics import fmean
 from typing import Any
@@ -11,8 +12,8 @@ from videodeblock.core.frame import Frame
 from videodeblock.core.wording import gain_text, size_text
 from videodeblock.methods.registry import PRESETS
 from videodeblock.transcode.options import OPTIONS
-from videodeblock.transcode.planning.plan import Plan
-from videodeblock.transcode.planning.trial import try_plan
+from videodeblock.transcode.planning.plan import Forecast, Plan
+from videodeblock.transcode.planning.trial import TO_COMPARE, try_plan
 from videodeblock.transcode.quality.size import input_bytes
 
 Runs = Sequence[Sequence[Frame]]
@@ -25,14 +26,13 @@ _OUTCOMES = (
 )
 
 
-def expected(clip: FileClip, plan: Plan, runs: Runs, threads: int, most_runs: int = 1) -> dict[str, Any]:
+def expected(clip: FileClip, plan: Plan, runs: Runs, threads: int) -> dict[str, Any]:
     """The gain in dB, if the plan measures it, and the seconds on this machine and bytes that it takes."""
     frames = len(plan.numbers) if plan.stop else max(clip.probe.expected_frames - plan.numbers.start, 1)
     share = frames / max(clip.probe.expected_frames, frames)
     size = input_bytes(clip, plan.numbers) if plan.stop else round(clip.input.source.size * share)
-    if plan.action == "copy":
+    if plan.action == "copy" or (forecast := plan.forecast) is None:
         return {"gain": None, "seconds": round(size / _COPIED_BYTES, 1), "input_bytes": size, "output_bytes": size}
-    forecast = plan.forecast or try_plan(clip, plan, runs, most_runs)
     video = min(frames * fmean(frame.coded_bytes for run in runs for frame in run), size)
     return {
         "gain": forecast.gain and round(forecast.gain, 2),
@@ -44,8 +44,21 @@ def expected(clip: FileClip, plan: Plan, runs: Runs, threads: int, most_runs: in
 
 
 def by_preset(clip: FileClip, plan: Plan, runs: Runs, threads: int) -> dict[str, dict[str, Any]]:
-    plans = {name: replace(plan, restoration=replace(plan.restoration, method=name), forecast=None) for name in PRESETS}
-    return {name: expected(clip, each, runs, threads) for name, each in plans.items()}
+    """The plan's own forecast, moved by how far each preset differs from it in a brief trial."""
+    plans = {name: replace(plan, restoration=replace(plan.restoration, method=name)) for name in PRESETS}
+    plans[own := plan.restoration.name] = plan
+    with ThreadPoolExecutor(threads) as pool:
+        brief = dict(zip(plans, pool.map(lambda each: try_plan(clip, each, runs, TO_COMPARE), plans.values())))
+
+    def moved(name: str) -> Plan:
+        assert plan.forecast
+        (gain, size, seconds), theirs, ours = plan.forecast, brief[name], brief[own]
+        gain = gain and gain + (theirs.gain or 0) - (ours.gain or 0)
+        return replace(
+            plan, forecast=Forecast(gain, size * theirs.size / ours.size, seconds * theirs.seconds / ours.seconds)
+        )
+
+    return {name: expected(clip, moved(name), runs, threads) for name in PRESETS}
 
 
 def outcome(plan: Plan, gain: float | None) -> str | None:

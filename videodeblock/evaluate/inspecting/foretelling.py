@@ -1,6 +1,7 @@
 """What `clean` would do with a video, and with each file of a batch."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from videodeblock.clip.decoded import FileClip
@@ -14,22 +15,27 @@ from videodeblock.transcode.batch.running import check_batch
 from videodeblock.transcode.batch.sidecars import is_copied
 from videodeblock.transcode.planning.plan import Plan
 from videodeblock.transcode.planning.planner import make_plan
+from videodeblock.transcode.planning.trial import TO_FORETELL, try_plan
 from videodeblock.transcode.planning.words import steps_of
 from videodeblock.transcode.request import Callbacks, Request
 from videodeblock.transcode.stills import open_still
 
 
-def quick_plan(clip: FileClip, request: Request, runs: Runs, is_begun: bool = False) -> Plan:
+def tried_plan(clip: FileClip, request: Request, runs: Runs) -> Plan:
+    """With a forecast, unless it is a copy that needed no trial."""
     request.check(is_still=False)
-    return make_plan(clip, request, runs, is_quick=not clip.is_short, is_begun=is_begun)
+    plan = make_plan(clip, request, runs, is_quick=not clip.is_short)
+    if plan.forecast or plan.action == "copy":
+        return plan
+    return replace(plan, forecast=try_plan(clip, plan, runs, TO_FORETELL))
 
 
-def foretell(clip: FileClip, plan: Plan, runs: Runs, threads: int, most_runs: int = 1) -> dict[str, Any]:
+def foretell(clip: FileClip, plan: Plan, runs: Runs, threads: int) -> dict[str, Any]:
     return {
         "action": plan.action,
         "work": list(steps_of(plan)),
         "plan": plan.to_dict(),
-        **expected(clip, plan, runs, threads, most_runs),
+        **expected(clip, plan, runs, threads),
     }
 
 
@@ -64,4 +70,4 @@ def _foretell_entry(entry: Entry, given: Mapping[str, Any]) -> dict[str, Any]:
         return {"action": "clean", "reason": "a still of {}×{}".format(*open_still(entry.input).size)}
     with FileClip(VideoInput(request.paths, request.options["stream"], entry.title)) as clip:
         runs = clip.sample()
-        return foretell(clip, quick_plan(clip, request, runs), runs, request.threads)
+        return foretell(clip, tried_plan(clip, request, runs), runs, request.threads)

@@ -6,12 +6,12 @@ from typing import Any, Unpack
 
 from videodeblock.analysis.findings import analyse
 from videodeblock.clip.decoded import FileClip
-from videodeblock.clip.finished.cropped import bars_of, fit_bars
+from videodeblock.clip.finished.cropped import fit_bars, sampled_bars
 from videodeblock.core.errors import VideoDeblockError
 from videodeblock.core.frame import Frame
 from videodeblock.core.quantization import CODED, INTRA
 from videodeblock.evaluate.inspecting.advice import by_preset, command, outcome, size_cost
-from videodeblock.evaluate.inspecting.foretelling import foretell, foretell_batch, quick_plan
+from videodeblock.evaluate.inspecting.foretelling import foretell, foretell_batch, tried_plan
 from videodeblock.evaluate.inspecting.verdict import describe_evidence
 from videodeblock.media.image.still import is_still
 from videodeblock.media.input.dvd import Title, is_disc, read_disc
@@ -20,6 +20,7 @@ from videodeblock.media.input.spool import seekable
 from videodeblock.media.input.video_input import VideoInput
 from videodeblock.transcode.batch.inputs import find_batch
 from videodeblock.transcode.options import Options, read_options, with_keywords
+from videodeblock.transcode.planning.planner import make_plan
 from videodeblock.transcode.request import Callbacks, Request
 from videodeblock.transcode.stills import open_still
 
@@ -68,7 +69,7 @@ def _describe_title(title: Title) -> dict[str, Any]:
 def _inspect_video(clip: FileClip, request: Request) -> dict[str, Any]:
     runs = clip.sample()
     probe, video, track = clip.probe, clip.video, clip.input.track
-    bars = fit_bars(bars_of(clip, range(0), runs), replace(video, field_order=None))
+    bars = fit_bars(sampled_bars(clip, runs), replace(video, field_order=None))
     report = {
         "container": track.container,
         "streams": clip.input.list_streams(),
@@ -83,15 +84,17 @@ def _inspect_video(clip: FileClip, request: Request) -> dict[str, Any]:
         **describe_evidence(clip.findings, [clip.findings.describe(frame) for run in runs for frame in run]),
     }
     try:
-        plan = quick_plan(clip, request, runs)
+        plan = tried_plan(clip, request, runs)
     except VideoDeblockError as error:  # the rest of the report holds all the same
         return report | {"action": "skip", "plan": {"refusal": str(error)}}
-    report |= foretell(clip, plan, runs, request.threads, most_runs=3)
-    encoded = plan if plan.action == "clean" else quick_plan(clip, request, runs, is_begun=True)
+    report |= foretell(clip, plan, runs, request.threads)
+    encoded = plan
+    if plan.action == "copy" and plan.forecast:
+        encoded = replace(make_plan(clip, request, runs, is_quick=True, is_begun=True), forecast=plan.forecast)
     return report | {
         "verdict": ": ".join(filter(None, [report["verdict"], outcome(plan, report["gain"])])),
         "size_cost": size_cost(report),
-        "presets": by_preset(clip, encoded, runs, request.threads),
+        "presets": by_preset(clip, encoded, runs, request.threads) if plan.forecast else {},
     }
 
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from videodeblock.analysis.findings import NO_EVIDENCE, Findings
-from videodeblock.core.frame import Frame, working_planes
+from videodeblock.core.frame import Frame, working_luma
 from videodeblock.core.quantization import INTRA
 from videodeblock.evaluate.metrics import blockiness
 
+_MEASURED_PIXELS = 4_000_000
 _COARSENESS = (20, "coarsely quantized"), (7, "moderately quantized"), (0, "finely quantized")
 _COARSENESS_WITHOUT_BLOCKS = (25, "coarsely quantized, but its blocks were smoothed already"), (0, "no blocks show")
 
@@ -20,7 +21,8 @@ def describe_evidence(findings: Findings, frames: Sequence[Frame]) -> dict[str, 
         if frame.quantization:
             steps.setdefault(frame.picture_type, []).append(frame.quantization.typical_step)
     top, left = (-margin % 8 for margin in findings.margin)
-    measured = [blockiness(working_planes(frame)[0][top:, left:]) for frame in frames[:: len(frames) // 8 or 1]]
+    stride = max(len(frames) // 8, len(frames) * frames[0].planes[0].size // _MEASURED_PIXELS, 1)
+    measured = [blockiness(working_luma(frame)[top:, left:]) for frame in frames[::stride]]
     return {
         "evidence": findings.evidence,
         "recoded": findings.recoded,

@@ -29,7 +29,7 @@ from videodeblock.transcode.planning import devices
 from videodeblock.transcode.planning.copying import can_copy, is_worth_encoding
 from videodeblock.transcode.planning.formats import choose_codec, choose_format
 from videodeblock.transcode.planning.plan import Plan
-from videodeblock.transcode.planning.trial import try_plan
+from videodeblock.transcode.planning.trial import TO_DECIDE, try_plan
 from videodeblock.transcode.request import Request
 
 Runs = Sequence[Sequence[Frame]]
@@ -57,7 +57,7 @@ def make_plan(
         if clip.input.track.lacks_base_picture:
             return plan.as_copy()
         if not is_begun:
-            plan = replace(plan, forecast=(forecast := try_plan(clip, plan, runs)))
+            plan = replace(plan, forecast=(forecast := try_plan(clip, plan, runs, TO_DECIDE, request.threads)))
             return plan if is_worth_encoding(plan, forecast) else plan.as_copy()
     if clip.input.track.lacks_base_picture:
         raise VideoDeblockError(

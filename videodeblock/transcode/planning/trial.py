@@ -3,9 +3,12 @@
 import io
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from statistics import fmean
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -15,7 +18,7 @@ from videodeblock.clip.decoded import FileClip
 from videodeblock.clip.finished.deinterlaced import over_bwdif
 from videodeblock.clip.iterated import IteratedClip
 from videodeblock.clip.restored import RestoredClip
-from videodeblock.core.frame import Frame, working_planes
+from videodeblock.core.frame import Frame, working_luma
 from videodeblock.media.filters.bwdif import Bwdif
 from videodeblock.media.output.encoding.encoder import Encoder, RawEncoder
 from videodeblock.methods.deinterlacer.fields import Interlaced
@@ -24,23 +27,31 @@ from videodeblock.transcode.planning.plan import Forecast, Plan
 from videodeblock.transcode.quality.aims import AIMS, NARROW, extrapolated
 from videodeblock.transcode.quality.rate_control import SceneEncoder
 
-_CROP, _MOST_RUNS = (160, 256), 3
 _KEY_INTERVAL = 150
 
 
-def try_plan(clip: FileClip, plan: Plan, runs: Sequence[Sequence[Frame]], most_runs: int = _MOST_RUNS) -> Forecast:
-    count = min(most_runs, len(runs))
-    chosen = [runs[(2 * place + 1) * len(runs) // (2 * count)] for place in range(count)]
-    forecasts = [
-        _try_run(clip, plan, [each for each in run if each.planes[0].shape == run[0].planes[0].shape]) for run in chosen
-    ]
+class Effort(NamedTuple):
+    runs: int
+    frames: int
+    """Of each run."""
+    crop: tuple[int, int]
+
+
+TO_DECIDE, TO_FORETELL, TO_COMPARE = Effort(3, 16, (160, 256)), Effort(1, 16, (160, 256)), Effort(1, 8, (96, 128))
+
+
+def try_plan(clip: FileClip, plan: Plan, runs: Sequence[Sequence[Frame]], effort: Effort, threads: int = 1) -> Forecast:
+    count = min(effort.runs, len(runs))
+    chosen = [runs[(2 * place + 1) * len(runs) // (2 * count)][: effort.frames] for place in range(count)]
+    chosen = [[each for each in run if each.planes[0].shape == run[0].planes[0].shape] for run in chosen]
+    with ThreadPoolExecutor(threads) as pool:
+        gains, sizes, seconds = zip(*pool.map(partial(_try_run, clip, plan, effort.crop), chosen))
     weights = [sum(frame.coded_bytes for frame in run) + 1 for run in chosen]
-    gains, sizes, seconds = zip(*forecasts)
     return Forecast(fmean(gains) if plan.aim else None, fmean(sizes, weights), fmean(seconds))
 
 
-def _try_run(clip: FileClip, plan: Plan, run: Sequence[Frame]) -> Forecast:
-    corner, size, share = _usual_part(run)
+def _try_run(clip: FileClip, plan: Plan, crop: tuple[int, int], run: Sequence[Frame]) -> Forecast:
+    corner, size, share = _usual_part(run, crop)
     crops = IteratedClip((_crop(clip.findings.describe(frame), corner, size) for frame in run), clip.findings)
     with RestoredClip(crops, plan.restoration, 1, plan.finishing.depth(plan.source)) as restored:
         frames = list(restored)
@@ -87,11 +98,11 @@ def _deinterlaced(frames: Sequence[Frame], plan: Plan) -> list[Frame]:
     return wholes
 
 
-def _usual_part(run: Sequence[Frame]) -> tuple[Sequence[int], Sequence[int], float]:
+def _usual_part(run: Sequence[Frame], crop: tuple[int, int]) -> tuple[Sequence[int], Sequence[int], float]:
     """The corner and the size of the crop that is about as busy as the whole, and its likely share of the bytes."""
     shape = run[0].height, run[0].width
-    size = [side if side < most + 32 else most for side, most in zip(shape, _CROP)]
-    first, last = (np.asarray(working_planes(run[at])[0], np.float32) for at in (len(run) // 2 - 1, len(run) // 2))
+    size = [side if side < most + 32 else most for side, most in zip(shape, crop)]
+    first, last = (np.asarray(working_luma(run[at]), np.float32) for at in (len(run) // 2 - 1, len(run) // 2))
     busy = np.log1p(np.abs(cv2.Laplacian(last, -1))) + np.log1p(np.abs(last - first)) + np.float32(0.05)
     sums = cv2.integral(busy)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from videodeblock.core.frame import Frame, working_planes
+from videodeblock.core.frame import Frame, working_luma
 
 # The encoder's error bounds what it costs. Much of it falls on what was wrong anyway, though less behind a loop filter.
 _COST_OF_ERROR = {False: 0.55, True: 0.8}
@@ -76,6 +76,6 @@ def source_error(decoded: Frame) -> float:
     """From the step and the picture's detail, by a fit on held-out clips. It is off by two fifths on average."""
     if decoded.quantization is None:
         return 0.0
-    lines = working_planes(decoded)[0][::8]
+    lines = working_luma(decoded)[::8]
     detail = np.abs(np.diff(lines.astype(np.float32))).sum() / lines.size
     return float(0.038 * decoded.quantization.error_step**1.5 * np.power(detail + 0.2, 1.13))
