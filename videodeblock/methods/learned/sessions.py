@@ -2,13 +2,14 @@
 
 import os
 import threading
-from contextlib import nullcontext, suppress
-from functools import cache
+from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+_PACKAGE = Path(__file__).parents[2]
 _CPU, _DIRECTML = "CPUExecutionProvider", "DmlExecutionProvider"
 _ACCELERATORS = "CUDAExecutionProvider", "ROCMExecutionProvider", "MIGraphXExecutionProvider", _DIRECTML
 _COREML = "CoreMLExecutionProvider"  # which every Mac offers, so that having it is no choice of the user's
@@ -24,19 +25,30 @@ class Session:
     """
 
     def __init__(self, path: Path) -> None:
-        self._network = path.read_bytes()
-        self._on_cpu = _open(self._network, [])
-        self._accelerated = None
+        self._path = path
+        if not path.is_relative_to(_PACKAGE):  # a job needs few of the package's own, and those are sound
+            _ = self._on_cpu
+
+    @cached_property
+    def _on_cpu(self) -> Any:
+        return _open(self._path.read_bytes(), [])
+
+    @cached_property
+    def _accelerated(self) -> tuple[Any, AbstractContextManager] | None:
+        """With the lock that a run must hold."""
         wanted = (*_ACCELERATORS, *[_COREML] * (os.environ.get("VIDEODEBLOCK_COREML") == "1"))
         if offered := [provider for provider in _runtime().get_available_providers() if provider in wanted]:
             with suppress(Exception):  # ONNX Runtime's errors share no narrower base
-                self._accelerated = _open(self._network, offered)
-        self._turn = _DIRECTML_TURN if _DIRECTML in offered else nullcontext()
+                return _open(
+                    self._path.read_bytes(), offered
+                ), _DIRECTML_TURN if _DIRECTML in offered else nullcontext()
+        return None
 
     def run(self, **inputs: np.ndarray) -> list[np.ndarray]:
         if accelerated := self._accelerated:
-            with suppress(Exception), self._turn:
-                return accelerated.run(None, inputs)
+            session, turn = accelerated
+            with suppress(Exception), turn:
+                return session.run(None, inputs)
             self._accelerated = None
         options = _runtime().RunOptions()
         if sum(given.nbytes for given in inputs.values()) > _LARGEST_KEPT:
