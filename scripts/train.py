@@ -20,13 +20,12 @@ from training.material.scenes import Material
 from training.restorer.data import Data
 from training.restorer.export import describe, description, export_stage
 from training.restorer.learner import Learner
-from training.restorer.recipes import RECIPES, Recipe, StageRecipe
+from training.restorer.recipes import RECIPES, StageRecipe
 
 from videodeblock.engine.neighbours import Reach
 from videodeblock.methods.learned.stages.networks import Stage
 from videodeblock.methods.learned.stages.schedule import Schedule
 
-_SERIES = "mpeg", "flat", "filtered", "flat-filtered"
 _ROUNDS_IN_POOL = 6
 _ROUNDS_PER_REPORT = 20
 
@@ -66,44 +65,32 @@ def train_stage(stage: StageRecipe, earlier: Schedule, data: Data, given: argpar
 
 def train(data: Data, given: argparse.Namespace) -> None:
     """A run that is stopped early still gives a model, of the stages that it has reached."""
-    recipe = chosen_recipe(given)
-    whole = RECIPES[given.recipe]
-    for name in [given.only] if given.only else _SERIES:
-        is_filtered, is_flat, exported = name.endswith("filtered"), name.startswith("flat"), []
-        series = recipe.filtered if is_filtered else recipe.stages
-        series = (
-            [recipe.for_flat[stage.name] for stage in series if stage.name in recipe.for_flat] if is_flat else series
-        )
-        has_between = any(
-            stage.settings.role == "between" for stage in (whole.filtered if is_filtered else whole.stages)
-        )
+    recipe = RECIPES[given.recipe]
+    is_trial, names = given.vary or given.stages, [given.only] if given.only else list(recipe.series)
+    for name in names[:1] if is_trial else names:
+        series, exported = varied(recipe.series[name], given), []
+        has_between = any(stage.settings.role == "between" for stage in recipe.series[name])
         for stage in series:
+            is_filtered, reach = stage.settings.is_filtered, stage.settings.reach
             earlier = Schedule(tuple(exported), has_between, is_filtered=is_filtered)
-            is_done = train_stage(stage, earlier, replace(data, prefers_flat=is_flat, is_filtered=is_filtered), given)
-            (given.output / "model.json").write_text(description(recipe, given.output))
+            is_done = train_stage(
+                stage, earlier, replace(data, prefers_flat=stage.is_flat, is_filtered=is_filtered), given
+            )
+            model = replace(recipe, stages=series, filtered=(), for_flat={}, in_use={}) if is_trial else recipe
+            (given.output / "model.json").write_text(description(model, given.output))
             if not is_done:
                 print(f"stopped in {stage.name}; the same command goes on from there")
                 return
-            exported.append((Stage(given.output, describe(stage)), Reach(stage.settings.reach, stage.settings.reach)))
+            exported.append((Stage(given.output, describe(stage)), Reach(reach, reach)))
 
 
-def chosen_recipe(given: argparse.Namespace) -> Recipe:
-    """A trial, with fewer stages or varied ones, has one series."""
-    recipe = RECIPES[given.recipe]
+def varied(series: tuple[StageRecipe, ...], given: argparse.Namespace) -> tuple[StageRecipe, ...]:
     common = {name: value for name in ("rounds", "rate") if (value := getattr(given, name)) is not None}
-    if not (given.vary or given.stages):
-        stages, filtered = (
-            tuple(each.varied(common) for each in series) for series in (recipe.stages, recipe.filtered)
-        )
-        for_flat = {name: stage.varied(common) for name, stage in recipe.for_flat.items()}
-        return replace(recipe, stages=stages, filtered=filtered, for_flat=for_flat)
-    name = "filtered" if given.only == "filtered" else "stages"
-    series = getattr(recipe, name)[: given.stages]
+    changes = chain(given.vary, repeat({}))
     try:
-        varied = tuple(stage.varied(common | changes) for stage, changes in zip(series, chain(given.vary, repeat({}))))
+        return tuple(stage.varied(common | own) for stage, own in zip(series[: given.stages], changes))
     except (TypeError, ValueError) as error:
         raise SystemExit(f"cannot vary the recipe so: {error}") from error
-    return replace(recipe, **{"stages": (), "filtered": (), name: varied}, for_flat={}, in_use={})
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -118,7 +105,11 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument(
         "--minutes", type=float, default=np.inf, help="stop after the round in which so many have passed"
     )
-    parser.add_argument("--only", choices=_SERIES, help="train one series of stages, so that others can run beside it")
+    parser.add_argument(
+        "--only",
+        choices=RECIPES["balanced"].series,
+        help="train one series of stages, so that others can run beside it",
+    )
     parser.add_argument("--stages", type=int, help="train only so many of the stages")
     parser.add_argument("--rounds", type=int, help="for each stage; the default is the recipe's")
     parser.add_argument("--rate", type=float, help="the default is the recipe's")

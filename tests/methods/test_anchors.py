@@ -59,10 +59,10 @@ def test_side_mosaics_match_numpy(size):
         return plane - np.lib.stride_tricks.sliding_window_view(padded, (box, box)).mean(axis=(2, 3))
 
     plane = rng.normal(100, 8, np.multiply(size, 2)).astype(np.float32)
-    blue, red, *residuals = rng.normal(0, 4, (4, *size)).astype(np.float32)
+    blue, red = rng.normal(0, 4, (2, *size)).astype(np.float32)
     near, wide = np.empty((2, size[0] // 4, size[1] // 4, 8, 8), np.int8)
-    mosaics.chroma_mosaic(blue, red, tuple(residuals), 48.0, 32.0, near)
-    expected = [5 * detail(blue, 7), 5 * detail(red, 7), 1.5 * residuals[0], 1.5 * residuals[1]]
+    mosaics.chroma_mosaic(None, (plane, blue, red), 40.0, True, near)
+    expected = [4 * detail(blue, 7), 4 * detail(red, 7), detail(blue, 7) / 2, detail(red, 7) / 2]
     assert np.abs(twins.cells(near) - np.dstack(expected)).max() <= 0.501
     mosaics.wide_mosaic(plane, blue, red, (16.0, 32.0), wide)
     half = plane.reshape(size[0], 2, size[1], 2).mean(axis=(1, 3))

@@ -11,9 +11,11 @@ from model_files import copy_model
 
 import videodeblock as vd
 from videodeblock.bitstream.uniform import uniform_quantization
+from videodeblock.engine.neighbours import Reach
 from videodeblock.methods.learned.method import Learned
 from videodeblock.methods.learned.stages.layouts import stretch
 from videodeblock.methods.learned.stages.schedule import Schedule
+from videodeblock.methods.learned.stages.settings import Settings
 
 X265 = {"x265-params": "log-level=none"}
 
@@ -75,6 +77,19 @@ def test_loop_filtered_codecs_gain_more_from_their_own_stages(tmp_path, codec, o
         for name in ("balanced", str(path.parent))
     )
     assert own > max(others, 0) + 0.05
+
+
+def test_loop_filtered_stages_see_strong_edges_unclipped(tmp_path):
+    edge = np.tile(np.where(np.arange(64) < 30, 20, 235).astype(np.uint8)[:, None], (48, 1, 3))
+    window = vd.Window.of(vd.decode(write(tmp_path / "edge.mkv", [edge], "libx264", options={"qp": "28"})), 0)
+    schedule, settings = (
+        Schedule((), True, is_filtered=True),
+        Settings("anchors", 0, 0, ("own", "own"), is_filtered=True),
+    )
+    *_, inputs = schedule.next_inputs(settings, Reach(0, 0), schedule.seen(window))
+    detail, edges = inputs.sides[:2].astype(int)
+    assert detail.max() == 127 and 50 < edges.max() < 127
+    assert np.abs((5 * edges).clip(-128, 127) - detail).max() <= 3
 
 
 def test_anchors_follow_the_pyramid():

@@ -9,7 +9,7 @@ import numpy as np
 
 import videodeblock as vd
 from training.deinterlacer.scenes import field_scene
-from training.material.encoders import decode
+from training.material.encoders import decode, woven_frames
 from training.material.layouts import through_dv
 from training.material.scenes import Material, Video
 from videodeblock.core.frame import Frame
@@ -74,20 +74,10 @@ def to_frames(video: Video, layout: str) -> list[Frame]:
     return frames
 
 
-def weave(originals: list[Frame], top_first: bool) -> list[Frame]:
-    frames = []
-    for index, (first, second) in enumerate(zip(originals[::2], originals[1::2])):
-        planes = tuple(plane.copy() for plane in first.planes)
-        for plane, later in zip(planes, second.planes):
-            plane[int(top_first) :: 2] = later[int(top_first) :: 2]
-        frames.append(replace(first, planes=planes, index=index, interlaced=True))
-    return frames
-
-
 def code_fields(
     kind: str, originals: list[Frame], top_first: bool, codec: str | None, options: dict[str, object], restorer: str
 ) -> Woven:
-    frames = weave(originals, top_first)
+    frames = [replace(each, index=at, interlaced=True) for at, each in enumerate(woven_frames(originals, top_first))]
     if codec == "dvvideo":
         frames = through_dv(frames)
     elif codec:

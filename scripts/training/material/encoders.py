@@ -190,8 +190,9 @@ def woven(top: Planes, bottom: Planes) -> Planes:
     return tuple(np.where(np.arange(len(even))[:, None] % 2, odd, even) for even, odd in zip(top, bottom))
 
 
-def woven_frames(frames: list[Frame]) -> list[Frame]:
-    return [top.with_planes(woven(top.planes, bottom.planes)) for top, bottom in zip(frames[::2], frames[1::2])]
+def woven_frames(frames: list[Frame], top_first: bool = True) -> list[Frame]:
+    pairs = zip(frames[not top_first :: 2], frames[top_first::2])
+    return [top.with_planes(woven(top.planes, bottom.planes)) for top, bottom in pairs]
 
 
 def _mpeg_options(kind: str, quantizer: int, rng: np.random.Generator) -> dict[str, object]:

@@ -23,6 +23,8 @@ class StageRecipe:
     """In the loss, how much more it counts where a patch gets worse."""
     starts_from: str | None = None
     """Another stage of the same shape, whose checkpoint it tunes further."""
+    is_flat: bool = False
+    """It learns from the flattest scenes."""
 
     def varied(self, changes: dict[str, object]) -> "StageRecipe":
         """With other values for any fields of its own, of its settings or of its shape."""
@@ -45,6 +47,15 @@ class Recipe:
     """By a stage's name, one with the same inputs that takes its place in mostly flat frames."""
     in_use: dict[str, dict[str, object]] = field(default_factory=dict)
     """By a stage's name, the settings that the model has, though the stage was trained with cheaper ones."""
+
+    @property
+    def series(self) -> dict[str, tuple[StageRecipe, ...]]:
+        """Each stage of a series trains behind those before it."""
+        mpeg, filtered = (
+            tuple(self.for_flat[each.name] for each in stages if each.name in self.for_flat)
+            for stages in (self.stages, self.filtered)
+        )
+        return {"mpeg": self.stages, "flat": mpeg, "filtered": self.filtered, "flat-filtered": filtered}
 
 
 _PLAIN, _OWN = ("difference", "difference"), ("difference", "own")
@@ -91,6 +102,7 @@ _FOR_FLAT = {
         _BALANCED_ANCHORS.shape,
         rounds,
         starts_from=start,
+        is_flat=True,
         **_RESTRAINED,
     )
     for stage, rounds, start in ((_BALANCED_ANCHORS, 180, "balanced-anchors"), (_BALANCED_BETWEEN, 120, "flat-anchors"))
@@ -102,14 +114,14 @@ def _filtered(stage: StageRecipe, rounds: int, starts_afresh: bool = False) -> S
     return stage.varied(changes | _RESTRAINED | {"rate": 3e-3, "starts_from": None if starts_afresh else stage.name})
 
 
-_BALANCED_FILTERED = _filtered(_BALANCED_ANCHORS, 200), _filtered(_BALANCED_BETWEEN, 240, starts_afresh=True)
-_FOR_FLAT |= {f"{name}-filtered": _filtered(stage, 60) for name, stage in _FOR_FLAT.items()}
+_BALANCED_FILTERED = _filtered(_BALANCED_ANCHORS, 330), _filtered(_BALANCED_BETWEEN, 340, starts_afresh=True)
+_FOR_FLAT |= {f"{name}-filtered": _filtered(stage, 160) for name, stage in _FOR_FLAT.items()}
 _CAREFUL = {"finest_level": 0, "refinements": 2, "mirrors": 4}
 
 RECIPES = {
     "fast": Recipe(
         (_FAST_ANCHORS, _FAST_BETWEEN),
-        filtered=(_filtered(_FAST_ANCHORS, 200), _filtered(_FAST_BETWEEN, 150)),
+        filtered=(_filtered(_FAST_ANCHORS, 300), _filtered(_FAST_BETWEEN, 210)),
         is_fast=True,
     ),
     "balanced": Recipe(

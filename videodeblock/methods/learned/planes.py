@@ -16,7 +16,7 @@ from videodeblock.simd.tile_io import load, load_block, store, store_block
 
 STACK_UNITS, CHANGE_UNITS = 48.0, 128.0
 NARROW = 0.3  # of the sets
-_DETAIL_UNITS, _RESIDUAL_UNITS = 40.0, 48.0
+_DETAIL_UNITS, _EDGE_UNITS, _RESIDUAL_UNITS = 40.0, 8.0, 48.0
 _GUIDE_THRESHOLD = 0.35
 _BOX = 9
 
@@ -31,14 +31,22 @@ def is_blank(plane: np.ndarray) -> bool:
     return True
 
 
-def side_planes(picture: Picture, estimate: np.ndarray, component: int, shifts: int, count: int = 3) -> np.ndarray:
-    """The estimate's detail, the frame's residual, and what thresholding in `shifts` DCTs would change; then zeros."""
+def side_planes(
+    picture: Picture, estimate: np.ndarray, component: int, shifts: int, count: int = 3, has_edges: bool = False
+) -> np.ndarray:
+    """The estimate's detail, the frame's residual, and what thresholding in `shifts` DCTs would change; then zeros.
+
+    With `has_edges` the residual's place has the detail again, in units so coarse that strong edges are not clipped.
+    """
     known = picture.sets[component].quantization
     step = known.typical_step
     sides = np.zeros((count, *known.modes.shape, 8, 8), np.int8)
     detail_to_blocks(estimate, picture.fields, _DETAIL_UNITS / step, sides[0])
-    plane, units = residual(picture, estimate, component)
-    to_blocks(plane, units / step, sides[1])
+    if has_edges:
+        detail_to_blocks(estimate, picture.fields, _EDGE_UNITS / step, sides[1])
+    else:
+        plane, units = residual(picture, estimate, component)
+        to_blocks(plane, units / step, sides[1])
     if shifts:
         smooth = threshold_shifted(picture, estimate, _GUIDE_THRESHOLD * known.block_steps, shifts)
         to_blocks(smooth - estimate, CHANGE_UNITS / step, sides[2])

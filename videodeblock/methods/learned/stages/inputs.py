@@ -8,7 +8,7 @@ import numpy as np
 from videodeblock.engine.neighbours import Neighbours
 from videodeblock.engine.picture import Picture, Planes
 from videodeblock.methods.learned import features
-from videodeblock.methods.learned.planes import residual, side_planes
+from videodeblock.methods.learned.planes import side_planes
 from videodeblock.methods.learned.stages.filtered import FAMILIES
 from videodeblock.methods.learned.stages.mosaics import chroma_mosaic, wide_mosaic
 from videodeblock.methods.learned.stages.settings import Settings
@@ -50,8 +50,8 @@ def build_inputs(picture: Picture, estimate: Planes, neighbours: Neighbours, set
     known, extras = [bounds.quantization for bounds in picture.sets], settings.extras
     steps = known[0].typical_step, known[-1].typical_step
     heads = np.array([0, *(2 + extras.index(view) if view in extras else 0 for view in settings.views)])
-    sides = side_planes(picture, estimate[0], 0, settings.shifts, SIDES)
-    fill_mosaics(picture, estimate, steps, sides)
+    sides = side_planes(picture, estimate[0], 0, settings.shifts, SIDES, _has_edges(picture, settings))
+    fill_mosaics(picture, estimate, steps, settings, sides)
     stack = np.zeros((max(len(neighbours), 1), 2 + len(extras), *sides.shape[1:]), np.int8)
     others = np.zeros((len(stack), *known[0].modes.shape, FEATURES), np.float32)
     for (offset, alignment), planes, described in zip(neighbours, stack, others):
@@ -72,10 +72,16 @@ def build_inputs(picture: Picture, estimate: Planes, neighbours: Neighbours, set
     return inputs
 
 
-def fill_mosaics(picture: Picture, estimate: Planes, steps: tuple[float, float], sides: np.ndarray) -> None:
+def _has_edges(picture: Picture, settings: Settings) -> bool:
+    """Loop-filtered codecs give no residual, and leave most of their error at edges."""
+    return settings.is_filtered and not picture.is_restored
+
+
+def fill_mosaics(
+    picture: Picture, estimate: Planes, steps: tuple[float, float], settings: Settings, sides: np.ndarray
+) -> None:
     if len(estimate) > 1:
-        (blue, units), (red, _) = (residual(picture, estimate[component], component) for component in (1, 2))
-        chroma_mosaic(*estimate[1:], (blue, red), units, steps[1], sides[3])
+        chroma_mosaic(picture, estimate, steps[1], _has_edges(picture, settings), sides[3])
     wide_mosaic(estimate[0], *chroma_of(estimate), steps, sides[4])
 
 

@@ -6,7 +6,8 @@ luma and chroma.
 
 import numpy as np
 
-from videodeblock.methods.learned.planes import CHANGE_UNITS, box_detail
+from videodeblock.engine.picture import Picture, Planes
+from videodeblock.methods.learned.planes import CHANGE_UNITS, box_detail, residual
 from videodeblock.simd import kernel
 from videodeblock.simd.tile import COLUMN, ROW
 from videodeblock.simd.tile_io import load_block, load_doubled, store_block
@@ -15,7 +16,7 @@ CHROMA_UNITS = 160.0  # its errors are about a quarter of luma's
 
 _PIXEL_OF_CELL = np.eye(4, dtype=np.float32)[ROW % 2 * 2 + COLUMN % 2].T.reshape(4, 8, 8).copy()
 _NEAR_BOX, _WIDE_BOX = 7, 25  # cells
-_BRIGHTNESS_UNITS = 0.25
+_BRIGHTNESS_UNITS, _EDGE_UNITS = 0.25, 20.0
 
 
 @kernel
@@ -39,18 +40,13 @@ def to_mosaic(
             store_block(blocks, (row, column), mosaic + load_doubled(fourth, y, x) * load_block(masks, (3,)))
 
 
-@kernel
-def chroma_mosaic(
-    blue: np.ndarray,
-    red: np.ndarray,
-    residuals: tuple[np.ndarray, np.ndarray],
-    units: float,
-    step: float,
-    blocks: np.ndarray,
-) -> None:
-    """Chroma's detail, and its residuals with so many `units` for each step."""
-    scales = CHROMA_UNITS / step, CHROMA_UNITS / step, units / step, units / step
-    to_mosaic(box_detail(blue, _NEAR_BOX), box_detail(red, _NEAR_BOX), residuals[0], residuals[1], scales, blocks)
+def chroma_mosaic(picture: Picture, estimate: Planes, step: float, has_edges: bool, blocks: np.ndarray) -> None:
+    """Chroma's detail above, and below what `side_planes` has in the residual's place."""
+    details = [box_detail(plane, _NEAR_BOX) for plane in estimate[1:]]
+    (blue, units), (red, _) = (
+        (details[at - 1], _EDGE_UNITS) if has_edges else residual(picture, estimate[at], at) for at in (1, 2)
+    )
+    to_mosaic(*details, blue, red, (CHROMA_UNITS / step, CHROMA_UNITS / step, units / step, units / step), blocks)
 
 
 @kernel
