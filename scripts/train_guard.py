@@ -14,7 +14,7 @@ from training.guard.trials import cached_trial
 from training.material.scenes import Material
 
 from videodeblock.core.stored import save_arrays
-from videodeblock.methods.guard.guarded import KIND, LAYERS, judged_shares
+from videodeblock.methods.guard.guarded import KIND, LAYERS, judged_share
 
 _HELD_OUT = 6  # every sixth scene
 _FLOOR = 0.3  # of a squared error, so that planes which are nearly perfect do not rule
@@ -38,7 +38,7 @@ def report(scenes: list[list[Example]], path: Path) -> None:
     for number, examples in enumerate(scenes):
         for each in (each for each in examples if not each.component):
             errors = np.maximum(each.errors, 255**2 / 10 ** (HIGHEST_PSNR / 10))
-            shares = 1, judged_shares(each.blocks.astype(np.float32), each.frame, path)[0]
+            shares = 1, judged_share(each.blocks.astype(np.float32), each.frame, path)
             runs[number, each.method].append(np.interp(shares, SHARES, 10 * np.log10(errors[0] / errors)))
     for column, name in enumerate(("without the guard", "with it")):
         gains = [np.array(run)[:, column] for run in runs.values()]
@@ -56,7 +56,7 @@ def main() -> None:
     )
     parser.add_argument("--scenes", type=int, default=4800)
     parser.add_argument("--networks", type=int, default=4)
-    parser.add_argument("--steps", type=int, default=8000)
+    parser.add_argument("--steps", type=int, default=16000)
     given = parser.parse_args()
     cv2.setNumThreads(1)
     torch.set_num_threads(1)

@@ -28,8 +28,7 @@ def test_no_method_loses_in_some_cells_of_the_sweep(sweep, tmp_path, seed):
     for at in np.random.default_rng(seed).choice(len(cells), 12, replace=False):
         _, gains = sweep.measure_cell(cells[at], videos[cells[at].content][:8], METHODS, tmp_path)
         losing += [(cells[at], run) for run in gains if sweep.loses(run)]
-    # The guard is an estimate, and about one run in a thousand has a frame that loses slightly more than is allowed.
-    assert len(losing) <= 1 and all(run.mean() > -0.03 and run.min() > -0.3 for _, run in losing), losing
+    assert not losing
 
 
 def test_the_sweep_sees_a_loss_and_a_gain(sweep, tmp_path):
@@ -46,7 +45,7 @@ def test_a_fitted_network_answers_in_the_package_as_it_did_in_training(sweep, tm
     from training.guard.network import Examples, fit
 
     from videodeblock.core.stored import save_arrays
-    from videodeblock.methods.guard.guarded import KIND, judged_shares
+    from videodeblock.methods.guard.guarded import KIND, judged_share
 
     torch.manual_seed(0)
     blocks, frames = 5 + 3 * torch.randn(400, 8, 54), 40 + 10 * torch.randn(400, 20)
@@ -57,7 +56,7 @@ def test_a_fitted_network_answers_in_the_package_as_it_did_in_training(sweep, tm
     save_arrays(tmp_path / "mine.npz", KIND, **{name: layer[None] for name, layer in layers.items()})
     for first, wanted in (20, 0), (60, 1):
         frame = np.float32([first, *[40] * 19])
-        assert judged_shares(blocks[0].numpy(), frame, tmp_path / "mine.npz")[0] == pytest.approx(wanted, abs=0.15)
+        assert judged_share(blocks[0].numpy(), frame, tmp_path / "mine.npz") == pytest.approx(wanted, abs=0.15)
 
 
 def test_the_guard_is_fitted_from_end_to_end(tmp_path):

@@ -13,8 +13,8 @@ from videodeblock.methods.guard.features import REACH, describe_change
 SHARES = np.linspace(0, 1, 11, dtype=np.float32)
 BLOCKS = 48
 
-# Coarse film in these codecs gains little, and is common. At the usual worth the guard would give up a tenth of that.
-_COARSE, _BOOSTS = 16, {"h264": 10.0, "hevc": 8.0, "vp8": 3.0, "vp9": 3.0, "av1": 3.0}
+# Coarse film in the later codecs gains little, and is common. At the usual worth a tenth of that would be given up.
+_COARSE, _BOOST = 16, 5.0
 
 
 class Example(NamedTuple):
@@ -57,7 +57,7 @@ def examples_of(trial: Trial) -> Iterator[Example]:
             errors = [
                 np.square(np.rint(change[visible] * (share / unit)) * unit - error[visible]).mean() for share in SHARES
             ]
-            is_boosted = is_film and not component and known.typical_step > _COARSE
-            boost = _BOOSTS.get(known.family, 1.0) if is_boosted else 1.0
+            is_boosted = is_film and known.family != "mpeg" and known.planes[component].typical_step > _COARSE
+            boost = _BOOST if is_boosted else 1.0
             blocks = seen.blocks.astype(np.float16)
             yield Example(blocks, seen.frame, best, np.array(errors), method, component, is_film, boost)

@@ -1,4 +1,4 @@
-"""One of the guard's networks in PyTorch, and its fitting. `judged_shares` is its twin in the package."""
+"""One of the guard's networks in PyTorch, and its fitting. `judged_share` is its twin in the package."""
 
 from typing import NamedTuple
 

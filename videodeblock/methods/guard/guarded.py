@@ -1,7 +1,6 @@
 """The guard around a method, and the small networks that judge its change."""
 
 from pathlib import Path
-from statistics import geometric_mean
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from videodeblock.engine.method import Answer, AnsweringMethod, Method
 from videodeblock.engine.neighbours import Reach
 from videodeblock.engine.picture import Planes
 from videodeblock.engine.window import Window
-from videodeblock.methods.guard.features import REACH, describe_change
+from videodeblock.methods.guard.features import describe_change
 
 KIND = "the guard's networks"
 LAYERS = ("blocks", "frame", "own", "pooled", "last", "share", "risk", "margin")
@@ -18,8 +17,7 @@ LAYERS = ("blocks", "frame", "own", "pooled", "last", "share", "risk", "margin")
 BOLDNESS = 1.5  # a change gains until it is twice as large as would be best
 
 _BLOCKS = 96
-_FINE_AND_COARSE = 22, 30  # steps
-_FINE_SHARE, _CHROMAS_SHARE = 0.55, 0.65
+_TRUSTED = (0.2, 0.4, 1), (0, 0.4, 1)  # a small share gains little once rounded, and is the one most often wrong
 _NETWORKS = Path(__file__).with_name("networks.npz")
 
 
@@ -40,24 +38,12 @@ class Guarded(AnsweringMethod):
         seen = describe_change(
             window, Reach(self.past, self.future), self._is_learned, component, before, after, _BLOCKS
         )
-        share, best = judged_shares(seen.blocks, seen.frame) if seen else (0.0, 0.0)
-        if window.picture.quantization.loop_filtered:
-            offsets = 0, *window.offsets(min(self.past, REACH), min(self.future, REACH))
-            step = geometric_mean(window.pictures[offset].quantization.typical_step for offset in offsets)
-            share = _behind_a_loop_filter(share, best, component, step)
+        share = judged_share(seen.blocks, seen.frame) if seen else 0.0
         return before if share == 0 else after if share == 1 else before + np.float32(share) * (after - before)
 
 
-def _behind_a_loop_filter(share: float, best: float, component: int, step: float) -> float:
-    """In fine video a frame may inherit a far smaller error than its step tells, which the networks do not see.
-    In coarse video their margin would give up most of chroma's gain.
-    """
-    coarse = max(share, min(_CHROMAS_SHARE * best, 1.0)) if component else share
-    return float(np.interp(step, _FINE_AND_COARSE, (_FINE_SHARE * share, coarse)))
-
-
-def judged_shares(blocks: np.ndarray, frame: np.ndarray, path: Path = _NETWORKS) -> tuple[float, float]:
-    """The safe share of the change, and the one that is likely best. Each network takes a margin off its own best.
+def judged_share(blocks: np.ndarray, frame: np.ndarray, path: Path = _NETWORKS) -> float:
+    """The safe share of the change. Each network takes a margin off the one that it thinks best.
 
     Where they disagree, the input is unlike what they learned from.
     """
@@ -71,4 +57,4 @@ def judged_shares(blocks: np.ndarray, frame: np.ndarray, path: Path = _NETWORKS)
     pooled = np.maximum(linear("last", hidden), 0).mean(1, keepdims=True)
     best, margin = linear("share", pooled), np.logaddexp(0, linear("margin", np.maximum(linear("risk", pooled), 0)))
     shares = BOLDNESS * best - margin
-    return float(np.clip(shares.mean() - shares.std(), 0, 1)), float(best.mean())
+    return float(np.interp(shares.mean() - shares.std(), *_TRUSTED))
