@@ -138,6 +138,15 @@ def test_lossless_tiles_are_left_as_they_are(tmp_path, codec, pixel_format, opti
     assert same_pixels(vd.restore(path), vd.decode(path))
 
 
+@pytest.mark.parametrize(("codec", "options"), [("ffv1", {}), ("libx264", {"qp": "14"})])
+def test_faint_tiles_over_a_film_are_not_taken_for_old_blocks(tmp_path, codec, options):
+    shades = np.random.default_rng(0).normal(0, 5, (20, 24, 1)).repeat(8, 0).repeat(8, 1)
+    tiled = [np.uint8(64 + picture / 2 + shades) for picture in pictures(8, (192, 160))]
+    path = write(tmp_path / "clip.mkv", tiled, codec, None, options=options)
+    assert vd.inspect(path)["evidence"] != "estimated"
+    assert gains(list(vd.restore(path)), list(vd.decode(path)), tiled).min() > -0.02
+
+
 def test_a_step_that_the_user_gives_is_not_second_guessed(tmp_path):
     path = write(tmp_path / "clip.mkv", pixel_art(3), "ffv1")
     assert same_pixels(vd.restore(path, quantizer="estimate"), vd.decode(path))

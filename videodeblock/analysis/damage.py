@@ -1,14 +1,20 @@
 """How coarsely some frames seem to have been coded, and whether their own quantizers explain that."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from videodeblock.analysis.enlarged.enlargement import Enlargement
 from videodeblock.analysis.estimate import Verdict, find_margin, judge_frame, pooled_step
-from videodeblock.analysis.statistics import edge_profiles, grid_contrast, grid_phase, missing_coefficients
+from videodeblock.analysis.statistics import (
+    busy_contrast,
+    edge_profiles,
+    grid_contrast,
+    grid_phase,
+    missing_coefficients,
+)
 from videodeblock.core.frame import Frame, working_luma, working_planes
 
 CLEAN_STEP = 4.5  # an estimate under this is clean material
@@ -18,6 +24,7 @@ _COARSE_ENOUGH = 30.0  # a stream with such steps is taken at its word
 _SUSPICIOUS = 1.25  # the damage must look this much coarser than the stream's own steps
 _MISSING = (_SUSPICIOUS, 2.0), (0.25, 0.05)  # the coarser it looks, the fewer large coefficients need be missing
 _VISIBLE = 2.0  # the contrast of a grid that is already known
+_IN_BUSY_BLOCKS = 1.0  # every quantizer's grid has more contrast there, and that of tiles seldom
 _SHIFTED = 5.0  # standard errors
 _GLANCE = 256, 320
 
@@ -75,6 +82,8 @@ def find_damage(frames: Sequence[Frame], fields: int, usual_margin: tuple[int, i
     found = found or find_margin(planes, frames[0].layout.subsampling, fields)
     found = found or (usual_margin if usual_margin and _shows_grid(lumas, usual_margin, _VISIBLE) else None)
     margin = found or usual_margin or (0, 0)
+    if found and found != usual_margin and fields == 1 and _is_of_tiles(lumas, found):
+        return Damage(1, usual_margin or (0, 0), False, (False,) * len(frames), is_explained=True)
     verdicts = [judge_frame(luma, margin) for luma in lumas]
     stating = [
         (luma, verdict, frame.quantization.typical_step)
@@ -97,8 +106,16 @@ def _intra(verdicts: Sequence[Verdict]) -> tuple[bool, ...]:
 
 
 def _shows_grid(lumas: Sequence[np.ndarray], margin: tuple[int, int], least: float) -> bool:
-    aligned = (np.ascontiguousarray(luma[-margin[0] % 8 :, -margin[1] % 8 :]) for luma in lumas)
-    return any(all(grid_contrast(luma, axis) > least for axis in range(2)) for luma in aligned)
+    return any(all(grid_contrast(luma, axis) > least for axis in range(2)) for luma in _aligned(lumas, margin))
+
+
+def _is_of_tiles(lumas: Sequence[np.ndarray], margin: tuple[int, int]) -> bool:
+    contrasts = (busy_contrast(luma, 0) + busy_contrast(luma, 1) for luma in _aligned(lumas, margin))
+    return not any(contrast / 2 > _IN_BUSY_BLOCKS for contrast in contrasts)
+
+
+def _aligned(lumas: Sequence[np.ndarray], margin: tuple[int, int]) -> Iterator[np.ndarray]:
+    return (np.ascontiguousarray(luma[-margin[0] % 8 :, -margin[1] % 8 :]) for luma in lumas)
 
 
 def _is_explained(stating: Sequence[tuple[np.ndarray, Verdict, float]], margin: tuple[int, int]) -> bool:
