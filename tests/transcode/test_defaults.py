@@ -64,7 +64,8 @@ def test_good_h264_is_copied_with_its_tracks(good, options):
 
 
 @pytest.mark.parametrize("are_apart", [False, True])
-def test_a_copy_of_vp9_keeps_its_hidden_frames(tmp_path, are_apart):
+def test_a_copy_of_vp9_keeps_its_hidden_frames(tmp_path, are_apart, monkeypatch):
+    monkeypatch.setattr(planner, "is_worth_encoding", lambda *_: False)
     options = {"deadline": "realtime", "b": "4M", "auto-alt-ref": "1", "lag-in-frames": "25", "cpu-used": "5"}
     path = write(tmp_path / "good.ivf", ORIGINALS, "libvpx-vp9", options=options)
     with av.open(str(path)) as container:
