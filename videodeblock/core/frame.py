@@ -159,7 +159,7 @@ def detached(frame: Frame) -> Frame:
 
 def luma_error(first: Frame, second: Frame) -> float:
     """The mean square of their difference, in 8-bit levels."""
-    return plane_error(working_planes(first)[0], working_planes(second)[0])
+    return plane_error(working_luma(first), working_luma(second))
 
 
 def plane_error(first: np.ndarray, second: np.ndarray) -> float:

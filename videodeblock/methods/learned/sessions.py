@@ -38,10 +38,9 @@ class Session:
         """With the lock that a run must hold."""
         wanted = (*_ACCELERATORS, *[_COREML] * (os.environ.get("VIDEODEBLOCK_COREML") == "1"))
         if offered := [provider for provider in _runtime().get_available_providers() if provider in wanted]:
+            turn = _DIRECTML_TURN if _DIRECTML in offered else nullcontext()
             with suppress(Exception):  # ONNX Runtime's errors share no narrower base
-                return _open(
-                    self._path.read_bytes(), offered
-                ), _DIRECTML_TURN if _DIRECTML in offered else nullcontext()
+                return _open(self._path.read_bytes(), offered), turn
         return None
 
     def run(self, **inputs: np.ndarray) -> list[np.ndarray]:

@@ -15,7 +15,7 @@ from videodeblock.clip.decoded import FileClip
 from videodeblock.clip.finished.finishing import Finishing
 from videodeblock.clip.finished.scan.choice import choose_scan
 from videodeblock.clip.restoration import Restoration
-from videodeblock.core.frame import working_luma, working_planes
+from videodeblock.core.frame import working_luma
 from videodeblock.media.filters.conform import conform
 from videodeblock.media.output.encoding.codecs import merge_options, usual_options
 from videodeblock.media.output.encoding.compress import fixed_quantizer
@@ -99,7 +99,7 @@ def _shows_the_input(old: ChunkStore, clip: FileClip, plan: Plan) -> bool:
     with replace(plan, restoration=Restoration("none")).chain(clip, plan.numbers, 1) as chain:
         expected = list(islice(chain.frames(plan.numbers.start), len(found)))
     errors = (
-        working_planes(conform(ours, plan.encoding.video))[0].astype(np.float32) - working_luma(theirs)
+        working_luma(conform(ours, plan.encoding.video)).astype(np.float32) - working_luma(theirs)
         for ours, theirs in zip(expected, found)
     )
     return len(found) == min(len(packets), _CHECKED_FRAMES) and all(
