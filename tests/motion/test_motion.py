@@ -84,6 +84,31 @@ def test_warp_matches_numpy(fields, crossed):
     )
 
 
+@pytest.mark.parametrize("factors", [(2, 2), (1, 2), (1, 4)])
+@pytest.mark.parametrize("fields", [1, 2])
+def test_each_part_of_a_chroma_block_moves_with_its_luma(factors, fields):
+    rng, (down, across) = np.random.default_rng(0), factors
+    plane = rng.integers(0, 256, (32, 40)).astype(np.float32)
+    vectors = (rng.integers(-300, 300, (fields, 4 * down // fields, 5 * across, 2)) / 8).astype(np.float32)
+    vectors[:, :down] = 4 + rng.integers(-1, 2, vectors[:, :down].shape) / 8
+    motion = Motion(vectors).subsampled(*factors)
+    expected = Motion(motion.block_vectors).warp(plane)
+    line, column = np.ogrid[:32, :40]
+    for y, x in np.ndindex(factors):
+        moved = Motion(vectors[:, y::down, x::across] / np.float32([across, down])).warp(plane)
+        is_part = (line // fields % 8 * down // 8 == y) & (column % 8 * across // 8 == x) & (line >= 8 * fields)
+        expected[is_part] = moved[is_part]
+    assert np.allclose(motion.warp(plane), expected, atol=1e-3)
+
+
+def test_motion_changes_at_the_rim_of_an_object_that_lies_across_the_coarser_blocks():
+    first, second = view(), view(4, 0)
+    first[56:104, 56:104] = second[56:104, 52:100] = 255 - view(40, 60)[:48, :48]
+    vectors = window_of(first, second).align(1, find_estimator("hbm-fast")).motion().vectors[0]
+    assert np.allclose(vectors[7:13, 8:12], (-4, 0), atol=0.5)
+    assert np.allclose(vectors[[6, 13], 8:12], (4, 0), atol=0.5)
+
+
 def test_the_inverse_undoes_a_zoom():
     centres = np.dstack(np.meshgrid(np.arange(20), np.arange(20))) * 8.0 - 76
     inverse = Motion((0.05 * centres)[None].astype(np.float32)).inverse
@@ -134,26 +159,34 @@ def test_the_top_level_search_matches_numpy():
         assert cost(*vectors[row, column]) <= min(cost(dx, dy) for dx in range(-3, 4) for dy in range(-3, 4))
 
 
-def test_refinement_matches_numpy():
+@pytest.mark.parametrize("tries_rivals", [False, True])
+def test_refinement_matches_numpy(tries_rivals):
     first, second = view()[:32, :40].astype(np.float32), view(0.4, 0.2)[:32, :40].astype(np.float32)
-    vectors = rng.normal(0, 0.3, (4, 5, 2)).astype(np.float32)
-    padded = np.pad(first, 24, "edge")
+    given = np.random.default_rng(0).normal(0, 0.6, (4, 5, 2)).astype(np.float32)
+
+    def errors(vectors):
+        return twins.blocks(first - Motion(vectors[None]).warp(second))
+
+    vectors, bars = given.copy(), (np.abs(errors(given)).sum(axis=(2, 3)) - 60) * 0.9
+    for rows in ([0, 1, 2, 3], [0, 2, 1, 3]) * tries_rivals:
+        for rivals in (given[rows], given[rows][:, [0, 2, 1, 4, 3]]):
+            costs = np.abs(errors(rivals)).sum(axis=(2, 3))
+            wins = (costs < bars) & (np.abs(rivals - vectors).sum(axis=2) > 1)
+            vectors[wins], bars[wins] = rivals[wins], costs[wins]
+    assert (vectors != given).any() == tries_rivals
+    padded, error = np.pad(first, 24, "edge"), errors(vectors)
     gradients = np.stack([twins.blocks(each[24:-24, 24:-24]) for each in np.gradient(padded)[::-1]], axis=2)
-    matrices = np.einsum("rcayx,rcbyx->rcab", gradients, gradients) + 500 * np.eye(2)
-    error = twins.blocks(first - Motion(vectors[None]).warp(second))
+    matrices = np.einsum("rcayx,rcbyx->rcab", gradients, gradients) + 250 * np.eye(2)
     sides = np.einsum("rcayx,rcyx->rca", gradients, error) + np.einsum("rcab,rcb->rca", matrices, vectors)
     expected = np.empty_like(vectors)
     for at in np.ndindex(4, 5):
         distance = np.abs(np.mgrid[:4, :5] - np.reshape(at, (2, 1, 1)))
-        weights = (
-            0.35 ** distance.sum(axis=0)
-            * (distance.max(axis=0) <= 1)
-            / (1 + (np.square(vectors - vectors[at]).sum(axis=2) / 0.49) ** 2)
-        )
+        weights = 0.4 ** distance.sum(axis=0) * (distance.max(axis=0) <= 1) / (1 + np.square(error).mean((2, 3)) / 50)
+        weights /= 1 + (np.square(vectors - vectors[at]).sum(axis=2) / 0.55**2) ** 2
         solved = np.linalg.solve(np.tensordot(weights, matrices), np.tensordot(weights, sides))
         expected[at] = vectors[at] + 0.8 * (solved - vectors[at]).clip(-0.75, 0.75)
     equations = block_matcher._normal_equations(
-        padded.astype(np.uint8), np.pad(second, 24, "edge").astype(np.uint8), vectors
+        padded.astype(np.uint8), np.pad(second, 24, "edge").astype(np.uint8), given, tries_rivals
     )
     assert np.allclose(block_matcher._pool(equations), expected, atol=2e-3)
 

@@ -8,17 +8,20 @@ import numpy as np
 from videodeblock.motion.pyramid import MARGIN, Pyramid, build_pyramid, level_of
 from videodeblock.motion.warp import PATCH, sample
 from videodeblock.simd import inlined, kernel
-from videodeblock.simd.tile import total
+from videodeblock.simd.tile import Tile, magnitude, total
 from videodeblock.simd.tile_io import load, window_distance
 
 _TOP_RANGE = 6
 _DESCENT_STEPS = 6
 _BEND_COST = 12  # in absolute differences, for each pixel that a vector departs from its parent's
-_DAMPING = np.float32(500)  # holds flat blocks to the vectors around them
+_DAMPING = np.float32(250)  # holds flat blocks to the vectors around them
 _LONGEST_STEP = 0.75
-_SIMILAR = 0.7  # pixels; blocks whose vectors differ by more hardly share their evidence
-_NEAR = 0.35  # the weight of the block next door
+_SIMILAR = 0.55  # pixels; blocks whose vectors differ by more hardly share their evidence
+_NEAR = 0.4  # the weight of the block next door
 _GAIN = 0.8  # central differences understate fine detail, so a full step overshoots
+_MISMATCH = np.float32(50 * 64)  # the squared differences at which a block's evidence counts half
+_RIVAL = 1.0  # pixels; a vector that differs by less is left to the gradients
+_RIVAL_MARGIN, _RIVAL_SHARE = np.float32(60), np.float32(0.9)  # of absolute differences, which noise should not undercut
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ def _match(frame: Pyramid, other: Pyramid, finest_level: int, refinements: int) 
     vectors = whole.astype(np.float32)
     for step in range(finest + refinements):
         level = max(finest - step, 0)
-        vectors = _pool(_normal_equations(level_of(frame, level), level_of(other, level), vectors))
+        vectors = _pool(_normal_equations(level_of(frame, level), level_of(other, level), vectors, step <= finest))
         if level:
             coarse, vectors = vectors, np.empty((*_grid(frame, level - 1), 2), np.float32)
             for row in range(vectors.shape[0]):
@@ -127,8 +130,33 @@ def _add_candidate(candidates: np.ndarray, count: int, dx: int, dy: int) -> int:
     return count + new
 
 
+@inlined
+def _best_fit(
+    frame: np.ndarray, other: np.ndarray, vectors: np.ndarray, row: int, column: int, count: int, patch: np.ndarray
+) -> tuple[float, float, Tile]:
+    """Its own vector or one from across the nearest corner, with its error. Wide windows blur where motion changes."""
+    y, x = 8 * row + MARGIN, 8 * column + MARGIN
+    error = block = load(frame, y, x, 1)
+    best_x, best_y, bar = vectors[row, column, 0], vectors[row, column, 1], np.float32(np.inf)
+    for corner in range(count):
+        at_row, at_column = _towards(row, corner >> 1, len(vectors)), _towards(column, corner & 1, vectors.shape[1])
+        dx, dy = vectors[at_row, at_column, 0], vectors[at_row, at_column, 1]
+        if not corner or (bar > 0 and abs(dx - best_x) + abs(dy - best_y) > _RIVAL):
+            gap = block - sample(other, y + dy, x + dx, 0, 1, patch)
+            cost = total(magnitude(gap))
+            if cost < bar:
+                best_x, best_y, error, bar = dx, dy, gap, cost if corner else (cost - _RIVAL_MARGIN) * _RIVAL_SHARE
+    return best_x, best_y, error
+
+
+@inlined
+def _towards(block: int, steps: int, blocks: int) -> int:
+    """Away from the other half of its parent."""
+    return min(max(block + steps * (2 * (block & 1) - 1), 0), blocks - 1)
+
+
 @kernel
-def _normal_equations(frame: np.ndarray, other: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+def _normal_equations(frame: np.ndarray, other: np.ndarray, vectors: np.ndarray, tries_rivals: bool) -> np.ndarray:
     """Each block's linearized match: xx, xy, yy, the two right-hand sides for its absolute vector, and that vector.
 
     A border of zeros lets every block have eight neighbours.
@@ -139,20 +167,13 @@ def _normal_equations(frame: np.ndarray, other: np.ndarray, vectors: np.ndarray)
     for row in range(rows):
         for column in range(columns):
             y, x = 8 * row + MARGIN, 8 * column + MARGIN
-            dx, dy = vectors[row, column, 0], vectors[row, column, 1]
-            error = load(frame, y, x, 1) - sample(other, y + dy, x + dx, 0, 1, patch)
+            dx, dy, error = _best_fit(frame, other, vectors, row, column, 4 if tries_rivals else 1, patch)
             across = (load(frame, y, x + 1, 1) - load(frame, y, x - 1, 1)) * 0.5
             down = (load(frame, y + 1, x, 1) - load(frame, y - 1, x, 1)) * 0.5
             xx, xy, yy = (total(across * across) + _DAMPING, total(across * down), total(down * down) + _DAMPING)
-            terms = (
-                xx,
-                xy,
-                yy,
-                total(across * error) + xx * dx + xy * dy,
-                total(down * error) + xy * dx + yy * dy,
-                dx,
-                dy,
-            )
+            right_x, right_y = total(across * error) + xx * dx + xy * dy, total(down * error) + xy * dx + yy * dy
+            weight = _MISMATCH / (_MISMATCH + total(error * error))
+            terms = xx * weight, xy * weight, yy * weight, right_x * weight, right_y * weight, dx, dy
             for term in range(7):
                 equations[row + 1, term, column + 1] = terms[term]
     return equations

@@ -1,6 +1,6 @@
 """A motion field between two frames."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import cv2
@@ -18,12 +18,14 @@ class Motion:
     """`fields × rows × columns × 2` float32: x and y. With 2 fields, each moves by itself, in its own lines."""
     crossed: bool = False
     """Each field is matched with the other frame's opposite field."""
+    factors: tuple[int, int] = (1, 1)
+    """The subsampling of the planes that it moves, down and across. `vectors` are always luma's."""
 
     @property
     def shape(self) -> tuple[int, int]:
         """Of the planes that it moves."""
         fields, rows, columns, _ = self.vectors.shape
-        return 8 * fields * rows, 8 * columns
+        return 8 * fields * rows // self.factors[0], 8 * columns // self.factors[1]
 
     def warp(self, plane: np.ndarray, minuend: np.ndarray | None = None) -> np.ndarray:
         """Aligns a plane of the other frame with this one, and takes it from `minuend` if there is one."""
@@ -40,22 +42,27 @@ class Motion:
         """The motion from the other frame back to this one."""
         vectors = np.empty_like(self.vectors)
         invert_vectors(self.vectors, self.crossed, vectors)
-        return Motion(vectors, self.crossed)
+        return replace(self, vectors=vectors)
 
     def subsampled(self, down: int, across: int) -> "Motion":
         """The same motion for a chroma plane."""
-        if down == across == 1:
-            return self
-        size = self.vectors.shape[2] // across, self.vectors.shape[1] // down
-        vectors = np.stack([cv2.resize(field, size, interpolation=cv2.INTER_AREA) for field in self.vectors])
-        return Motion(vectors / np.array([across, down], np.float32), self.crossed)
+        return replace(self, factors=(down, across))
+
+    @property
+    def block_vectors(self) -> np.ndarray:
+        """One for each block of the planes that it moves, in their own pixels."""
+        if self.factors == (1, 1):
+            return self.vectors
+        (down, across), (_, rows, columns, _) = self.factors, self.vectors.shape
+        means = [resample(field, rows // down, columns // across) for field in self.vectors]
+        return np.stack(means) / np.array([across, down], np.float32)
 
 
 def resample(flow: np.ndarray, rows: int, columns: int) -> np.ndarray:
     """Brings vectors on any regular grid over a picture to another such grid."""
     if flow.shape[:2] == (rows, columns):
         return flow
-    shrinking = flow.shape[0] > rows
+    shrinking = flow.shape[0] > rows or flow.shape[1] > columns
     return cv2.resize(flow, (columns, rows), interpolation=cv2.INTER_AREA if shrinking else cv2.INTER_LINEAR)
 
 

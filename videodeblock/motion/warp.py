@@ -3,11 +3,17 @@
 import numpy as np
 
 from videodeblock.simd import inlined, kernel
-from videodeblock.simd.tile import Tile
-from videodeblock.simd.tile_io import TAPS, filter_patch, load, store
+from videodeblock.simd.tile import COLUMN, ROW, Tile, filled
+from videodeblock.simd.tile_io import TAPS, filter_patch, load, load_block, store
 
 PHASES = 32
 PATCH = 13, 16
+
+_TOGETHER = 0.4  # pixels; the parts of a block whose vectors lie nearer to their mean move as one
+_PARTS = np.array(
+    [[[place * count // 8 == part for part in range(4)] for count in range(5)] for place in (ROW, COLUMN)], np.float32
+).reshape(2, 5, 4, 8, 8)
+"""Masks, by axis, by how many parts it has, and by part."""
 
 
 def _lanczos_taps() -> np.ndarray:
@@ -34,19 +40,43 @@ def sample(plane: np.ndarray, y: float, x: float, parity: int, fields: int, patc
     return filter_patch(plane, top * fields + parity, left, fields, LANCZOS, fine_y & 31, fine_x & 31)
 
 
+@inlined
+def moved_block(
+    plane: np.ndarray, vectors: np.ndarray, row: int, column: int, parity: int, fields: int, patch: np.ndarray
+) -> Tile:
+    """By a field's vectors. Subsampled chroma takes luma's, of which several fall in one block."""
+    down, across = 8 * fields * len(vectors) // len(plane), 8 * vectors.shape[1] // plane.shape[1]
+    top, left, mean_x, mean_y, spread = down * row, across * column, np.float32(0), np.float32(0), np.float32(0)
+    scale_x, scale_y, share = np.float32(1 / across), np.float32(1 / down), np.float32(1 / (down * across))
+    for y in range(top, top + down):
+        for x in range(left, left + across):
+            mean_x, mean_y = mean_x + vectors[y, x, 0] * share, mean_y + vectors[y, x, 1] * share
+    for y in range(top, top + down):
+        for x in range(left, left + across):
+            spread = max(spread, abs(vectors[y, x, 0] - mean_x) * scale_x + abs(vectors[y, x, 1] - mean_y) * scale_y)
+    if spread < _TOGETHER:
+        return sample(plane, 8 * row + mean_y * scale_y, 8 * column + mean_x * scale_x, parity, fields, patch)
+    block = filled(0)
+    for y in range(down):
+        for x in range(across):
+            dx, dy = vectors[top + y, left + x, 0] * scale_x, vectors[top + y, left + x, 1] * scale_y
+            part = load_block(_PARTS, (0, down, y)) * load_block(_PARTS, (1, across, x))
+            block += sample(plane, 8 * row + dy, 8 * column + dx, parity, fields, patch) * part
+    return block
+
+
 @kernel
 def warp_blocks(
     plane: np.ndarray, vectors: np.ndarray, crossed: bool, minuend: np.ndarray, result: np.ndarray, first: int
 ) -> None:
     """Unless `minuend` is empty, the result is it less the warped plane. It holds the lines from `first` on."""
-    fields, _, columns, _ = vectors.shape
-    patch = np.zeros(PATCH, plane.dtype)
+    fields, patch = len(vectors), np.zeros(PATCH, plane.dtype)
     for parity in range(fields):
+        field = vectors[parity]
         for row in range(first // (8 * fields), (first + len(result)) // (8 * fields)):
             top = 8 * row * fields + parity
-            for column in range(columns):
-                y, x = 8 * row + vectors[parity, row, column, 1], 8 * column + vectors[parity, row, column, 0]
-                block = sample(plane, y, x, parity ^ crossed, fields, patch)
+            for column in range(plane.shape[1] // 8):
+                block = moved_block(plane, field, row, column, parity ^ crossed, fields, patch)
                 if minuend.size:
                     block = load(minuend, top, 8 * column, fields) - block
                 store(result, top - first, 8 * column, fields, block)

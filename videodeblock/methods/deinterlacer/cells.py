@@ -15,7 +15,7 @@ each of a component's planes, but in place of the last a correction.
 import numpy as np
 
 from videodeblock.methods.deinterlacer.estimate import LEVEL
-from videodeblock.motion.warp import PATCH, sample
+from videodeblock.motion.warp import PATCH, moved_block
 from videodeblock.simd import inlined, kernel
 from videodeblock.simd.tile import ROW, Tile, filled, magnitude, total
 from videodeblock.simd.tile_io import load, load_block, load_cells, spread_over_cells, store, store_cells
@@ -34,12 +34,12 @@ _LINES = np.stack([ROW % 2, np.ones(64)]).astype(np.float32).reshape(2, 8, 8)  #
 @kernel
 def code_aligned(neighbour: np.ndarray, vectors: np.ndarray, estimate: np.ndarray, codes: np.ndarray) -> np.ndarray:
     """Returns each block's mean magnitude of code."""
-    mismatch, patch = np.empty(vectors.shape[:2], np.float32), np.zeros(PATCH, neighbour.dtype)
-    for row in range(vectors.shape[0]):
-        for column in range(vectors.shape[1]):
+    rows, columns = len(estimate) // 8, estimate.shape[1] // 8
+    mismatch, patch = np.empty((rows, columns), np.float32), np.zeros(PATCH, neighbour.dtype)
+    for row in range(rows):
+        for column in range(columns):
             y, x = 8 * row, 8 * column
-            gap = sample(neighbour, y + vectors[row, column, 1], x + vectors[row, column, 0], 0, 1, patch)
-            gap = gap - load(estimate, y, x, 1)
+            gap = moved_block(neighbour, vectors, row, column, 0, 1, patch) - load(estimate, y, x, 1)
             code = gap * (SLOPE * KNEE) / (magnitude(gap) + KNEE * LEVEL)
             mismatch[row, column] = total(magnitude(code)) / 64
             store(codes, y, x, 1, code)

@@ -83,12 +83,13 @@ def _tower_cells(
     hints[..., :CONTEXT] = context
     for slot, offset in enumerate(offsets):
         if offset in motions:
-            [vectors] = motions[offset].subsampled(*field.frame.factors[components[0]]).vectors
+            motion = motions[offset].subsampled(*field.frame.factors[components[0]])
+            [vectors], [of_blocks] = motion.vectors, motion.block_vectors
             mismatches = [
                 code_aligned(planes[offset][component], vectors, planes[0][component], codes[place * count + slot])
                 for place, component in enumerate(components)
             ]
-            _describe(vectors, np.sum(mismatches, 0), offset, field.parity, hints[..., CONTEXT + _HINTS * slot :])
+            _describe(of_blocks, np.sum(mismatches, 0), offset, field.parity, hints[..., CONTEXT + _HINTS * slot :])
     for place, component in enumerate(components):
         own = {at: each[component] for at, each in planes.items()}
         _code_own(own, offsets[:2], field.parity, codes[place * count + len(offsets) :])

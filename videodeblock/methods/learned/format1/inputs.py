@@ -47,7 +47,7 @@ def build_inputs(
         if slot < sets:
             to_blocks(alignment.correction(gap, component, NARROW, 1.0), STACK_UNITS / step, stack[slot, 1])
         neighbour = alignment.neighbour
-        vectors, is_b = alignment.motion(component).vectors, neighbour.picture_type == "B"
+        vectors, is_b = alignment.motion(component).block_vectors, neighbour.picture_type == "B"
         describe_source(
             vectors, coding_features(neighbour, component), np.log2(step), 1 / max(abs(offset), 1), is_b, others[slot]
         )

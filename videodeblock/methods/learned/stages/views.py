@@ -111,21 +111,12 @@ def _stack_chroma(
     step: float,
     planes: np.ndarray,
 ) -> None:
-    fields, rows, columns, _ = vectors.shape
-    halved = np.zeros((fields, rows // 2, columns // 2, 2), np.float32)
-    for parity in range(fields):
-        for row in range(rows):
-            for column in range(columns):
-                for axis in range(2):
-                    halved[parity, row >> 1, column >> 1, axis] += vectors[parity, row, column, axis] * np.float32(
-                        0.125
-                    )
     bands = np.empty((4, _BAND, estimate[0].shape[1]), np.float32)
     lower, scale = 2 * (len(planes) > 2), CHROMA_UNITS / step
     scales = -scale, -scale, scale if lower else -scale, scale if lower else -scale
     for top in range(0, len(estimate[0]), _BAND):
         for plane in range(2):
-            warp_blocks(neighbour[plane], halved, crossed, estimate[plane], bands[plane], top)
+            warp_blocks(neighbour[plane], vectors, crossed, estimate[plane], bands[plane], top)
             if lower:
                 _own_view(estimate[plane], bands[plane], intervals[plane], top, bands[lower + plane])
         to_mosaic(bands[0], bands[1], bands[lower], bands[lower + 1], scales, planes[1][top // 4 : (top + _BAND) // 4])
