@@ -8,9 +8,7 @@ import json
 import time
 from collections import deque
 from contextlib import closing
-from pathlib import Path
 
-import cv2
 import numpy as np
 import torch
 from training.deinterlacer.data import Data
@@ -20,6 +18,7 @@ from training.deinterlacer.recipes import RECIPES, StageRecipe
 from training.deinterlacer.samples import Pair, Run, make_batch
 from training.deinterlacer.validation import held_out, report
 from training.material.scenes import Material
+from training.runs import start_run
 
 from videodeblock.methods.deinterlacer.inputs import TOWERS
 from videodeblock.methods.deinterlacer.model import load_deinterlacer
@@ -36,11 +35,13 @@ def train_stage(data: Data, validation: Material, given: argparse.Namespace) -> 
     """Trains what is left of the last stage, exports it, and tells whether it has had all its rounds."""
     torch.manual_seed(given.seed)
     stage = data.stages[-1]
-    learner, checkpoint = FieldLearner(stage, given.device, given.batch), given.checkpoints / _file_of(stage)
+    learner, checkpoint = FieldLearner(stage, given.device, given.batch), given.checkpoints / _file_of(stage.name)
     if checkpoint.exists():
         learner.rounds = learner.load(checkpoint)
     elif given.start_from:
-        learner.load(given.start_from / checkpoint.name)
+        learner.start_from(given.start_from / checkpoint.name)
+    elif stage.starts_from:
+        learner.start_from(given.checkpoints / _file_of(stage.starts_from))
     if learner.rounds >= stage.rounds or time.monotonic() >= given.deadline:
         export(learner, data, validation, given)
         return learner.rounds >= stage.rounds
@@ -63,8 +64,8 @@ def train_stage(data: Data, validation: Material, given: argparse.Namespace) -> 
     return learner.rounds >= stage.rounds
 
 
-def _file_of(stage: StageRecipe) -> str:
-    return f"deinterlacer-{stage.name}.pt"
+def _file_of(name: str) -> str:
+    return f"deinterlacer-{name}.pt"
 
 
 def export(learner: FieldLearner, data: Data, validation: Material, given: argparse.Namespace) -> None:
@@ -90,35 +91,18 @@ def chosen_stages(given: argparse.Namespace) -> list[StageRecipe]:
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recipe", choices=RECIPES)
-    parser.add_argument("--clips", type=Path, required=True, help="a folder of uncompressed *.mkv")
-    parser.add_argument("--stills", type=Path, required=True, help="a folder of *.png")
-    parser.add_argument("--output", type=Path, required=True, help="the folder of the model and of its earlier stages")
-    parser.add_argument("--work", type=Path, default=Path("training-work"), help="for the scenes")
-    parser.add_argument("--checkpoints", type=Path, help="their folder; by default one in --work, named as --output")
-    parser.add_argument("--start-from", type=Path, help="a folder of checkpoints to fine-tune")
-    parser.add_argument("--minutes", type=float, default=np.inf, help="stop after the round in which they have passed")
     parser.add_argument("--vary", type=json.loads, default={}, help="changes to the stage, as '{\"rounds\": 20}'")
     parser.add_argument("--restorer", help="the method before it in validation; by default the preset of its name")
     parser.add_argument("--report-every", type=int, default=50, help="rounds")
-    parser.add_argument("--steps-per-round", type=int, default=200)
     parser.add_argument("--batch", type=int, default=PAIRS, help="pairs of patches")
-    parser.add_argument("--scenes-per-round", type=int, default=32)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--device", choices=("cpu", "cuda"), default="cuda" if torch.cuda.is_available() else "cpu")
-    parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--workers", type=int, default=0, help="other processes, which make the samples")
-    given = parser.parse_args()
-    given.checkpoints = given.checkpoints or given.work / given.output.name
+    given = start_run(parser)
     given.restorer = given.restorer or given.recipe
-    given.deadline = time.monotonic() + 60 * given.minutes
     return given
 
 
 def main() -> None:
     given = parse_arguments()
-    torch.set_num_threads(given.threads)
-    torch.set_flush_denormal(True)
-    cv2.setNumThreads(1)
     (training, validation), stages = Material.split(given.clips, given.stills), tuple(chosen_stages(given))
     for stage in stages[:-1]:
         if not (given.output / f"{stage.name}-luma.onnx").exists():

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from training.growth import grow
 from training.layers import Conv
 from training.muon import Muon
 
@@ -81,14 +82,27 @@ class StageLearner(ABC):
 
     def load(self, path: Path) -> int:
         """Takes a checkpoint's weights, and returns how many rounds they have had."""
-        saved = torch.load(path, "cpu")
-        if saved["format"] != CHECKPOINT_VERSION:
-            raise SystemExit(f"{path} has format {saved['format']}; training needs format {CHECKPOINT_VERSION}")
+        saved = read_checkpoint(path)
         if saved["stage"]["shape"] != asdict(self.stage.shape):
             raise SystemExit(f"{path} holds a network of another shape: {saved['stage']['shape']}")
         for network in (self.network, self.average):
             network.load_state_dict(saved["weights"])
         return saved["rounds"]
+
+    def start_from(self, path: Path) -> None:
+        """Takes the weights of a checkpoint whose networks are no larger."""
+        try:
+            grow(self.network, read_checkpoint(path)["weights"])
+        except ValueError as error:
+            raise SystemExit(f"{self.stage.name} cannot start from {path}: {error}") from error
+        self.average.load_state_dict(self.network.state_dict())
+
+
+def read_checkpoint(path: Path) -> dict[str, Any]:
+    saved = torch.load(path, "cpu")
+    if saved["format"] != CHECKPOINT_VERSION:
+        raise SystemExit(f"{path} has format {saved['format']}; training needs format {CHECKPOINT_VERSION}")
+    return saved
 
 
 @contextmanager

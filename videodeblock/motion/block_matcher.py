@@ -21,7 +21,7 @@ _NEAR = 0.4  # the weight of the block next door
 _GAIN = 0.8  # central differences understate fine detail, so a full step overshoots
 _MISMATCH = np.float32(50 * 64)  # the squared differences at which a block's evidence counts half
 _RIVAL = 1.0  # pixels; a vector that differs by less is left to the gradients
-_RIVAL_MARGIN, _RIVAL_SHARE = np.float32(60), np.float32(0.9)  # of absolute differences, which noise should not undercut
+_RIVAL_MARGIN, _RIVAL_SHARE = np.float32(60), np.float32(0.9)  # a rival must match better than noise could make it
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,8 @@ class StageRecipe:
     """In the loss, beside 1 for the error itself."""
     weight_decay: float = 0.03
     restraint: float = 2e-4
+    starts_from: str | None = None
+    """Another stage with the same inputs and no larger networks, from whose checkpoint it grows."""
 
     varied = recipes.StageRecipe.varied
 
@@ -29,15 +31,14 @@ _FIRST = StageRecipe("first", Settings(2, 1), Shape(((32, 1, 0), (32, 1, 0)), ((
 _SECOND = StageRecipe(
     "second", Settings(3, 2), Shape(((32, 2, 2), (32, 2, 0)), ((32, 2, 0),)), rounds=400, scenes=2400, rate=3e-3
 )
-_THIRD = StageRecipe(
-    "third",
-    Settings(4, 2),
-    Shape(((64, 3, 3), (64, 2, 0)), ((32, 3, 2),)),
-    rounds=400,
-    scenes=6000,
-    rate=2e-3,
-    weight_decay=0.05,
-    restraint=5e-4,
+_WIDE = StageRecipe(
+    "wide",
+    Settings(3, 2, refinements=2),
+    Shape(((48, 3, 2), (48, 2, 0)), ((32, 2, 1),)),
+    rounds=160,
+    scenes=2400,
+    rate=1.5e-3,
+    starts_from="second",
 )
 
-RECIPES = {"fast": (_FIRST,), "balanced": (_FIRST, _SECOND), "best": (_FIRST, _SECOND, _THIRD)}
+RECIPES = {"fast": (_FIRST,), "balanced": (_FIRST, _SECOND), "best": (_FIRST, _WIDE)}
