@@ -33,6 +33,32 @@ def test_video_gives_a_frame_for_each_field(tmp_path, order, flag):
     assert ("flags" in notes) == (flag != order)
 
 
+def rushing(count):
+    """No block of a picture is like that of the next."""
+    scene = cv2.resize(pictures(1, (192, 160))[0], (900, 750), interpolation=cv2.INTER_CUBIC)
+    return [np.roll(scene, (-110 * number, -170 * number), (0, 1))[:144, :192].copy() for number in range(count)]
+
+
+@pytest.mark.parametrize(("order", "flag"), [("tff", None), ("tff", "tff"), ("bff", "bff")])
+def test_the_fastest_motion_leaves_no_combs(tmp_path, order, flag):
+    shown = rushing(40)
+    frames = woven(shown, range(40) if order == "tff" else bottom_first(40))
+    after, _ = cleaned(write(tmp_path / "clip.mpg", frames, q=3, fields=flag))
+    assert scores(after, shown).min() > 30
+
+
+def test_the_fastest_film_keeps_its_own_frames(tmp_path):
+    after, _ = cleaned(hard(tmp_path / "clip.m2v", rushing(32)))
+    assert scores(after, rushing(32)).min() > 30
+
+
+@pytest.mark.parametrize("turns_over", [False, True])
+def test_stripes_over_the_fastest_motion_are_no_combs(tmp_path, turns_over):
+    frames = [np.roll(stripes(picture), turns_over * number, 0) for number, picture in enumerate(rushing(20))]
+    path = write(tmp_path / "clip.mpg", frames, q=4, fields="tff")
+    assert cleaned(path)[0].pixels == read(path).pixels
+
+
 def test_the_users_field_order_has_the_last_word(tmp_path):
     path = write(tmp_path / "clip.mpg", woven(SHOWN, range(48)), q=3, fields="tff")
     assert np.median(scores(cleaned(path, field_order="BFF")[0], [SHOWN[at] for at in bottom_first(48)])) > 26

@@ -51,7 +51,7 @@ _MATCHES = np.array([state.matches for state in _STATES])
 
 # Costs, where one link that clearly breaks its cadence has 1.
 _UNLIKE_VIDEO, _SWITCH = 0.4, 1.2
-_UNUSUAL, _AGAINST_THE_FLAGS, _SECOND_CHOICE = 0.04, 0.1, 0.005  # for each frame
+_UNUSUAL, _OTHER_ORDER, _AGAINST_THE_FLAGS, _SECOND_CHOICE = 0.04, 0.02, 0.1, 0.005  # for each frame
 _LEAST_VIDEO = 0.25  # of a film's motion, for video to be its usual cadence
 
 
@@ -61,7 +61,7 @@ def follow_cadence(
     """`flags` tell which frames are marked as interlaced. `bottom_first` rules the other order out."""
     is_other = np.array([state[:2] != usual[:2] for state in _STATES])
     is_other[0] = usual.cadence != PROGRESSIVE
-    prior = is_other * _UNUSUAL
+    prior = is_other * (_UNUSUAL + _OTHER_ORDER * (usual.bottom_first != _ORDERS))
     prior[1:] += _SECOND_CHOICE / 2 + np.where((bottom_first is None) | (_ORDERS[1:] == bottom_first), 0, np.inf)
     doubt = np.arange(len(_STATES)).astype(bool) * _AGAINST_THE_FLAGS * (not is_other[0])
     total, steps = np.zeros(len(_STATES)), list[np.ndarray]()
@@ -80,9 +80,9 @@ def _costs(pair: Pair) -> np.ndarray:
     links = np.array(pair.orders)
     combed = links[:, [0, 2]].max(1)
     own = links[_ORDERS]
-    costs = (own[:, :3] * _MATCHES).max(1) + _UNLIKE_VIDEO * own[:, 3] * _IS_VIDEO + combed[1 - _ORDERS]
+    costs = (own[:, :3] * _MATCHES).max(1) + _UNLIKE_VIDEO * links[:, 3].max() * _IS_VIDEO + combed[1 - _ORDERS]
     costs[0] = combed.max()
-    return costs
+    return costs + pair.both_combed * _MATCHES[:, [0, 2]].any(1)
 
 
 def usual_cadence(runs: Sequence[Sequence[Frame]]) -> State:
@@ -90,8 +90,10 @@ def usual_cadence(runs: Sequence[Sequence[Frame]]) -> State:
     weights = Counter[tuple[str, bool]]({(PROGRESSIVE, False): 0})
     for run in runs:
         pairs = [compare_fields(*each) for each in pairwise(map(thumbnails, run))]
-        for pair, state in zip(pairs, follow_cadence(pairs, [frame.interlaced for frame in run[1:]], _STATES[0])):
+        hint = State(PROGRESSIVE, any(frame.interlaced and frame.bottom_first for frame in run))
+        for pair, state in zip(pairs, follow_cadence(pairs, [frame.interlaced for frame in run[1:]], hint)):
             links = pair.orders[state.bottom_first]
-            sure = max(links.earlier, links.later) / _LEAST_VIDEO if state.cadence == INTERLACED else links.unlike_video
+            combed = max(links.earlier, links.later, pair.both_combed)
+            sure = combed / _LEAST_VIDEO if state.cadence == INTERLACED else links.unlike_video
             weights[state[:2]] += round(100 * sure)
     return State(*weights.most_common(1)[0][0])

@@ -3,6 +3,7 @@
 In either order the four are joined by three *links*: within the earlier frame, between the frames, and within the
 later. Stripes, grain and noise add alike to every difference between a top and a bottom field, so only how those
 differences compare is used. The two that reach across the frames are equal in progressive video, but not in interlaced.
+In motion so fast that no field is like any other they are equal too, and only the combs themselves tell.
 """
 
 from typing import NamedTuple
@@ -18,6 +19,9 @@ _FAINT, _NOISE_PER_STEP = 3.0, 1 / 60  # squared levels, and more for each squar
 _CLEAR = 0.35  # of the change between fields of the same parity
 _FEW_BLOCKS = 3
 _ZIGZAG, _PAIRED = 0.35, 0.9  # of the distance between the fields, both of which a comb reaches
+_BLATANT = 4  # times the difference between the lines of one field
+_STEADY, _UNRELATED = 0.05, 0.8  # a comb's change over the distance between the fields; unrelated ones give 2
+_LEAST_CHANGE = 0.25  # of their mean, likewise; unrelated ones give 0.5
 
 
 class Thumbnails(NamedTuple):
@@ -31,6 +35,8 @@ class Thumbnails(NamedTuple):
     """The distance between the two."""
     may_comb: np.ndarray
     """Where the lines zigzag. Those of enlarged pixels and of blended fields only seem to lie apart."""
+    is_blatant: np.ndarray
+    """Where the fields differ far more than the lines of each, as in a wide comb or in the finest stripes."""
 
 
 class Links(NamedTuple):
@@ -52,6 +58,8 @@ class Pair(NamedTuple):
     """How sure it is that anything moves."""
     changes: tuple[float, float] = np.inf, np.inf
     """Of the top and of the bottom field, in the block that changes most."""
+    both_combed: float = 0.0
+    """How sure it is of that, in whichever order."""
 
 
 def thumbnails(frame: Frame) -> Thumbnails | None:
@@ -66,7 +74,9 @@ def thumbnails(frame: Frame) -> Thumbnails | None:
     within, steps = _distance(top, bottom), np.diff(narrow.astype(np.float32), axis=0, append=narrow[-1:])
     zigzag = _in_blocks(np.maximum(-steps[::2] * steps[1::2], 0))
     paired = np.minimum(_in_blocks(np.square(steps[::2])), _in_blocks(np.square(steps[1::2])))
-    return Thumbnails(top, bottom, noise, within, (zigzag > _ZIGZAG * within) & (paired > _PAIRED * within))
+    may_comb = (zigzag > _ZIGZAG * within) & (paired > _PAIRED * within)
+    texture = _in_blocks(np.square(steps + np.roll(steps, 1, 0))[1::2])
+    return Thumbnails(top, bottom, noise, within, may_comb, may_comb & (within > _BLATANT * (texture + noise)))
 
 
 def compare_fields(before: Thumbnails | None, after: Thumbnails | None) -> Pair:
@@ -78,10 +88,15 @@ def compare_fields(before: Thumbnails | None, after: Thumbnails | None) -> Pair:
     clear, noise = _CLEAR * np.maximum(tops, bottoms), max(before.noise, after.noise)
     moves = (np.ptp([earlier, later, *across], axis=0) > clear + noise) & (clear > _CLEAR * noise)
     both_change, within = np.minimum(tops, bottoms) > clear / 2, np.maximum(earlier, later)
+    # Stripes stay or are turned over, and leave the mean of the two fields alone. Combs are new in each frame.
+    comb_change = earlier + later + tops + bottoms - across[0] - across[1]
+    mean_change = (tops + bottoms + across[0] + across[1] - earlier - later) / 4
+    is_striped = before.is_blatant & (comb_change < _STEADY * within)  # any change of light makes those lopsided
     is_whole, votes = np.minimum(*across) - within > clear, []
     for near, far in (across, across[::-1]):
-        is_lopsided, is_as_near = far - near > clear + noise, near < 3 * np.minimum(earlier, later) + clear / 4 + noise
-        is_joined = ((within - near > clear) & is_as_near) | ~both_change
+        is_lopsided = (far - near > clear + noise) & ~is_striped
+        is_as_near = near < 3 * np.minimum(earlier, later) + clear / 4 + noise
+        is_joined = np.where(both_change, (within - near > clear) & is_as_near, near < far + clear)
         blocks = (
             is_lopsided & before.may_comb & (near - earlier < clear) & (later - earlier < (far - near) / 2),
             is_joined,
@@ -91,7 +106,10 @@ def compare_fields(before: Thumbnails | None, after: Thumbnails | None) -> Pair:
         votes.append([int(np.count_nonzero(each & moves)) for each in blocks])
     moving = int(np.count_nonzero(moves))
     orders = _links(votes[0], votes[1], moving), _links(votes[1], votes[0], moving)
-    return Pair(orders, moving / (moving + _FEW_BLOCKS), (float(tops.max()), float(bottoms.max())))
+    is_new = np.minimum(comb_change, 2 * (earlier + later) - comb_change) > _UNRELATED * within
+    combs = np.count_nonzero(before.is_blatant & after.is_blatant & is_new & (mean_change > _LEAST_CHANGE * within))
+    both_combed = min(max((combs - 2 - moving / 200) / (_FEW_BLOCKS + moving / 20), 0.0), 1.0)
+    return Pair(orders, moving / (moving + _FEW_BLOCKS), (float(tops.max()), float(bottoms.max())), both_combed)
 
 
 def _distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
