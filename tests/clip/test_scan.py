@@ -105,6 +105,20 @@ def test_progressive_video_stays_as_it_is(tmp_path, change, flag):
     assert cleaned(path)[0].pixels == read(path).pixels
 
 
+def fading_text(count):
+    card = np.zeros((144, 320, 3), np.uint8)
+    for line in range(6):
+        cv2.putText(card, "THE END OF THE FILM AT ELEVEN", (4, 20 + 22 * line), 0, 0.55, (255,) * 3, 1, cv2.LINE_AA)
+    return [(card * share).astype(np.uint8) for share in np.linspace(1, 0.1, count)]
+
+
+def test_text_that_fades_is_no_video_unless_it_fades_by_fields(tmp_path):
+    path = write(tmp_path / "whole.mpg", fading_text(16), q=2)
+    assert cleaned(path)[0].pixels == read(path).pixels
+    white = [np.full((96, 128, 3), level, np.uint8) + SHOWN[0] // 4 for level in range(0, 192, 8)]
+    assert len(cleaned(write(tmp_path / "fields.mpg", woven(white, range(24)), q=2, fields="tff"))[0].frames) == 24
+
+
 def test_pictures_that_last_three_fields_and_one_leave_no_comb(tmp_path):
     fields = (np.array([0, 0, 0, 2]) + 3 * np.arange(12)[:, None]).ravel()
     after, _ = cleaned(write(tmp_path / "clip.mpg", woven(SHOWN, fields), q=3, fields="tff"))

@@ -85,13 +85,15 @@ def compare_fields(before: Thumbnails | None, after: Thumbnails | None) -> Pair:
     earlier, later = before.within, after.within
     across = _distance(before.bottom, after.top), _distance(before.top, after.bottom)
     tops, bottoms = _distance(before.top, after.top), _distance(before.bottom, after.bottom)
-    clear, noise = _CLEAR * np.maximum(tops, bottoms), max(before.noise, after.noise)
+    change = np.maximum(tops, bottoms)
+    clear, noise = _CLEAR * change, max(before.noise, after.noise)
     moves = (np.ptp([earlier, later, *across], axis=0) > clear + noise) & (clear > _CLEAR * noise)
     both_change, within = np.minimum(tops, bottoms) > clear / 2, np.maximum(earlier, later)
     # Stripes stay or are turned over, and leave the mean of the two fields alone. Combs are new in each frame.
     comb_change = earlier + later + tops + bottoms - across[0] - across[1]
     mean_change = (tops + bottoms + across[0] + across[1] - earlier - later) / 4
-    is_striped = before.is_blatant & (comb_change < _STEADY * within)  # any change of light makes those lopsided
+    # Any change of light makes stripes and text lopsided. A fade from field to field leaves only a quarter within.
+    is_striped = ((comb_change < _STEADY * within + noise) & (within > change / 2)) | (within > 2 * change)
     is_whole, votes = np.minimum(*across) - within > clear, []
     for near, far in (across, across[::-1]):
         is_lopsided = (far - near > clear + noise) & ~is_striped
