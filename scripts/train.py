@@ -11,20 +11,22 @@ from dataclasses import replace
 from itertools import chain, repeat
 from pathlib import Path
 
-import cv2
 import numpy as np
 import torch
 from training.format1 import recipes as format1
 from training.format1.export import export_checkpoint
+from training.learner import read_checkpoint
 from training.material.scenes import Material
 from training.restorer.data import Data
 from training.restorer.export import describe, description, export_stage
 from training.restorer.learner import Learner
-from training.restorer.recipes import RECIPES, StageRecipe
+from training.restorer.recipes import RECIPES, Recipe, StageRecipe
+from training.runs import start_run
 
 from videodeblock.engine.neighbours import Reach
 from videodeblock.methods.learned.stages.networks import Stage
 from videodeblock.methods.learned.stages.schedule import Schedule
+from videodeblock.methods.learned.stages.settings import Settings
 
 _ROUNDS_IN_POOL = 6
 _ROUNDS_PER_REPORT = 20
@@ -37,9 +39,9 @@ def train_stage(stage: StageRecipe, earlier: Schedule, data: Data, given: argpar
     if checkpoint.exists():
         learner.rounds = learner.load(checkpoint)
     elif given.start_from:
-        learner.load(given.start_from / checkpoint.name)
+        learner.start_from(given.start_from / checkpoint.name)
     elif stage.starts_from:
-        learner.load(given.checkpoints / f"{stage.starts_from}.pt")
+        learner.start_from(given.checkpoints / f"{stage.starts_from}.pt")
     held_out, recent = [], []
     while learner.rounds < stage.rounds and time.monotonic() < given.deadline:
         numbers = (
@@ -65,7 +67,7 @@ def train_stage(stage: StageRecipe, earlier: Schedule, data: Data, given: argpar
 
 def train(data: Data, given: argparse.Namespace) -> None:
     """A run that is stopped early still gives a model, of the stages that it has reached."""
-    recipe = RECIPES[given.recipe]
+    recipe = as_begun(RECIPES[given.recipe], given.checkpoints)
     is_trial, names = given.vary or given.stages, [given.only] if given.only else list(recipe.series)
     for name in names[:1] if is_trial else names:
         series, exported = varied(recipe.series[name], given), []
@@ -84,6 +86,14 @@ def train(data: Data, given: argparse.Namespace) -> None:
             exported.append((Stage(given.output, describe(stage)), Reach(reach, reach)))
 
 
+def as_begun(recipe: Recipe, checkpoints: Path) -> Recipe:
+    """A run that began with the detail planes of format 2 keeps them, since its weights fit no others."""
+    first = checkpoints / f"{recipe.stages[0].name}.pt"
+    if first.exists() and Settings(**read_checkpoint(first)["stage"]["settings"]).detail_unit == 1:
+        return recipe.varied({"detail_unit": 1.0})
+    return recipe
+
+
 def varied(series: tuple[StageRecipe, ...], given: argparse.Namespace) -> tuple[StageRecipe, ...]:
     common = {name: value for name in ("rounds", "rate") if (value := getattr(given, name)) is not None}
     changes = chain(given.vary, repeat({}))
@@ -96,15 +106,6 @@ def varied(series: tuple[StageRecipe, ...], given: argparse.Namespace) -> tuple[
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recipe", choices=sorted({*RECIPES, *format1.RECIPES}))
-    parser.add_argument("--clips", type=Path, required=True, help="a folder of uncompressed *.mkv")
-    parser.add_argument("--stills", type=Path, required=True, help="a folder of *.png")
-    parser.add_argument("--output", type=Path, required=True, help="the model's folder")
-    parser.add_argument("--work", type=Path, default=Path("training-work"), help="for the scenes")
-    parser.add_argument("--checkpoints", type=Path, help="their folder; by default one in --work, named as --output")
-    parser.add_argument("--start-from", type=Path, help="a folder of checkpoints to fine-tune")
-    parser.add_argument(
-        "--minutes", type=float, default=np.inf, help="stop after the round in which so many have passed"
-    )
     parser.add_argument(
         "--only",
         choices=RECIPES["balanced"].series,
@@ -116,24 +117,13 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument(
         "--vary", type=json.loads, nargs="+", default=[], help="for each stage, as '{\"neighbours\": 4}'"
     )
-    parser.add_argument("--steps-per-round", type=int, default=200)
     parser.add_argument("--scenes", type=int, default=6000, help="how many different ones to make")
-    parser.add_argument("--scenes-per-round", type=int, default=32)
-    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--first-pass", help="of a `best` checkpoint of format 1, if not `balanced`")
-    parser.add_argument("--device", choices=("cpu", "cuda"), default="cuda" if torch.cuda.is_available() else "cpu")
-    parser.add_argument("--threads", type=int, default=1)
-    given = parser.parse_args()
-    given.checkpoints = given.checkpoints or given.work / given.output.name
-    given.deadline = time.monotonic() + 60 * given.minutes
-    return given
+    return start_run(parser)
 
 
 def main() -> None:
     given = parse_arguments()
-    torch.set_num_threads(given.threads)
-    torch.set_flush_denormal(True)
-    cv2.setNumThreads(1)
     materials = Material.split(given.clips, given.stills)
     data = Data(*materials, given.work, given.scenes, given.scenes_per_round, given.seed)
     if (old := given.work / f"{given.output.name}.pt").exists():

@@ -14,7 +14,7 @@ from training.guard.trials import cached_trial
 from training.material.scenes import Material
 
 from videodeblock.core.stored import save_arrays
-from videodeblock.methods.guard.guarded import KIND, LAYERS, judged_share
+from videodeblock.methods.guard.networks import KIND, LAYERS, judged_share
 
 _HELD_OUT = 6  # every sixth scene
 _FLOOR = 0.3  # of a squared error, so that planes which are nearly perfect do not rule

@@ -61,8 +61,8 @@ def test_side_mosaics_match_numpy(size):
     plane = rng.normal(100, 8, np.multiply(size, 2)).astype(np.float32)
     blue, red = rng.normal(0, 4, (2, *size)).astype(np.float32)
     near, wide = np.empty((2, size[0] // 4, size[1] // 4, 8, 8), np.int8)
-    mosaics.chroma_mosaic(None, (plane, blue, red), 40.0, True, near)
-    expected = [4 * detail(blue, 7), 4 * detail(red, 7), detail(blue, 7) / 2, detail(red, 7) / 2]
+    mosaics.chroma_mosaic(None, (plane, blue, red), 40.0, 2.0, True, near)
+    expected = [2 * detail(blue, 7), 2 * detail(red, 7), detail(blue, 7) / 2, detail(red, 7) / 2]
     assert np.abs(twins.cells(near) - np.dstack(expected)).max() <= 0.501
     mosaics.wide_mosaic(plane, blue, red, (16.0, 32.0), wide)
     half = plane.reshape(size[0], 2, size[1], 2).mean(axis=(1, 3))
@@ -156,6 +156,20 @@ def test_restored_frames_on_both_sides_are_read_first():
         3,
         4,
     ]
+
+
+def test_far_references_come_before_the_b_frames_beside_them():
+    window = vd.Window.of(noise_frames("PBBPBBPBBPBBP"), 6)
+    assert [offset for offset, _ in rank_neighbours(window, Reach(6, 6), True)[:6]] == [-3, 3, -1, 1, -6, 6]
+
+
+def test_a_finer_frame_comes_first_where_all_are_called_p():
+    frames = [
+        replace(frame, quantization=uniform_quantization(frame, step))
+        for frame, step in zip(noise_frames("PPPPP"), (20, 20, 20, 20, 12))
+    ]
+    window = vd.Window.of(frames, 1)
+    assert [rank_neighbours(window, Reach(3, 3), True, by_step=each)[0][0] for each in (False, True)] == [-1, 3]
 
 
 def test_every_frame_gains_and_more_than_alone(clip, tmp_path):

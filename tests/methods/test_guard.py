@@ -11,6 +11,7 @@ from scipy.fft import dctn
 import videodeblock as vd
 from videodeblock.engine.neighbours import Reach
 from videodeblock.methods.guard import features
+from videodeblock.methods.guard.networks import LAYERS, network_shares
 
 GUARDED = "fast", "balanced", "best", "multiframe"
 rng = np.random.default_rng(0)
@@ -68,6 +69,23 @@ def test_block_features_match_numpy():
     assert np.allclose(found, expected, atol=2e-3)
     energies = np.square(twins.blocks(after - before)).sum(axis=(2, 3))
     assert np.allclose(features.changed_energies(before, after, 2, 2), energies[:, :2], rtol=1e-4)
+
+
+@pytest.mark.parametrize("count", [7, 64, 96])
+def test_the_networks_match_numpy(count):
+    sizes = (10, 12), (5, 12), (12, 12), (12, 12), (12, 12), (12, 1), (12, 4), (4, 1)
+    arrays = tuple(rng.normal(0, 0.3, (3, inputs + 1, outputs)).astype(np.float32) for inputs, outputs in sizes)
+    layers, blocks, frame = dict(zip(LAYERS, arrays)), rng.random((count, 10), np.float32), rng.random(5, np.float32)
+
+    def linear(name, x):
+        return x @ layers[name][:, :-1] + layers[name][:, -1:]
+
+    hidden = np.maximum(linear("blocks", blocks) + linear("frame", frame[None]), 0)
+    hidden = np.maximum(linear("own", hidden) + linear("pooled", hidden.mean(1, keepdims=True)), 0)
+    pooled = np.maximum(linear("last", hidden), 0).mean(1, keepdims=True)
+    margin = np.logaddexp(0, linear("margin", np.maximum(linear("risk", pooled), 0)))
+    expected = 1.5 * linear("share", pooled) - margin
+    assert np.allclose(network_shares(blocks, frame, arrays), expected.ravel(), atol=1e-4)
 
 
 def test_blocks_are_drawn_by_how_much_they_were_changed():

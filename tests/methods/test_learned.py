@@ -78,9 +78,9 @@ def test_own_features_match_numpy():
             known.has(FIELD),
             known.has(FIRM),
         ),
-        twins.loudness(np.square(detail.astype(float)).mean(axis=(2, 3))),
+        twins.loudness(np.square(3.0 * detail).mean(axis=(2, 3))),
     ]
-    found = features.own_features(picture, 0, detail)
+    found = features.own_features(picture, 0, detail, 3.0)
     assert np.allclose(found[..., :9], np.dstack(expected), atol=0.05)
     assert np.allclose(found[..., 9:], [0, 1, 0, np.log2(known.typical_step) / 2 - 2, 0, 0, 0])
 
@@ -89,7 +89,7 @@ def test_neighbour_features_match_numpy():
     stack, detail = (rng.integers(-30, 30, (3, 2, 4, 5, 8, 8), np.int8), rng.integers(-50, 50, (4, 5, 8, 8), np.int8))
     vectors, coding = rng.normal(0, 5, (1, 4, 5, 2)).astype(np.float32), rng.random((4, 5, 4), np.float32)
     found = np.zeros((3, 4, 5, 16), np.float32)
-    features.describe_match(stack, detail, found)
+    features.describe_match(stack, detail, 3.0, found)
     features.describe_source(vectors, coding, 4.0, 0.5, True, found[0])
 
     def dot(a, b):
@@ -100,7 +100,7 @@ def test_neighbour_features_match_numpy():
     quarters = np.square(difference).reshape(3, 4, 5, 2, 4, 2, 4).mean(axis=(4, 6)).reshape(3, 4, 5, 4)
     matches = [twins.loudness(difference.mean(axis=(3, 4)) ** 2), twins.loudness(dot(correction, correction) / 64)]
     matches += [
-        2 * (dot(difference, detail) / (dot(detail, detail) + 400)).clip(-1, 1),
+        2 * (dot(difference, 3.0 * detail) / (9 * dot(detail, detail) + 400)).clip(-1, 1),
         2 / 3 * dot(difference, shares.sum(axis=0) - shares),
     ]
     assert np.allclose(
@@ -209,9 +209,9 @@ def test_the_weights_stay_small():
 @pytest.mark.parametrize("fields", [1, 2])
 def test_detail_matches_numpy(fields):
     plane = rng.uniform(0, 255, (16, 24)).astype(np.float32)
-    stored, mean = np.empty((2, 3, 8, 8), np.int8), np.empty_like(plane)
-    planes.detail_to_blocks(plane, fields, 0.5, stored)
+    stored, mean = np.empty((2, 2, 3, 8, 8), np.int8), np.empty_like(plane)
+    planes.detail_to_blocks(plane, fields, np.array([0.5, 0.1]), stored)
     for parity in range(fields):
         padded = np.pad(plane[parity::fields], 4, "reflect")
         mean[parity::fields] = np.lib.stride_tricks.sliding_window_view(padded, (9, 9)).mean(axis=(2, 3))
-    assert np.abs(stored - twins.blocks(plane - mean) / 2).max() < 0.501
+    assert np.abs(stored - [twins.blocks(plane - mean) / by for by in (2, 10)]).max() < 0.501

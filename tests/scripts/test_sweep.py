@@ -45,7 +45,7 @@ def test_a_fitted_network_answers_in_the_package_as_it_did_in_training(sweep, tm
     from training.guard.network import Examples, fit
 
     from videodeblock.core.stored import save_arrays
-    from videodeblock.methods.guard.guarded import KIND, judged_share
+    from videodeblock.methods.guard.networks import KIND, judged_share
 
     torch.manual_seed(0)
     blocks, frames = 5 + 3 * torch.randn(400, 8, 54), 40 + 10 * torch.randn(400, 20)

@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -82,6 +83,15 @@ def test_a_checkpoint_of_format_1_is_exported(tmp_path, tiny_run):
     assert now == pytest.approx(then, abs=0.03) and now > 0.3
 
 
+def test_a_checkpoint_of_format_2_keeps_the_inputs_that_it_learned_from(tmp_path, tiny_run):
+    (tmp_path / "work/mine").mkdir(parents=True)
+    shutil.copy(ROOT / "tests/formats/checkpoint-2.pt", tmp_path / "work/mine/fast-anchors.pt")
+    train("train.py", "fast", *tiny_run, "--stages", 1, "--minutes", 0)
+    [[stage]] = load_model(str(tmp_path / "mine")).series
+    assert stage.settings.detail_unit == 1
+    assert gain_with(f"learned:model={{{tmp_path / 'mine'}}}", tmp_path) > 0.5
+
+
 def cat_inputs(settings, earlier=(), path=CLIPS / "cat.mpg"):
     schedule = Schedule(tuple((stage, Reach(2, 2)) for stage in earlier), False, is_filtered=settings.is_filtered)
     window = schedule.seen(vd.Window.of(vd.decode(path, frames=range(4)), 2))
@@ -143,6 +153,29 @@ def test_an_exported_stage_answers_as_its_networks_do(torch, tmp_path, monkeypat
     planes, inputs = cat_inputs(settings)
     export_stage(network, "mine", make_samples("", inputs, 3, planes, planes, planes) * 30, tmp_path)
     assert export_errors(network, Stage(tmp_path, describe(StageRecipe("mine", settings, shape, 1)))).max() < 0.02
+
+
+def test_a_network_that_grows_answers_the_same_until_it_learns(torch, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    from training.restorer.learner import Learner
+    from training.restorer.network import Shape
+    from training.restorer.recipes import RECIPES
+    from training.restorer.samples import make_batch, make_samples
+
+    stage = RECIPES["balanced"].stages[0]
+    checkpoint = ROOT / "scripts/training/checkpoints" / f"{stage.name}.pt"
+    shape = Shape(40, ((48, 4, 3), (48, 1, 1), (64, 2, 0)), ((40, 3, 1), (32, 2, 0)))
+    small, large = Learner(stage, "cpu"), Learner(replace(stage, shape=shape), "cpu")
+    small.load(checkpoint)
+    large.start_from(checkpoint)
+    planes, inputs = cat_inputs(stage.settings)
+    samples = make_samples("", inputs, 6, [plane + 1 for plane in planes], planes, planes)
+    arguments, _ = make_batch(samples)
+    assert torch.allclose(large.average(*arguments), small.average(*arguments), atol=1e-4)
+    large.train_round(samples, 2, np.random.default_rng(0))
+    assert large.network.luma_last.weight[:, 32:].any()
+    with pytest.raises(SystemExit, match="cannot start from"):
+        Learner(stage.varied({"trust_width": 8}), "cpu").start_from(checkpoint)
 
 
 @pytest.mark.parametrize("restraint, grows", [(0, True), (5e-3, False)])

@@ -119,6 +119,17 @@ def test_a_long_scene_is_encoded_once_beside_its_pilot(tmp_path, monkeypatch):
     assert 150 < len(frames) < 200 and summary.output_bytes < 1.3 * summary.input_bytes
 
 
+def test_large_frames_are_encoded_only_when_their_scene_has_been_restored(tmp_path, monkeypatch):
+    path, beside, add = write(tmp_path / "clip.mpg", panning(60, 3), q=8), [], rate_control.SceneEncoder.add
+    usual = read(vd.clean(path, tmp_path / "usual.mkv", preset="fast").output)
+    monkeypatch.setattr(rate_control, "LARGE_FRAME", 0)
+    monkeypatch.setattr(
+        rate_control.SceneEncoder, "add", lambda *given: add(*given) or beside.append(given[0]._encoder)
+    )
+    assert read(vd.clean(path, tmp_path / "large.mkv", preset="fast").output).pixels == usual.pixels
+    assert beside == [None] * 60
+
+
 def test_transparency_and_full_chroma_stay_where_they_show(tmp_path):
     text = np.zeros((64, 96, 3), np.uint8)
     text[:, ::2, 0], text[:, 1::2, 2] = 255, 255

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Self
 
 from videodeblock.core.errors import UsageError
 from videodeblock.core.frame import Frame
+from videodeblock.core.quantization import Quantization
 from videodeblock.media.video_format import VideoFormat
 
 if TYPE_CHECKING:  # only analysis and restoring need Numba and OpenCV
@@ -43,6 +44,10 @@ class BaseClip(ABC):
     def stated(self, number: int) -> Frame:
         """The frame with the quantization that its source states, before any analysis."""
         return self.frame(number)
+
+    def quantization_of(self, index: int) -> Quantization | None:
+        """Of the input's frame, as restoring takes it. Nothing is restored to tell."""
+        return self.frame(index).quantization
 
     def frames(self, start: int = 0, stop: int | None = None) -> Iterator[Frame]:
         return map(self.frame, self.numbers(start, stop))
@@ -88,6 +93,9 @@ class DerivedClip(BaseClip):
     @property
     def findings(self) -> "Findings":  # type: ignore[override]  # not before a frame needs them
         return self.source.findings
+
+    def quantization_of(self, index: int) -> Quantization | None:
+        return self.source.quantization_of(index)
 
     def __len__(self) -> int:
         return len(self.source)

@@ -17,6 +17,8 @@ from videodeblock.clip.span import ENDLESS
 from videodeblock.clip.values import AUTO
 from videodeblock.core.frame import Cleaning, Frame
 from videodeblock.core.layout import at_depth
+from videodeblock.core.memory import LARGE_FRAME, release_free_memory
+from videodeblock.core.quantization import Quantization
 from videodeblock.core.sparse import made_sparse
 from videodeblock.engine.cores import Cores
 from videodeblock.engine.picture import Picture
@@ -67,6 +69,9 @@ class RestoredClip(DerivedClip):
     def frame(self, number: int) -> Frame:
         return self._frame(number, self._horizon if number - 1 in self._results else number)
 
+    def quantization_of(self, index: int) -> Quantization | None:
+        return (self.source if self._method is None else self._analysed).frame(index).quantization
+
     def frames(self, start: int = 0, stop: int | None = None) -> Iterator[Frame]:
         return (self._frame(number, stop or self._horizon) for number in self.numbers(start, stop))
 
@@ -78,6 +83,8 @@ class RestoredClip(DerivedClip):
             for later in self.numbers(number + 1, min(number + 1 + self._ahead, horizon)):
                 self._result(later)
         done = future.result()
+        if done.frame.planes[0].size > LARGE_FRAME:
+            release_free_memory()  # the holes between such planes add up
         facts = done.changed, done.trust, done.fallback_share, done.seconds, done.won
         return replace(done.frame, cleaning=Cleaning(done.decoded, done.frame, *facts))
 

@@ -4,6 +4,8 @@ import ctypes
 import sys
 from contextlib import suppress
 
+LARGE_FRAME = 1 << 20  # pixels; with more, memory matters more than time
+
 
 def release_free_memory() -> None:
     """glibc keeps what one thread has freed for that thread, even if it is the others that now need memory."""

@@ -9,10 +9,12 @@ from videodeblock.motion.estimator import Estimator
 
 # A B frame mostly repeats its references, so a far I frame is worth more than a near B frame.
 _COST_PER_FRAME = {"I": 0.3, "P": 0.5, "B": 1.2}
+_PROGRESSIVE_COST_PER_FRAME = _COST_PER_FRAME | {"B": 2.3}  # far frames match better than far fields do
 _CROSSING = 0.8  # frames
 # A restored frame already holds what its own neighbours knew, so one on each side comes before all else.
 _RESTORED_COST_PER_FRAME = {"I": 0.2, "P": 0.2, "B": 0.5}
-_RESTORED_CROSSING = 2.2
+_RESTORED_CROSSING = 4.0
+_STEP_POWER = 6
 
 Neighbours = list[tuple[int, Alignment]]
 
@@ -31,20 +33,27 @@ def choose_neighbours(
 
 
 def rank_neighbours(
-    window: Window, reach: Reach, cross_fields: bool, restored: Container[int] = ()
+    window: Window, reach: Reach, cross_fields: bool, restored: Container[int] = (), by_step: bool = False
 ) -> list[tuple[int, bool]]:
-    """Offsets, the most useful first, and whether to match each field with the opposite one."""
+    """Offsets, the most useful first, and whether to match each field with the opposite one.
+
+    `by_step` prefers finer frames, for codecs whose types of frames say little.
+    """
     offsets = window.offsets(*reach)
     candidates = [(offset, False) for offset in offsets]
     # The opposite fields hold the lines that vertical motion brings in.
     if cross_fields and window.picture.fields == 2 and offsets:
         candidates += [(offset, True) for offset in (0, *offsets)]
 
+    per_frame = _COST_PER_FRAME if window.picture.fields == 2 else _PROGRESSIVE_COST_PER_FRAME
+
     def cost(candidate: tuple[int, bool]) -> float:
         offset, crossed = candidate
-        picture_type = window.pictures[offset].picture_type
-        if offset in restored:
-            return (abs(offset) + _RESTORED_CROSSING * crossed) * _RESTORED_COST_PER_FRAME[picture_type]
-        return (abs(offset) + _CROSSING * crossed) * _COST_PER_FRAME[picture_type]
+        picture = window.pictures[offset]
+        crossing, costs = (
+            (_RESTORED_CROSSING, _RESTORED_COST_PER_FRAME) if offset in restored else (_CROSSING, per_frame)
+        )
+        coarseness = picture.quantization.typical_step**_STEP_POWER if by_step else 1
+        return (abs(offset) + crossing * crossed) * costs[picture.picture_type] * coarseness
 
     return sorted(candidates, key=cost)

@@ -45,6 +45,9 @@ def moved_block(
     plane: np.ndarray, vectors: np.ndarray, row: int, column: int, parity: int, fields: int, patch: np.ndarray
 ) -> Tile:
     """By a field's vectors. Subsampled chroma takes luma's, of which several fall in one block."""
+    if (8 * fields * len(vectors), 8 * vectors.shape[1]) == plane.shape:
+        dx, dy = vectors[row, column, 0], vectors[row, column, 1]
+        return sample(plane, 8 * row + dy, 8 * column + dx, parity, fields, patch)
     down, across = 8 * fields * len(vectors) // len(plane), 8 * vectors.shape[1] // plane.shape[1]
     top, left, mean_x, mean_y, spread = down * row, across * column, np.float32(0), np.float32(0), np.float32(0)
     scale_x, scale_y, share = np.float32(1 / across), np.float32(1 / down), np.float32(1 / (down * across))

@@ -85,8 +85,8 @@ def encode_chunk(plan: Plan, clip: BaseClip, order: Order, threads: int, folder:
     frames, size = map(clip.frame, numbers), order.size or (plan.video.width, plan.video.height)
     if first := next(frames, None):
         size = order.size or (first.width, first.height)
-        encode = _encode_scenes if plan.aim else _encode_plainly
-        for frame, counts, packets in encode(plan, order._replace(size=size), chain([first], frames), threads, folder):
+        job = plan, order._replace(size=size), chain([first], frames), threads
+        for frame, counts, packets in _encode_scenes(*job, clip, folder) if plan.aim else _encode_plainly(*job):
             if frame:
                 counts += Counts(added=1) if frame.index < done else _counts(frame, frame.index - done, plan)
                 done = frame.index + 1
@@ -97,13 +97,15 @@ def encode_chunk(plan: Plan, clip: BaseClip, order: Order, threads: int, folder:
 Encoded = Iterator[tuple[Frame | None, Counts, list[VideoPacket]]]
 
 
-def _encode_plainly(plan: Plan, order: Order, frames: Iterator[Frame], threads: int, _: Path | None) -> Encoded:
+def _encode_plainly(plan: Plan, order: Order, frames: Iterator[Frame], threads: int) -> Encoded:
     encoding = plan.encoding_for(order.size or ())
     encoder = RawEncoder(encoding) if encoding.is_raw else Encoder(encoding, threads)
     return ((frame, Counts(), list(encoder.encode(frame))) for frame in chain(frames, [None]))
 
 
-def _encode_scenes(plan: Plan, order: Order, frames: Iterator[Frame], threads: int, folder: Path | None) -> Encoded:
+def _encode_scenes(
+    plan: Plan, order: Order, frames: Iterator[Frame], threads: int, clip: BaseClip, folder: Path | None
+) -> Encoded:
     """A chunk with a budget is one scene."""
     encoding, budget, scene, aim = plan.encoding_for(order.size or ()), None, None, AIMS[plan.aim or ""]
     aim = replace(aim, size=min(aim.size * order.packing, aim.most))
@@ -116,7 +118,8 @@ def _encode_scenes(plan: Plan, order: Order, frames: Iterator[Frame], threads: i
         return None, Counts(error_before=before, error_after=after), list(attempt.packets)
 
     with tempfile.TemporaryFile(dir=folder) as spool:
-        for frame, is_new in with_scene_starts(frames) if budget is None else ((frame, False) for frame in frames):
+        starts = with_scene_starts(frames, clip, order.numbers.stop)
+        for frame, is_new in starts if budget is None else ((frame, False) for frame in frames):
             if is_new or scene is None:
                 yield from [finished(scene)] if scene else ()
                 length = round((order.numbers.stop - frame.index) * plan.video.rate / plan.source.rate)

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from videodeblock.methods.guard.features import TRANSPOSED
-from videodeblock.methods.guard.guarded import BOLDNESS
+from videodeblock.methods.guard.networks import BOLDNESS
 
 _WIDTH, _RISK_WIDTH, _BATCH, _RATE = 48, 16, 96, 5e-3
 _MARGIN_BATCH, _MARGIN_RATE = 512, 1e-2

@@ -17,7 +17,7 @@ _LIVE_PATCHES = 40
 
 class Learner(StageLearner):
     def __init__(self, stage: StageRecipe, device: str) -> None:
-        super().__init__(stage, Network(stage.shape), BATCH, device)
+        super().__init__(stage, Network(stage.shape, stage.settings.detail_unit), BATCH, device)
 
     def loss(self, chosen: list[Sample], rng: np.random.Generator) -> torch.Tensor:
         arguments, target = make_batch(chosen, rng, self.device)

@@ -26,6 +26,7 @@ _LUMA_INPUT_GAINS, _CHROMA_INPUT_GAINS = zip(
     *[(1.0, 0.5)] * 8,  # the context
     *[(0.7, 0.3)] * 4,  # the place
 )
+_DETAILS = [16, 17, 18, 19, 28, 29]
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Shape:
 
 
 class Network(nn.Module):
-    def __init__(self, shape: Shape) -> None:
+    def __init__(self, shape: Shape, detail_unit: float = 1.0) -> None:
         super().__init__()
         self.trust = Trust(shape.trust_width, FEATURES, fusion.HEADS)
         self.luma = Level(fusion.CHANNELS_IN, shape.levels, 1)
@@ -60,6 +61,8 @@ class Network(nn.Module):
         self.chroma = Level(fusion.CHANNELS_IN, shape.chroma_levels, 2)
         self.chroma_last = Conv(shape.chroma_levels[0][0], 4 * fusion.CHROMA_ANSWERS, 0.02, size=1)
         self.chroma.descent[0].input_gains.copy_(torch.tensor(_CHROMA_INPUT_GAINS))
+        for tower in (self.luma, self.chroma):
+            tower.descent[0].input_gains[_DETAILS] *= detail_unit
         places = torch.from_numpy(fusion.PLACES).view(2, 2, 4, 2, 4, 2).permute(0, 2, 1, 4, 3, 5)
         self.register_buffer("places", places.reshape(8, 8, 4) / fusion.UNIT, persistent=False)
         heads = torch.eye(fusion.HEADS)[[0] * 4 + [1] * 4 + [2] * 4 + [3, 3, 4, 4]].T

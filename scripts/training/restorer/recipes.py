@@ -22,7 +22,7 @@ class StageRecipe:
     caution: float = 0.0
     """In the loss, how much more it counts where a patch gets worse."""
     starts_from: str | None = None
-    """Another stage of the same shape, whose checkpoint it tunes further."""
+    """Another stage with no larger networks, from whose checkpoint it grows."""
     is_flat: bool = False
     """It learns from the flattest scenes."""
 
@@ -48,6 +48,12 @@ class Recipe:
     in_use: dict[str, dict[str, object]] = field(default_factory=dict)
     """By a stage's name, the settings that the model has, though the stage was trained with cheaper ones."""
 
+    def varied(self, changes: dict[str, object]) -> "Recipe":
+        """In all its stages."""
+        stages, filtered = (tuple(each.varied(changes) for each in kind) for kind in (self.stages, self.filtered))
+        for_flat = {name: stage.varied(changes) for name, stage in self.for_flat.items()}
+        return replace(self, stages=stages, filtered=filtered, for_flat=for_flat)
+
     @property
     def series(self) -> dict[str, tuple[StageRecipe, ...]]:
         """Each stage of a series trains behind those before it."""
@@ -59,32 +65,33 @@ class Recipe:
 
 
 _PLAIN, _OWN = ("difference", "difference"), ("difference", "own")
+_INPUTS = {"finest_level": 1, "detail_unit": 3.0}
 _RESTRAINED = {"rate": 2e-3, "weight_decay": 0.05, "restraint": 5e-4}
 _FAST_ANCHORS = StageRecipe(
     "fast-anchors",
-    Settings("anchors", neighbours=3, reach=6, views=_OWN, finest_level=1),
+    Settings("anchors", neighbours=3, reach=6, views=_OWN, **_INPUTS),
     Shape(16, ((16, 2, 1),), ((16, 1, 0),)),
-    rounds=300,
+    rounds=400,
     rate=6e-3,
 )
 _FAST_BETWEEN = StageRecipe(
     "fast-between",
-    Settings("between", neighbours=2, reach=3, views=_PLAIN, finest_level=1),
+    Settings("between", neighbours=2, reach=3, views=_PLAIN, **_INPUTS),
     Shape(16, ((16, 0, 0),), ((16, 1, 0),)),
-    rounds=200,
+    rounds=260,
     rate=8e-3,
 )
 _BALANCED_ANCHORS = StageRecipe(
     "balanced-anchors",
-    Settings("anchors", neighbours=6, reach=6, views=_OWN, finest_level=1, shifts=4),
+    Settings("anchors", neighbours=6, reach=9, views=_OWN, shifts=4, **_INPUTS),
     Shape(24, ((32, 3, 2), (32, 0, 0), (32, 2, 0)), ((32, 2, 1), (32, 2, 0))),
-    rounds=300,
+    rounds=460,
 )
 _BALANCED_BETWEEN = StageRecipe(
     "balanced-between",
-    Settings("between", neighbours=4, reach=4, views=_OWN, finest_level=1, shifts=4),
+    Settings("between", neighbours=4, reach=6, views=_OWN, shifts=4, **_INPUTS),
     Shape(16, ((32, 1, 0),), ((16, 2, 0),)),
-    rounds=240,
+    rounds=330,
     restraint=2e-4,
 )
 _BEST_ANCHORS = StageRecipe(
@@ -105,17 +112,30 @@ _FOR_FLAT = {
         is_flat=True,
         **_RESTRAINED,
     )
-    for stage, rounds, start in ((_BALANCED_ANCHORS, 180, "balanced-anchors"), (_BALANCED_BETWEEN, 120, "flat-anchors"))
+    for stage, rounds, start in ((_BALANCED_ANCHORS, 220, "balanced-anchors"), (_BALANCED_BETWEEN, 160, "flat-anchors"))
 }
 
 
 def _filtered(stage: StageRecipe, rounds: int, starts_afresh: bool = False) -> StageRecipe:
     changes = {"name": f"{stage.name}-filtered", "is_filtered": True, "rounds": rounds, "caution": 0.5}
-    return stage.varied(changes | _RESTRAINED | {"rate": 3e-3, "starts_from": None if starts_afresh else stage.name})
+    start = {"starts_from": None if starts_afresh else stage.name}
+    return stage.varied(changes | _RESTRAINED | start | {"rate": 3e-3, "detail_unit": 1.0})
 
 
 _BALANCED_FILTERED = _filtered(_BALANCED_ANCHORS, 330), _filtered(_BALANCED_BETWEEN, 340, starts_afresh=True)
 _FOR_FLAT |= {f"{name}-filtered": _filtered(stage, 160) for name, stage in _FOR_FLAT.items()}
+_WIDE = {
+    "neighbours": 10,
+    "reach": 12,
+    "trust_width": 32,
+    "levels": ((64, 3, 2), (64, 1, 0), (64, 2, 0)),
+    "chroma_levels": ((48, 2, 1), (48, 2, 0)),
+    "rate": 2e-3,
+    "restraint": 2e-4,
+}
+_WIDE_FILTERED = _BALANCED_FILTERED[0].varied(
+    _WIDE | {"name": "wide-anchors-filtered", "rounds": 120, "starts_from": "balanced-anchors-filtered"}
+)
 _CAREFUL = {"finest_level": 0, "refinements": 2, "mirrors": 4}
 
 RECIPES = {
@@ -128,7 +148,6 @@ RECIPES = {
         (_BALANCED_ANCHORS, _BALANCED_BETWEEN),
         filtered=_BALANCED_FILTERED,
         for_flat=_FOR_FLAT,
-        in_use={"balanced-anchors": {"refinements": 2}, "balanced-between": {"refinements": 2}},
     ),
     "best": Recipe(
         (
@@ -148,13 +167,14 @@ RECIPES = {
         stills="single",
         for_flat=_FOR_FLAT,
         in_use={
-            "balanced-anchors": {"mirrors": 2},
+            "balanced-anchors": {"mirrors": 2, "reach": 6},
             "best-anchors": {"neighbours": 14, "reach": 12},
-            "balanced-between": {"mirrors": 2},
-            "balanced-anchors-filtered": {"neighbours": 12, "reach": 10} | _CAREFUL,
+            "balanced-between": {"mirrors": 2, "reach": 4},
+            "balanced-anchors-filtered": {"neighbours": 12, "reach": 12} | _CAREFUL,
             "balanced-between-filtered": {"neighbours": 8, "reach": 6} | _CAREFUL,
         },
     ),
+    "wide": Recipe((_BALANCED_ANCHORS, _BALANCED_BETWEEN), filtered=(_WIDE_FILTERED, _BALANCED_FILTERED[1])),
     "single": Recipe(
         (
             StageRecipe(

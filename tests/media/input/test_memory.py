@@ -15,7 +15,7 @@ from videodeblock.media.input.decoding import reader
 def test_sparse_levels_are_the_same_and_are_not_unpacked_for_good(tmp_path, monkeypatch, codec):
     path = write(tmp_path / "clip.mkv", pictures(7, (128, 88)), codec)
     dense, expected = list(vd.decode(path)), list(vd.restore(path, preset="fast"))
-    monkeypatch.setattr(reader, "_LARGEST_DENSE", 0)
+    monkeypatch.setattr(reader, "LARGE_FRAME", 0)
     restored = list(vd.restore(path, preset="fast"))
     assert same_pixels(restored, expected)
     for frame, whole in zip(restored, dense):

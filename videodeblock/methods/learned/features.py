@@ -31,7 +31,7 @@ def has_h263_quantizer(quantization: Quantization) -> bool:
     return quantization.kind == "exact" and quantization.dead_zones[1] > 1
 
 
-def own_features(picture: Picture, component: int, detail: np.ndarray) -> np.ndarray:
+def own_features(picture: Picture, component: int, detail: np.ndarray, detail_unit: float = 1.0) -> np.ndarray:
     quantization, bounds = picture.quantization, picture.sets[component]
     known, picture_type = bounds.quantization, picture.picture_type
     table_features = _table_features(known.tables.astype(np.float32, copy=False).tobytes())
@@ -43,9 +43,8 @@ def own_features(picture: Picture, component: int, detail: np.ndarray) -> np.nda
         *(quantization.kind == "estimated", quantization.loop_filtered),
     ]
     coding = coding_features(picture, component)
-    return _own(
-        coding, table_features, known.table_index, bounds.modes, detail, np.array(frame_features, np.float32), log_step
-    )
+    of_frame = np.array(frame_features, np.float32)
+    return _own(coding, table_features, known.table_index, bounds.modes, detail, detail_unit, of_frame, log_step)
 
 
 @lru_cache(16)
@@ -84,6 +83,7 @@ def _own(
     table_index: np.ndarray,
     modes: np.ndarray,
     detail: np.ndarray,
+    detail_unit: float,
     frame_features: np.ndarray,
     log_step: float,
 ) -> np.ndarray:
@@ -99,7 +99,7 @@ def _own(
                 )
             features[row, column, 6] = modes[row, column] & FIELD != 0
             features[row, column, 7] = modes[row, column] & FIRM != 0
-            block = load_block(detail, (row, column))
+            block = load_block(detail, (row, column)) * detail_unit
             features[row, column, 8] = loudness(total(block * block) / 64)
             for feature in range(7):
                 features[row, column, 9 + feature] = frame_features[feature]
@@ -107,13 +107,13 @@ def _own(
 
 
 @kernel
-def describe_match(stack: np.ndarray, detail: np.ndarray, features: np.ndarray) -> None:
+def describe_match(stack: np.ndarray, detail: np.ndarray, detail_unit: float, features: np.ndarray) -> None:
     """Features 0 to 7 of every neighbour: how it differs from the frame, and from the other neighbours."""
     count, _, rows, columns, _, _ = stack.shape
     one = np.float32(1)
     for row in range(rows):
         for column in range(columns):
-            texture = load_block(detail, (row, column))
+            texture = load_block(detail, (row, column)) * detail_unit
             texture_scale = one / (total(texture * texture) + np.float32(400))
             consensus = filled(0)
             for neighbour in range(count):

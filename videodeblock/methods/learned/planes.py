@@ -16,7 +16,7 @@ from videodeblock.simd.tile_io import load, load_block, store, store_block
 
 STACK_UNITS, CHANGE_UNITS = 48.0, 128.0
 NARROW = 0.3  # of the sets
-_DETAIL_UNITS, _EDGE_UNITS, _RESIDUAL_UNITS = 40.0, 8.0, 48.0
+_DETAIL_UNITS, _RESIDUAL_UNITS = 40.0, 48.0
 _GUIDE_THRESHOLD = 0.35
 _BOX = 9
 
@@ -32,19 +32,22 @@ def is_blank(plane: np.ndarray) -> bool:
 
 
 def side_planes(
-    picture: Picture, estimate: np.ndarray, component: int, shifts: int, count: int = 3, has_edges: bool = False
+    picture: Picture,
+    estimate: np.ndarray,
+    component: int,
+    shifts: int,
+    count: int = 3,
+    detail_units: tuple[float, ...] = (1.0,),
 ) -> np.ndarray:
     """The estimate's detail, the frame's residual, and what thresholding in `shifts` DCTs would change; then zeros.
 
-    With `has_edges` the residual's place has the detail again, in units so coarse that strong edges are not clipped.
+    With a second of `detail_units`, the residual's place has the detail again.
     """
     known = picture.sets[component].quantization
     step = known.typical_step
     sides = np.zeros((count, *known.modes.shape, 8, 8), np.int8)
-    detail_to_blocks(estimate, picture.fields, _DETAIL_UNITS / step, sides[0])
-    if has_edges:
-        detail_to_blocks(estimate, picture.fields, _EDGE_UNITS / step, sides[1])
-    else:
+    detail_to_blocks(estimate, picture.fields, np.divide(_DETAIL_UNITS / step, detail_units), sides)
+    if len(detail_units) == 1:
         plane, units = residual(picture, estimate, component)
         to_blocks(plane, units / step, sides[1])
     if shifts:
@@ -114,11 +117,13 @@ def box_detail(plane: np.ndarray, box: int) -> np.ndarray:
 
 
 @kernel
-def detail_to_blocks(plane: np.ndarray, fields: int, scale: float, blocks: np.ndarray) -> None:
+def detail_to_blocks(plane: np.ndarray, fields: int, scales: np.ndarray, blocks: np.ndarray) -> None:
+    """One plane of `blocks` for each of the scales."""
     detail, sums = np.empty((8, plane.shape[1]), np.float32), np.empty((8, plane.shape[1] + _BOX), np.float32)
-    for row in range(len(blocks)):
+    for row in range(blocks.shape[1]):
         _band_detail(plane, fields, _BOX, 8 * row, sums, detail)
-        to_blocks(detail, scale, blocks[row : row + 1])
+        for at in range(len(scales)):
+            to_blocks(detail, scales[at], blocks[at][row : row + 1])
 
 
 @kernel

@@ -16,6 +16,7 @@ from videodeblock.core.colour import UNSPECIFIED
 from videodeblock.core.errors import UsageError, VideoDeblockError
 from videodeblock.core.frame import Frame
 from videodeblock.core.layout import layout_of
+from videodeblock.core.memory import LARGE_FRAME
 from videodeblock.media.input.spool import PIPE
 from videodeblock.media.output.containers import BROADCAST
 from videodeblock.media.output.encoding.codecs import RAW, choose_encoding, merge_options, mpeg2_rate
@@ -127,9 +128,8 @@ def _encoded(clip: FileClip, request: Request, runs: Runs, numbers: range, finis
     video = finishing.chain(clip, clip, numbers.start).video
     written = video.converted(pixel_format) if pixel_format else video
 
-    own = tuning(codec, request.has_own_quality, request.restoration.is_fast) | (
-        {} if crf is None else crf_options(codec, crf)
-    )
+    own = tuning(codec, request.has_own_quality, request.restoration.is_fast, video.width * video.height > LARGE_FRAME)
+    own |= {} if crf is None else crf_options(codec, crf)
     own = merge_options(own, grain_options(codec, given) if finishing.grain else {})
     own |= devices.level_options(written, clip.video) if request.is_for_devices and codec == "h264" else {}
     encoding = choose_encoding(

@@ -2,15 +2,17 @@
 
 import math
 import pickle
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from statistics import fmean, median
 from typing import IO
 
 import numpy as np
 
+from videodeblock.clip.base import BaseClip
 from videodeblock.core.frame import Frame, plane_error, working_planes
+from videodeblock.core.memory import LARGE_FRAME
 from videodeblock.media.filters.conform import conform
 from videodeblock.media.output.encoding.codecs import Encoding
 from videodeblock.media.output.encoding.encoder import Encoder, VideoPacket, decode_packets
@@ -27,6 +29,7 @@ _SCENE_FRAMES, _NEW_SCENE = 12, 1.6  # over which the step is judged, and its ch
 class SceneEncoder:
     """Encodes one scene as its frames come, and again from `spool` if that misses the aim.
 
+    Large frames wait in the spool until the scene ends, so that encoding and restoring need not share the memory.
     With a `budget` it gives an encoding within that, or else the nearest below it, or the smallest there is.
     `inflation` is the source's bytes over their weight, in a stretch of `length` frames.
     """
@@ -44,6 +47,7 @@ class SceneEncoder:
         self._encoding, self._threads, self._spool, self._aim, self._budget = encoding, threads, spool, aim, budget
         self._inflation, self._length, self.allowance = inflation, length, Allowance()
         self._encoder: Encoder | None = None
+        self._piloted: float | None = None
         self._packets, self._grain = list[VideoPacket](), 0.0
         spool.seek(0)
         spool.truncate()
@@ -56,9 +60,13 @@ class SceneEncoder:
         if self._encoder:
             self._packets += self._encoder.encode(bare)
         elif self.allowance.frames == _PILOT and self._length > 2 * _PILOT:
-            self._start(self._piloted_level())
+            self._piloted = self._piloted_level()
+            if bare.planes[0].size <= LARGE_FRAME:
+                self._start(self._piloted)
 
     def finish(self) -> Attempt:
+        if self._piloted is not None and not self._encoder:
+            self._start(self._piloted)
         attempts = [self._end() if self._encoder else self.first_attempt()]
         while (level := self._next_level(attempts)) is not None:
             self._start(level)
@@ -137,20 +145,21 @@ class SceneEncoder:
         return (pickle.load(self._spool) for _ in range(self.allowance.frames))
 
 
-def with_scene_starts(frames: Iterator[Frame]) -> Iterator[tuple[Frame, bool]]:
-    """Each with whether the source's quantizers change there, and stay changed."""
-    waiting, usual, since = deque[tuple[Frame, float]](), None, 0
-    while True:
-        while len(waiting) < _SCENE_FRAMES and (frame := next(frames, None)):
-            known = frame.cleaning.decoded.quantization if frame.cleaning else None
-            waiting.append((frame, math.log(known.error_step if known else 1)))
-        if not waiting:
-            return
-        ahead, (frame, own) = median(step for _, step in waiting), waiting.popleft()
+def with_scene_starts(frames: Iterator[Frame], clip: BaseClip, stop: int) -> Iterator[tuple[Frame, bool]]:
+    """Each with whether the source's quantizers change there, and stay changed. They end at the input's `stop`."""
+
+    @lru_cache(2 * _SCENE_FRAMES)
+    def log_step(index: int) -> float:
+        return math.log(known.error_step if (known := clip.quantization_of(index)) else 1)
+
+    usual, since = None, 0
+    for frame in frames:
+        steps = list(map(log_step, range(frame.index, min(frame.index + _SCENE_FRAMES, stop))))
+        ahead, own = median(steps), steps[0]
         is_new = usual is None or (
             abs(ahead - usual) >= math.log(_NEW_SCENE)
             and abs(own - ahead) < abs(own - usual)
-            and min(since, 4 * len(waiting)) >= 2 * _SCENE_FRAMES
+            and min(since, 4 * len(steps)) >= 2 * _SCENE_FRAMES
         )
         usual, since = (ahead, 1) if is_new else (usual, since + 1)
         yield frame, is_new

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from videodeblock.core.errors import VideoDeblockError
 from videodeblock.core.frame import Frame
+from videodeblock.core.memory import LARGE_FRAME
 from videodeblock.core.sparse import made_sparse
 from videodeblock.media.filters.graph import FilterGraph
 from videodeblock.media.input.decoding.decoder import Decoded, Decoder
@@ -23,7 +24,6 @@ _MOST_RUNS = 3  # so that callers at different places do not make each other see
 _OVERTAKEN = 3  # a frame is lost once so many later ones have come out
 _LONGEST_DELAY = 80  # packets
 _KEPT_ON_THE_WAY = 16
-_LARGEST_DENSE = 1 << 20  # pixels; below this, memory matters less than the time to unpack levels
 
 
 class _Run:
@@ -156,7 +156,7 @@ class Reader:
         return run, replace(
             frame,
             damaged=frame.damaged or is_lost,
-            quantization=made_sparse(known) if known and frame.planes[0].size > _LARGEST_DENSE else known,
+            quantization=made_sparse(known) if known and frame.planes[0].size > LARGE_FRAME else known,
             source=None,
             aspect=aspect,
             rotation=index.track.rotation,

@@ -57,7 +57,7 @@ def sets_rate(options: Mapping[str, str]) -> bool:
     return bool(keys & {"b", "qp", "qmax", "crf", "bitrate", "tbr", "lossless"})
 
 
-def tuning(codec: str, is_users_rate: bool, is_fast: bool) -> dict[str, str]:
+def tuning(codec: str, is_users_rate: bool, is_fast: bool, is_large: bool = False) -> dict[str, str]:
     """A user's own CRF or rate is to mean what it does elsewhere.
 
     Psycho-visual tuning would spend bits on putting back the kind of noise that was just removed. Adaptive
@@ -75,6 +75,7 @@ def tuning(codec: str, is_users_rate: bool, is_fast: bool) -> dict[str, str]:
         thrifty = "ctu=32:qcomp=0.8:deblock=1,1"
         # Long runs of B frames keep a still gradient's dither. SAO in them takes a tenth of the time, for nothing.
         thrifty += ":b-adapt=2:bframes=5:selective-sao=2" * (not is_fast)
+        thrifty += ":rc-lookahead=8" * is_large  # each frame of 1080 lines takes it 15 MB
         return (
             {"x265-params": repeatable}
             if is_users_rate

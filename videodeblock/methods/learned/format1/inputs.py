@@ -52,7 +52,7 @@ def build_inputs(
             vectors, coding_features(neighbour, component), np.log2(step), 1 / max(abs(offset), 1), is_b, others[slot]
         )
     if neighbours:
-        describe_match(stack, sides[0], others)
+        describe_match(stack, sides[0], 1.0, others)
     else:
         others[:] = 0
         others[..., ABSENT] = 1
@@ -66,5 +66,5 @@ def _sides(picture: Picture, estimate: np.ndarray, component: int, luma: np.ndar
         size = estimate.shape[1] * picture.fields, estimate.shape[0] // picture.fields
         guide = cv2.resize(luma.reshape(len(luma) // picture.fields, -1), size, interpolation=cv2.INTER_AREA)
         scale = _LUMA_GUIDE_UNITS / picture.sets[component].quantization.typical_step
-        detail_to_blocks(guide.reshape(estimate.shape), picture.fields, scale, sides[2])
+        detail_to_blocks(guide.reshape(estimate.shape), picture.fields, np.array([scale]), sides[2:])
     return sides

@@ -20,6 +20,7 @@ from videodeblock.simd.tile_io import load_block
 FEATURES = features.FEATURES + 4
 SIDES = 5
 
+_EDGE_UNIT = 5.0
 _ONLY_STEPS = 13  # the feature that is 1 where the levels are not known
 _FAMILY = slice(4, 8)  # in place of the features of tables and intervals, which loop-filtered codecs lack
 
@@ -50,7 +51,8 @@ def build_inputs(picture: Picture, estimate: Planes, neighbours: Neighbours, set
     known, extras = [bounds.quantization for bounds in picture.sets], settings.extras
     steps = known[0].typical_step, known[-1].typical_step
     heads = np.array([0, *(2 + extras.index(view) if view in extras else 0 for view in settings.views)])
-    sides = side_planes(picture, estimate[0], 0, settings.shifts, SIDES, _has_edges(picture, settings))
+    detail_units = (settings.detail_unit, *[_EDGE_UNIT] * _has_edges(picture, settings))
+    sides = side_planes(picture, estimate[0], 0, settings.shifts, SIDES, detail_units)
     fill_mosaics(picture, estimate, steps, settings, sides)
     stack = np.zeros((max(len(neighbours), 1), 2 + len(extras), *sides.shape[1:]), np.int8)
     others = np.zeros((len(stack), *known[0].modes.shape, FEATURES), np.float32)
@@ -62,13 +64,13 @@ def build_inputs(picture: Picture, estimate: Planes, neighbours: Neighbours, set
             vectors, coding, planes, math.log2(steps[0]), offset, is_b, neighbour.is_restored, described
         )
     own = np.zeros(others.shape[1:], np.float32)
-    own[..., : features.FEATURES] = features.own_features(picture, 0, sides[0])
+    own[..., : features.FEATURES] = features.own_features(picture, 0, sides[0], settings.detail_unit)
     if features.has_h263_quantizer(picture.quantization):
         own[..., _ONLY_STEPS] = -1
     if settings.is_filtered:
         own[..., _FAMILY] = [picture.quantization.family == family for family in FAMILIES]
     inputs = Inputs(steps, stack, heads, sides, own, others)
-    describe_all(picture, inputs, bool(neighbours), len(estimate) > 1)
+    describe_all(picture, inputs, settings, bool(neighbours), len(estimate) > 1)
     return inputs
 
 
@@ -81,14 +83,14 @@ def fill_mosaics(
     picture: Picture, estimate: Planes, steps: tuple[float, float], settings: Settings, sides: np.ndarray
 ) -> None:
     if len(estimate) > 1:
-        chroma_mosaic(picture, estimate, steps[1], _has_edges(picture, settings), sides[3])
+        chroma_mosaic(picture, estimate, steps[1], settings.detail_unit, _has_edges(picture, settings), sides[3])
     wide_mosaic(estimate[0], *chroma_of(estimate), steps, sides[4])
 
 
-def describe_all(picture: Picture, inputs: Inputs, has_neighbours: bool, has_chroma: bool) -> None:
+def describe_all(picture: Picture, inputs: Inputs, settings: Settings, has_neighbours: bool, has_chroma: bool) -> None:
     """Fills in the features that depend on chroma, or on the whole stack."""
     if has_neighbours:
-        features.describe_match(inputs.stack, inputs.sides[0], inputs.others)
+        features.describe_match(inputs.stack, inputs.sides[0], settings.detail_unit, inputs.others)
     else:
         inputs.others[..., features.ABSENT] = 1
     if has_chroma:

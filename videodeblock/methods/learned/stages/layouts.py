@@ -28,7 +28,7 @@ def inputs_for_any_layout(picture: Picture, estimate: Planes, neighbours: Neighb
         stack_chroma(alignment, estimate, grey.steps[1], settings.extras, planes[1])
     guide = cv2.resize(estimate[0], (8 * len(columns), 8 * len(rows)), interpolation=cv2.INTER_AREA)
     fill_mosaics(picture, (guide, *estimate[1:]), grey.steps, settings, sides)
-    describe_all(picture, chroma, bool(neighbours), has_chroma=True)
+    describe_all(picture, chroma, settings, bool(neighbours), has_chroma=True)
     return replace(grey, chroma=chroma)
 
 

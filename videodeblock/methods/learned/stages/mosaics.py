@@ -40,13 +40,16 @@ def to_mosaic(
             store_block(blocks, (row, column), mosaic + load_doubled(fourth, y, x) * load_block(masks, (3,)))
 
 
-def chroma_mosaic(picture: Picture, estimate: Planes, step: float, has_edges: bool, blocks: np.ndarray) -> None:
+def chroma_mosaic(
+    picture: Picture, estimate: Planes, step: float, detail_unit: float, has_edges: bool, blocks: np.ndarray
+) -> None:
     """Chroma's detail above, and below what `side_planes` has in the residual's place."""
     details = [box_detail(plane, _NEAR_BOX) for plane in estimate[1:]]
     (blue, units), (red, _) = (
         (details[at - 1], _EDGE_UNITS) if has_edges else residual(picture, estimate[at], at) for at in (1, 2)
     )
-    to_mosaic(*details, blue, red, (CHROMA_UNITS / step, CHROMA_UNITS / step, units / step, units / step), blocks)
+    upper, lower = CHROMA_UNITS / (detail_unit * step), units / step
+    to_mosaic(*details, blue, red, (upper, upper, lower, lower), blocks)
 
 
 @kernel

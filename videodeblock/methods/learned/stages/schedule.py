@@ -94,7 +94,7 @@ class Schedule:
         """For a stage that follows these: the frames that it reads, the estimate that it improves, and its inputs."""
         roles = {stage.settings.role for stage, _ in self.stages}
         restored = {offset for offset in (0, *window.offsets(*reach)) if self.role(window, offset) in roles}
-        chosen = rank_neighbours(window, reach, True, restored)[: settings.neighbours]
+        chosen = rank_neighbours(window, reach, True, restored, self.is_filtered)[: settings.neighbours]
         pictures = {}
         # The farthest frame comes first, since the threads before this one are busy with the nearer ones.
         for offset in sorted({0, *(offset for offset, _ in chosen)}, reverse=True):

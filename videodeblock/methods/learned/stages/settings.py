@@ -24,6 +24,8 @@ class Settings:
     """How many mirror images the picture network answers, the frame itself included."""
     is_filtered: bool = False
     """It was made for loop-filtered codecs. Format 2 has no such stages."""
+    detail_unit: float = 1.0
+    """What a code of the detail planes is worth, beside format 2's. Those clip edges of over three steps."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "views", tuple(self.views))
