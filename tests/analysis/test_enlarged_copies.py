@@ -82,8 +82,8 @@ def test_a_scene_that_was_never_enlarged_is_not_treated_so(tmp_path):
         for picture in coded(tmp_path / "first.mpg", pictures(10, NATIVE))
     ]
     path = upload(tmp_path / "both.mp4", old + pictures(6, (288, 240), "cat"))
-    near = "balanced:past=4,future=4"  # so that the last frame reads none of the first scene
-    found, plain = restored(path, method=near), restored(path, method=near, native_size="off")
+    near = "fast:past=4,future=4"  # so that the last frame reads none of the first scene
+    found, plain = (list(vd.restore(path, method=near, native_size=size)) for size in ("auto", "off"))
     assert not same_pixels(found[:1], plain[:1]) and same_pixels(found[15:], plain[15:])
 
 
