@@ -24,8 +24,14 @@ CLIPS = ROOT / "clips"
 COMMAND = [sys.executable, "-m", "videodeblock"]
 
 
-def run(*arguments, **options):
-    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, timeout=280, **options)
+def command_after(statement):
+    """In place of `preexec_fn`, which forks, and so may hang in a process that has threads."""
+    script = f"import os, resource, signal, sys; {statement}; os.execv(sys.executable, sys.argv[1:])"
+    return [sys.executable, "-c", script, *COMMAND]
+
+
+def run(*arguments, command=COMMAND, **options):
+    return subprocess.run([*command, *map(str, arguments)], capture_output=True, timeout=280, **options)
 
 
 def file_clip(path):

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from disc_files import SIZE, disc_files, film_files, make_disc, playable, program_stream, write_folder
-from media_files import COMMAND, jpeg, panning, pictures, read, woven, write
+from media_files import COMMAND, command_after, jpeg, panning, pictures, read, woven, write
 from typer.testing import CliRunner
 
 import videodeblock as vd
@@ -149,8 +149,9 @@ def test_a_batch_goes_on_when_nobody_listens(tmp_path, how):
     film(tmp_path / "in" / "a.mpg", 3), film(tmp_path / "in" / "b.mpg", 3)
     reading, writing = os.pipe()
     os.close(reading)
-    streams = {"preexec_fn": lambda: os.closerange(1, 3)} if how == "closed" else {"stdout": writing, "stderr": writing}
-    done = subprocess.run([*COMMAND, "clean", tmp_path / "in", "-o", f"{tmp_path}/out/", "--method", "none"], **streams)
+    command = command_after("os.closerange(1, 3)") if how == "closed" else COMMAND
+    arguments = "clean", tmp_path / "in", "-o", f"{tmp_path}/out/", "--method", "none"
+    done = subprocess.run([*command, *arguments], stdout=writing, stderr=writing)
     os.close(writing)
     assert done.returncode == 0 and lengths(tmp_path / "out") == {"a.clean.mkv": 3, "b.clean.mkv": 3}
 

@@ -1,5 +1,7 @@
 """Every frame comes out once, at its own time, and looks as it did."""
 
+import time
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import av
@@ -10,6 +12,7 @@ from media_files import CLIPS, is_top_field_first, luma, pictures, psnr, read, w
 import videodeblock as vd
 from videodeblock.media.filters.graph import FilterGraph
 from videodeblock.media.input.decoding.side_data import side_data_of
+from videodeblock.media.log import captured_log
 from videodeblock.media.output.metadata import matroska
 
 OUTPUTS = [
@@ -294,3 +297,15 @@ def test_repeated_timestamps_do_not_push_later_frames(tmp_path):
 def test_the_fast_preset_hurries_x264_unless_told_otherwise(tmp_path, options, subme):
     vd.clean(CLIPS / "cat.mpg", tmp_path / "out.mkv", frames="0:3", codec="h264", **options)
     assert f" subme={subme} ".encode() in (tmp_path / "out.mkv").read_bytes()
+
+
+def test_listening_to_the_log_on_many_threads_leaves_it_off():
+    def listen(number):
+        with captured_log(av.logging.INFO) as logged:
+            time.sleep(0.01 * number)
+            av.logging.log(av.logging.INFO, "test", str(number))
+        return [text for *_, text in logged]
+
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(listen, (1, 2, 3))) == [["1"], ["2"], ["3"]]
+    assert av.logging.get_level() is None

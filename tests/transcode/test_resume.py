@@ -10,7 +10,7 @@ import time
 import av
 import numpy as np
 import pytest
-from media_files import CLIPS, COMMAND, ROOT, file_clip, pictures, psnr, read, run, woven, write
+from media_files import CLIPS, ROOT, command_after, file_clip, pictures, psnr, read, run, woven, write
 
 import videodeblock as vd
 from videodeblock.media.output.encoding.codecs import choose_encoding
@@ -221,19 +221,19 @@ def test_joined_h264_chunks_play_and_seek_as_one_stream(tmp_path, clip):
 def test_killed_and_interrupted_processes_go_on(tmp_path):
     path, output = write(tmp_path / "clip.mpg", pictures(400), sound="mp2"), tmp_path / "out.mkv"
     vd.clean(path, tmp_path / "whole.mkv", **OPTIONS)
+    command = command_after("signal.signal(signal.SIGINT, signal.SIG_DFL)")  # a background job inherits it ignored
     for chunk, stop in ((2, signal.SIGKILL), (9, signal.SIGINT), (15, signal.SIGKILL)):
-        with subprocess.Popen(
-            [*COMMAND, "clean", path, "-o", output, *FLAGS],
-            stderr=subprocess.PIPE,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits it ignored
-        ) as process:
+        with subprocess.Popen([*command, "clean", path, "-o", output, *FLAGS], stderr=subprocess.PIPE) as process:
             while (
                 process.poll() is None
                 and not (tmp_path / f"out.mkv.videodeblock-work/job-1/chunk-{chunk:07}.packets").exists()
             ):
                 time.sleep(0.002)
             process.send_signal(stop)
-            errors = process.stderr.read()
+            try:
+                errors = process.communicate(timeout=120)[1]
+            finally:
+                process.kill()
         assert not output.exists()
         assert stop == signal.SIGKILL or (process.returncode, errors.splitlines()[-1], b"Traceback" in errors) == (
             130,
@@ -246,19 +246,11 @@ def test_killed_and_interrupted_processes_go_on(tmp_path):
 
 @posix_only
 def test_a_disk_that_fills_gives_one_line_and_loses_nothing(tmp_path, clip):
-    import resource
-
     output = tmp_path / "out.mkv"
     vd.clean(clip, tmp_path / "whole.mkv", **OPTIONS)
     limit = (tmp_path / "whole.mkv").stat().st_size // 2
-    done = run(
-        "clean",
-        clip,
-        "-o",
-        output,
-        *FLAGS,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
-    )
+    command = command_after(f"resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit}))")
+    done = run("clean", clip, "-o", output, *FLAGS, command=command)
     assert (done.returncode, output.exists(), b"Traceback" in done.stderr) == (1, False, False)
     assert done.stderr.decode().splitlines()[-1] == f"error: cannot write {output}: File too large"
     assert vd.clean(clip, output, **OPTIONS).resumed_frames == 90

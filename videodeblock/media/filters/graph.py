@@ -9,6 +9,7 @@ import av
 from av.filter import Graph
 
 from videodeblock.core.errors import UsageError
+from videodeblock.media.log import captured_log
 
 _Pad = tuple["av.filter.context.FilterContext", int]
 
@@ -122,12 +123,7 @@ class FieldOrders:
 
 def chroma_location_of(picture: av.VideoFrame) -> str | None:
     """PyAV does not show the tag, but a filter logs it."""
-    level = av.logging.get_level()
-    try:
-        av.logging.set_level(av.logging.INFO)
-        with av.logging.Capture() as logged:
-            list(FilterGraph("showinfo=checksum=0", picture).push(picture))
-    finally:
-        av.logging.set_level(level)
+    with captured_log(av.logging.INFO) as logged:
+        list(FilterGraph("showinfo=checksum=0", picture).push(picture))
     found = re.search(r" cl:(?!unspecified)(\w+)", "".join(message for *_, message in logged))
     return found[1] if found else None

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
 from typing import Any
 
 import av
 
 from videodeblock.core.errors import UsageError
 from videodeblock.core.layout import at_depth, layout_of
+from videodeblock.media.log import captured_log
 from videodeblock.media.output.encoding.codecs import Encoding, encoder_name
 from videodeblock.media.output.encoding.encoder import Encoder
 
@@ -29,18 +31,15 @@ _OWN_FLAGS = {"pixel_format": "--pix-fmt", "video_size": "--vf", "aspect": "--as
 
 def check_options(encoding: Encoding, given: Mapping[str, str]) -> Iterator[str]:
     """Refuses what the encoder refuses, before the work starts, and yields a warning for what it passes over."""
-    video, codec, level = encoding.video, encoding.codec, av.logging.get_level()
+    video, codec = encoding.video, encoding.codec
     if taken := [key for key in given if key in _OWN_FLAGS]:
         raise UsageError(f"the encoder option {taken[0]} would not reach the output: use {_OWN_FLAGS[taken[0]]}")
     try:
-        av.logging.set_level(av.logging.WARNING if given else level)
-        with av.logging.Capture() as logged:
+        with captured_log(av.logging.WARNING) if given else nullcontext([]) as logged:
             encoder = Encoder(encoding, 1)
     except (av.FFmpegError, ValueError) as error:
         options = f" with the options {dict(given)}" if given else ""
         raise UsageError(f"{codec} cannot encode {video.width}×{video.height} {video.format}{options}") from error
-    finally:
-        av.logging.set_level(level)
     if unknown := [key for key in encoder.unused_options if key in given]:
         raise UsageError(f"the {codec} encoder has no option {unknown[0]!r}")
     if given:
