@@ -163,6 +163,15 @@ def test_far_references_come_before_the_b_frames_beside_them():
     assert [offset for offset, _ in rank_neighbours(window, Reach(6, 6), True)[:6]] == [-3, 3, -1, 1, -6, 6]
 
 
+@pytest.mark.parametrize(("noise", "nearest"), [(0, 3), (25, 1)])
+def test_b_frames_that_code_much_anew_come_before_far_references(tmp_path, noise, nearest):
+    rng, options = np.random.default_rng(0), {"g": "15", "bf": "2", "sc_threshold": "1000000000"}
+    shots = [(each + rng.normal(0, noise, (*each.shape[:2], 1))).clip(0, 255).astype(np.uint8) for each in pictures(13)]
+    window = vd.Window.of(vd.decode(write(tmp_path / "clip.mpg", shots, q=4, options=options)), 6)
+    assert window.picture.picture_type == "P"
+    assert {offset for offset, _ in rank_neighbours(window, Reach(4, 4), True)[:2]} == {-nearest, nearest}
+
+
 def test_a_finer_frame_comes_first_where_all_are_called_p():
     frames = [
         replace(frame, quantization=uniform_quantization(frame, step))

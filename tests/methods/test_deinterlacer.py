@@ -76,6 +76,14 @@ def test_woven_lines_are_coded_as_their_difference():
     np.testing.assert_allclose(codes, plain_code(np.where(np.arange(16)[:, None] % 2, odd, even), estimate), atol=0.51)
 
 
+def test_each_line_is_interpolated_from_the_other_field():
+    estimate, codes = noise(16, 24), np.empty((16, 24), np.int8)
+    cells.code_interpolated(estimate, codes)
+    padded = np.pad(estimate.astype(float), ((5, 5), (0, 0)), "reflect")
+    lines = sum(tap / 32 * padded[2 * at :][:16] for at, tap in enumerate((1, -5, 20, 20, -5, 1)))
+    np.testing.assert_allclose(codes, plain_code(lines.clip(0, 65535), estimate), atol=0.51)
+
+
 @pytest.mark.parametrize("parity", [0, 1])
 def test_cells_hold_the_planes_with_the_coded_lines_on_top_and_then_the_hints(parity):
     codes, hints = noise(6, 16, 24, peak=255).view(np.int8), noise(2, 3, 8, peak=200) - np.float32(100)

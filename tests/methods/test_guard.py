@@ -9,8 +9,10 @@ from PIL import Image
 from scipy.fft import dctn
 
 import videodeblock as vd
+from videodeblock.core.quantization import FIRM
 from videodeblock.engine.neighbours import Reach
 from videodeblock.methods.guard import features
+from videodeblock.methods.guard.guarded import blend
 from videodeblock.methods.guard.networks import LAYERS, network_shares
 
 GUARDED = "fast", "balanced", "best", "multiframe"
@@ -69,6 +71,20 @@ def test_block_features_match_numpy():
     assert np.allclose(found, expected, atol=2e-3)
     energies = np.square(twins.blocks(after - before)).sum(axis=(2, 3))
     assert np.allclose(features.changed_energies(before, after, 2, 2), energies[:, :2], rtol=1e-4)
+
+
+def test_a_share_of_the_change_is_kept():
+    before, after = rng.random((2, 8, 24), np.float32)
+    assert np.allclose(blend(before, after, 0.3), 0.7 * before + 0.3 * after)
+
+
+def test_coding_features_match_numpy():
+    coding, modes = rng.random((2, 3, 4), np.float32), rng.integers(16, size=(2, 3), dtype=np.uint8)
+    adjacent = tuple((rng.random(5, np.float32), rng.integers(5, size=(2, 3), dtype=np.uint8)) for _ in range(2))
+    found, own = np.zeros((6, features.PIXEL_FEATURES + 8), np.float32), coding[..., 0]
+    log_steps = features.describe_coding(coding, modes, adjacent, 2.0, *np.divmod(np.arange(6), 3), found)
+    expected = np.dstack([coding, modes & FIRM > 0, *(logs[index] - own for logs, index in adjacent), own - 2])
+    assert np.allclose(found[:, -8:], expected.reshape(6, 8), atol=1e-6) and np.array_equal(log_steps, own.ravel())
 
 
 @pytest.mark.parametrize("count", [7, 64, 96])

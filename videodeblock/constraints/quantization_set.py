@@ -19,12 +19,13 @@ from videodeblock.simd.tile_io import load, load_block, store, store_block
 
 UNBOUNDED = 1e6
 _FARTHEST_REACH = 0.625  # FFmpeg's encoders round intra levels down from 5/8 of a step
+_NO_SLACK = np.zeros((256, 8, 8), np.float32)  # for every table that a uint8 can name
 
 Widths = tuple[float, float, float, float]
 Intervals = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, Widths, np.ndarray]
 """A set as kernels take it."""
 
-_FLOATS_IN_USE: WeakValueDictionary["QuantizationSet", np.ndarray] = WeakValueDictionary()
+_FLOATS_IN_USE: WeakValueDictionary[object, np.ndarray] = WeakValueDictionary()
 _FLOATS_LOCK = threading.Lock()
 
 
@@ -46,18 +47,24 @@ class QuantizationSet:
         """The decoded plane, as uint8 if it came so."""
         self.quantization = quantization
         self.visible = visible
-        self._dead_zones = dead_zones
+        self._dead_zones, self._plane = dead_zones, object()
+
+    def under(self, quantization: PlaneQuantization, dead_zones: tuple[float, float]) -> "QuantizationSet":
+        """The same plane under another account of its coding. The two share its floats."""
+        other = QuantizationSet(self.samples, quantization, dead_zones, self.visible)
+        other._plane = self._plane
+        return other
 
     @property
     def decoded(self) -> np.ndarray:
         """As float32. It takes four times the memory, so it is kept only while someone holds it."""
         if self.samples.dtype == np.float32:
             return self.samples
-        if (plane := _FLOATS_IN_USE.get(self)) is not None:
+        if (plane := _FLOATS_IN_USE.get(self._plane)) is not None:
             return plane
         plane = self.samples.astype(np.float32)
         with _FLOATS_LOCK:
-            return _FLOATS_IN_USE.setdefault(self, plane)
+            return _FLOATS_IN_USE.setdefault(self._plane, plane)
 
     @cached_property
     def modes(self) -> np.ndarray:
@@ -66,6 +73,11 @@ class QuantizationSet:
         rows, columns = self.visible
         _withdraw_firmness(self.samples, modes, rows.start, rows.stop, columns.start, columns.stop)
         return modes
+
+    @cached_property
+    def binds(self) -> bool:
+        """Whether any block is firm."""
+        return bool(np.bitwise_or.reduce(self.modes, None) & FIRM)
 
     @cached_property
     def coefficients(self) -> np.ndarray:
@@ -99,7 +111,7 @@ class QuantizationSet:
     def intervals(self, narrow: float, loose: float) -> Intervals:
         known = self.quantization
         widths = (*self._dead_zones, float(narrow), float(loose))
-        slack = np.zeros_like(known.tables) if known.slack is None else known.slack
+        slack = _NO_SLACK if known.slack is None else known.slack
         return known.tables, slack, known.table_index, self.modes, levels_of(known), widths, self.samples
 
 

@@ -1,7 +1,7 @@
 """Keeps only the levels that are not 0. In full they take twice the memory of a frame's pixels."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -15,7 +15,7 @@ class _SparsePlane(PlaneQuantization):
 
     @cached_property
     def levels(self) -> np.ndarray:  # type: ignore[override]
-        return levels_of(self)
+        return levels_of(self).copy()
 
 
 def made_sparse(quantization: Quantization) -> Quantization:
@@ -41,10 +41,17 @@ def without_levels(tables: np.ndarray, table_index: np.ndarray, modes: np.ndarra
 
 
 def levels_of(plane: PlaneQuantization) -> np.ndarray:
-    """`plane.levels`, but a sparse plane does not keep them."""
+    """`plane.levels`, but a sparse plane does not keep them. Never write to them."""
     if "levels" in vars(plane):
         return plane.levels
     assert isinstance(plane, _SparsePlane)
+    if not len(plane.places):
+        return _no_levels(plane.modes.shape)
     levels = np.zeros((*plane.modes.shape, 8, 8), np.int16)
     levels.put(plane.places, plane.values)
     return levels
+
+
+@lru_cache(2)  # luma's and chroma's
+def _no_levels(grid: tuple[int, int]) -> np.ndarray:
+    return np.zeros((*grid, 8, 8), np.int16)

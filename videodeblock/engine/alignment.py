@@ -78,7 +78,8 @@ class Alignment:
         change is moved back. Were the plane itself moved, each flaw of the inverse motion would count.
         """
         motion = self.motion(component)
-        return motion.warp(self.neighbour.sets[component].offset_correction(motion.inverse.warp(offset), narrow, loose))
+        moved = self.motion().inverse.subsampled(*motion.factors).warp(offset)
+        return motion.warp(self.neighbour.sets[component].offset_correction(moved, narrow, loose))
 
     def mckf_sets(self, component: int = 0, mad_limit: float = 4.0) -> MckfSets:
         """The paper's sets on one plane, for the blocks whose luma matches within `mad_limit`."""

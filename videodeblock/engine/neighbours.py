@@ -1,15 +1,21 @@
 """Chooses the neighbours that are likely to tell most."""
 
 from collections.abc import Container
+from functools import partial
 from typing import NamedTuple
 
-from videodeblock.engine.alignment import Alignment
+import numpy as np
+
+from videodeblock.core.sparse import levels_of
+from videodeblock.engine.alignment import Alignment, contrast_of
+from videodeblock.engine.picture import Picture
 from videodeblock.engine.window import Window
 from videodeblock.motion.estimator import Estimator
 
 # A B frame mostly repeats its references, so a far I frame is worth more than a near B frame.
 _COST_PER_FRAME = {"I": 0.3, "P": 0.5, "B": 1.2}
-_PROGRESSIVE_COST_PER_FRAME = _COST_PER_FRAME | {"B": 2.3}  # far frames match better than far fields do
+# Far frames match better than far fields do. But where B frames must code much anew, far frames match badly too.
+_PROGRESSIVE_B_COST = (2.5, 4.5), (2.3, 1.0)  # by the levels in a block, for each step of its contrast
 _CROSSING = 0.8  # frames
 # A restored frame already holds what its own neighbours knew, so one on each side comes before all else.
 _RESTORED_COST_PER_FRAME = {"I": 0.2, "P": 0.2, "B": 0.5}
@@ -45,15 +51,21 @@ def rank_neighbours(
     if cross_fields and window.picture.fields == 2 and offsets:
         candidates += [(offset, True) for offset in (0, *offsets)]
 
-    per_frame = _COST_PER_FRAME if window.picture.fields == 2 else _PROGRESSIVE_COST_PER_FRAME
-
     def cost(candidate: tuple[int, bool]) -> float:
         offset, crossed = candidate
         picture = window.pictures[offset]
-        crossing, costs = (
-            (_RESTORED_CROSSING, _RESTORED_COST_PER_FRAME) if offset in restored else (_CROSSING, per_frame)
-        )
+        crossing, per_frame = _CROSSING, _COST_PER_FRAME[picture.picture_type]
+        if offset in restored:
+            crossing, per_frame = _RESTORED_CROSSING, _RESTORED_COST_PER_FRAME[picture.picture_type]
+        elif picture.picture_type == "B" and window.picture.fields == 1:
+            per_frame = picture.once("cost", partial(_progressive_b_cost, picture))
         coarseness = picture.quantization.typical_step**_STEP_POWER if by_step else 1
-        return (abs(offset) + crossing * crossed) * costs[picture.picture_type] * coarseness
+        return (abs(offset) + crossing * crossed) * per_frame * coarseness
 
     return sorted(candidates, key=cost)
+
+
+def _progressive_b_cost(picture: Picture) -> float:
+    known = picture.quantization
+    levels = np.count_nonzero(levels_of(known.planes[0])) if known.kind == "exact" else 0
+    return float(np.interp(levels * known.typical_step / (contrast_of(picture).sum() + 1), *_PROGRESSIVE_B_COST))

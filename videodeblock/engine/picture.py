@@ -77,8 +77,7 @@ class Picture(Memo):
         other = copy(self)
         other.quantization, other._memo = quantization, {}
         other.sets = tuple(
-            QuantizationSet(bounds.samples, known, quantization.dead_zones, bounds.visible)
-            for bounds, known in zip(self.sets, quantization.planes)
+            bounds.under(known, quantization.dead_zones) for bounds, known in zip(self.sets, quantization.planes)
         )
         return other
 

@@ -8,7 +8,7 @@ import numpy as np
 from videodeblock.motion.pyramid import MARGIN, Pyramid, build_pyramid, level_of
 from videodeblock.motion.warp import PATCH, sample
 from videodeblock.simd import inlined, kernel
-from videodeblock.simd.tile import Tile, magnitude, total
+from videodeblock.simd.tile import Tile, magnitude, total, totals
 from videodeblock.simd.tile_io import load, window_distance
 
 _TOP_RANGE = 6
@@ -132,20 +132,22 @@ def _add_candidate(candidates: np.ndarray, count: int, dx: int, dy: int) -> int:
 
 @inlined
 def _best_fit(
-    frame: np.ndarray, other: np.ndarray, vectors: np.ndarray, row: int, column: int, count: int, patch: np.ndarray
+    block: Tile, other: np.ndarray, vectors: np.ndarray, row: int, column: int, tries_rivals: bool, patch: np.ndarray
 ) -> tuple[float, float, Tile]:
     """Its own vector or one from across the nearest corner, with its error. Wide windows blur where motion changes."""
     y, x = 8 * row + MARGIN, 8 * column + MARGIN
-    error = block = load(frame, y, x, 1)
-    best_x, best_y, bar = vectors[row, column, 0], vectors[row, column, 1], np.float32(np.inf)
-    for corner in range(count):
-        at_row, at_column = _towards(row, corner >> 1, len(vectors)), _towards(column, corner & 1, vectors.shape[1])
-        dx, dy = vectors[at_row, at_column, 0], vectors[at_row, at_column, 1]
-        if not corner or (bar > 0 and abs(dx - best_x) + abs(dy - best_y) > _RIVAL):
-            gap = block - sample(other, y + dy, x + dx, 0, 1, patch)
-            cost = total(magnitude(gap))
-            if cost < bar:
-                best_x, best_y, error, bar = dx, dy, gap, cost if corner else (cost - _RIVAL_MARGIN) * _RIVAL_SHARE
+    best_x, best_y = vectors[row, column, 0], vectors[row, column, 1]
+    error = block - sample(other, y + best_y, x + best_x, 0, 1, patch)
+    if tries_rivals:
+        bar = (total(magnitude(error)) - _RIVAL_MARGIN) * _RIVAL_SHARE
+        for corner in range(1, 4):
+            at_row, at_column = _towards(row, corner >> 1, len(vectors)), _towards(column, corner & 1, vectors.shape[1])
+            dx, dy = vectors[at_row, at_column, 0], vectors[at_row, at_column, 1]
+            if abs(dx - best_x) + abs(dy - best_y) > _RIVAL and bar > 0:
+                gap = block - sample(other, y + dy, x + dx, 0, 1, patch)
+                cost = total(magnitude(gap))
+                if cost < bar:
+                    best_x, best_y, error, bar = dx, dy, gap, cost
     return best_x, best_y, error
 
 
@@ -167,12 +169,13 @@ def _normal_equations(frame: np.ndarray, other: np.ndarray, vectors: np.ndarray,
     for row in range(rows):
         for column in range(columns):
             y, x = 8 * row + MARGIN, 8 * column + MARGIN
-            dx, dy, error = _best_fit(frame, other, vectors, row, column, 4 if tries_rivals else 1, patch)
+            dx, dy, error = _best_fit(load(frame, y, x, 1), other, vectors, row, column, tries_rivals, patch)
             across = (load(frame, y, x + 1, 1) - load(frame, y, x - 1, 1)) * 0.5
             down = (load(frame, y + 1, x, 1) - load(frame, y - 1, x, 1)) * 0.5
-            xx, xy, yy = (total(across * across) + _DAMPING, total(across * down), total(down * down) + _DAMPING)
-            right_x, right_y = total(across * error) + xx * dx + xy * dy, total(down * error) + xy * dx + yy * dy
-            weight = _MISMATCH / (_MISMATCH + total(error * error))
+            xx, xy, yy, squares = totals((across * across, across * down, down * down, error * error))
+            right_x, right_y = totals((across * error, down * error))
+            xx, yy, weight = xx + _DAMPING, yy + _DAMPING, _MISMATCH / (_MISMATCH + squares)
+            right_x, right_y = right_x + xx * dx + xy * dy, right_y + xy * dx + yy * dy
             terms = xx * weight, xy * weight, yy * weight, right_x * weight, right_y * weight, dx, dy
             for term in range(7):
                 equations[row + 1, term, column + 1] = terms[term]

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from videodeblock.version import __version__
 
@@ -22,6 +23,12 @@ _COMMON = b"".join([__version__.encode(), *(path.read_bytes() for path in sorted
 class KernelCache(FunctionCache):
     def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
         return *super()._index_key(sig, codegen), fingerprint(self._py_func)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba's own first loads all that it would need to compile, SciPy too, which takes a quarter of a second."""
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 def fingerprint(function: FunctionType) -> str:

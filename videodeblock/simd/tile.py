@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 from videodeblock.simd import intrinsic
@@ -110,19 +111,35 @@ def total(_: Any, tile: Any) -> Any:
     return _lanewise(_sum, tile, result=types.float32)
 
 
+def _sums(builder: Builder, vectors: list[Value]) -> Value:
+    """Of each of a power-of-two number of vectors. Each halving lets two of them share the next one's additions."""
+    count, width = len(vectors), vectors[0].type.count
+    while width > 1:
+        if width <= 16 and len(vectors) > 1:
+            vectors = [vir.concatenate(builder, vectors[at : at + 2]) for at in range(0, len(vectors), 2)]
+        halves, width = np.arange(vectors[0].type.count).reshape(-1, 2, width // 2).swapaxes(0, 1), width // 2
+        vectors = [builder.fadd(*(vir.shuffle(builder, each, half.ravel()) for half in halves)) for each in vectors]
+    sums = [builder.extract_element(vectors[0], vir.INT32(at)) for at in range(count)]
+    return cgutils.pack_array(builder, sums)
+
+
+@intrinsic
+def totals(_: Any, tiles: Any) -> Any:
+    """The `total` of each of 2, 4 or 8 tiles, which is quicker than one by one."""
+
+    def generate(context: Any, builder: Builder, signature: Any, values: list[Value]) -> Value:
+        return _sums(builder, cgutils.unpack_tuple(builder, values[0]))
+
+    return types.UniTuple(types.float32, len(tiles))(tiles), generate
+
+
 @intrinsic
 def quadrant_totals(_: Any, tile: Any) -> Any:
     """The sums of the four 4×4 quarters, in reading order."""
 
     def emit(builder: Builder, vector: Value) -> Value:
-        sums = ir.Constant(ir.ArrayType(vir.FLOAT, 4), ir.Undefined)
-        for half in range(2):
-            rows = [vir.shuffle(builder, vector, range(32 * half + at, 32 * half + at + 16)) for at in (0, 16)]
-            folded = builder.fadd(*rows)
-            for side in range(2):
-                quarter = vir.shuffle(builder, folded, np.flatnonzero(COLUMN[:16] // 4 == side))
-                sums = builder.insert_value(sums, _sum(builder, quarter), 2 * half + side)
-        return sums
+        quarters = ROW // 4 * 2 + COLUMN // 4
+        return _sums(builder, [vir.shuffle(builder, vector, np.flatnonzero(quarters == at)) for at in range(4)])
 
     return _lanewise(emit, tile, result=types.UniTuple(types.float32, 4))
 

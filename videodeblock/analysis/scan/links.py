@@ -108,10 +108,16 @@ def compare_fields(before: Thumbnails | None, after: Thumbnails | None) -> Pair:
         votes.append([int(np.count_nonzero(each & moves)) for each in blocks])
     moving = int(np.count_nonzero(moves))
     orders = _links(votes[0], votes[1], moving), _links(votes[1], votes[0], moving)
-    is_new = np.minimum(comb_change, 2 * (earlier + later) - comb_change) > _UNRELATED * within
-    combs = np.count_nonzero(before.is_blatant & after.is_blatant & is_new & (mean_change > _LEAST_CHANGE * within))
-    both_combed = min(max((combs - 2 - moving / 200) / (_FEW_BLOCKS + moving / 20), 0.0), 1.0)
+    blatant = before.is_blatant & after.is_blatant & (mean_change > _LEAST_CHANGE * within)
+    both_combed = _new_combs(blatant, comb_change, earlier, later, moving)
     return Pair(orders, moving / (moving + _FEW_BLOCKS), (float(tops.max()), float(bottoms.max())), both_combed)
+
+
+def _new_combs(blatant: np.ndarray, change: np.ndarray, earlier: np.ndarray, later: np.ndarray, moving: int) -> float:
+    """How sure it is that both frames have combs, and that those are unrelated, as in very fast motion."""
+    is_new = np.minimum(change, 2 * (earlier + later) - change) > _UNRELATED * np.maximum(earlier, later)
+    combs = np.count_nonzero(blatant & is_new)
+    return min(max((combs - 2 - moving / 200) / (_FEW_BLOCKS + moving / 20), 0.0), 1.0)
 
 
 def _distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:

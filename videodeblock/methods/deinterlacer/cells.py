@@ -14,7 +14,7 @@ each of a component's planes, but in place of the last a correction.
 
 import numpy as np
 
-from videodeblock.methods.deinterlacer.estimate import LEVEL
+from videodeblock.methods.deinterlacer.estimate import LEVEL, halfway
 from videodeblock.motion.warp import PATCH, moved_block
 from videodeblock.simd import inlined, kernel
 from videodeblock.simd.tile import ROW, Tile, filled, magnitude, total
@@ -52,9 +52,25 @@ def code_woven(even: np.ndarray, odd: np.ndarray, estimate: np.ndarray, codes: n
     for y in range(len(estimate)):
         source, own, line = odd[y] if y & 1 else even[y], estimate[y], codes[y]
         for x in range(len(line)):
-            gap = np.float32(source[x]) - np.float32(own[x])
-            code = np.rint(gap * np.float32(SLOPE * KNEE) / (abs(gap) + np.float32(KNEE * LEVEL)))
-            line[x] = np.int32(min(max(code, np.float32(-128)), np.float32(127)))
+            line[x] = _code(np.float32(source[x]) - np.float32(own[x]))
+
+
+@kernel
+def code_interpolated(estimate: np.ndarray, codes: np.ndarray) -> None:
+    """Of each line as the other field's six nearest lines give it, mirrored at the edges."""
+    last = len(estimate) - 1
+    for y in range(last + 1):
+        a, b, c = estimate[abs(y - 5)], estimate[abs(y - 3)], estimate[abs(y - 1)]
+        d, e = estimate[last - abs(last - y - 1)], estimate[last - abs(last - y - 3)]
+        f, own, line = estimate[last - abs(last - y - 5)], estimate[y], codes[y]
+        for x in range(len(line)):
+            line[x] = _code(halfway(a[x], b[x], c[x], d[x], e[x], f[x]) - np.float32(own[x]))
+
+
+@inlined
+def _code(gap: np.float32) -> np.int32:
+    code = np.rint(gap * np.float32(SLOPE * KNEE) / (abs(gap) + np.float32(KNEE * LEVEL)))
+    return np.int32(min(max(code, np.float32(-128)), np.float32(127)))
 
 
 @inlined

@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 
 from videodeblock.motion.pyramid import Pyramid, build_pyramid
-from videodeblock.simd import kernel
+from videodeblock.simd import inlined, kernel
 
 LEVEL = 256  # one 8-bit level in an estimate's samples, which so hold 16 bits exactly
-HALFWAY = np.array([1, -5, 20, 20, -5, 1], np.float32) / 32  # from six lines of a field to the line amid them
+HALFWAY = np.array([1, -5, 20, 20, -5, 1], np.float32) / 32
 
 Planes = tuple[np.ndarray, ...]
 
@@ -23,6 +23,13 @@ class Estimate:
     @classmethod
     def of(cls, planes: Planes) -> "Estimate":
         return cls(planes, build_pyramid(cv2.convertScaleAbs(planes[0], alpha=1 / LEVEL)))
+
+
+@inlined
+def halfway(a: int, b: int, c: int, d: int, e: int, f: int) -> np.float32:
+    """From six successive lines of a field to the line amid them."""
+    far, near, next_to = np.float32(a) + np.float32(f), np.float32(b) + np.float32(e), np.float32(c) + np.float32(d)
+    return min(max(HALFWAY[0] * far + HALFWAY[1] * near + HALFWAY[2] * next_to, np.float32(0)), np.float32(65535))
 
 
 @kernel
@@ -40,9 +47,7 @@ def bob(
         at = [2 * min(max(above + tap, 0), lines - 1) + parity for tap in range(-2, 4)]
         a, b, c, d, e, f, line = own[at[0]], own[at[1]], own[at[2]], own[at[3]], own[at[4]], own[at[5]], whole[y]
         for x in range(len(line)):
-            far, near = np.float32(a[x]) + np.float32(f[x]), np.float32(b[x]) + np.float32(e[x])
-            value = HALFWAY[0] * far + HALFWAY[1] * near + HALFWAY[2] * (np.float32(c[x]) + np.float32(d[x]))
-            line[x] = np.int32(min(max(value, np.float32(0)), np.float32(65535)) + half)
+            line[x] = np.int32(halfway(a[x], b[x], c[x], d[x], e[x], f[x]) + half)
         if not alike[0].size:
             continue
         before, after = adjacent[0][y], adjacent[1][y]

@@ -94,11 +94,11 @@ def _bobbed_alpha(alpha: np.ndarray, parity: int) -> np.ndarray:
 def _padded(plane: np.ndarray, grid: tuple[int, int]) -> np.ndarray:
     """Each field repeats its own last line."""
     height, width = plane.shape
-    fine = plane.astype(np.uint16) * np.uint16(LEVEL) if plane.dtype == np.uint8 else _fixed(plane)
+    fine = (
+        plane * np.uint16(LEVEL) if plane.dtype == np.uint8 else np.rint(plane * LEVEL).clip(0, 65535).astype(np.uint16)
+    )
+    if fine.shape == (8 * grid[0], 8 * grid[1]):
+        return fine
     lines = np.arange(8 * grid[0])
     lines = np.minimum(lines, np.maximum(height - 1 - (lines - height + 1) % 2, 0))
     return np.pad(fine[lines], ((0, 0), (0, 8 * grid[1] - width)), "edge")
-
-
-def _fixed(plane: np.ndarray) -> np.ndarray:
-    return np.rint(plane * LEVEL).clip(0, 65535).astype(np.uint16)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from videodeblock.methods.deinterlacer.cells import OWN_PLANES, code_aligned, code_woven, to_cells
-from videodeblock.methods.deinterlacer.estimate import HALFWAY, Estimate, Planes
+from videodeblock.methods.deinterlacer.cells import OWN_PLANES, code_aligned, code_interpolated, code_woven, to_cells
+from videodeblock.methods.deinterlacer.estimate import Estimate, Planes
 from videodeblock.methods.deinterlacer.fields import CONTEXT, Field
 from videodeblock.motion.block_matcher import BlockMatcher
 from videodeblock.motion.field import Motion
@@ -18,7 +18,6 @@ TOWERS = {"luma": (0,), "chroma": (1, 2)}
 _HINTS = 3  # for each neighbour
 _PHASE_CODES, _MISMATCH_CODES = 20, 10
 _BOX = 7, 7
-_FROM_OTHER_FIELD = np.insert(HALFWAY, range(1, len(HALFWAY)), 0)
 
 
 @dataclass(frozen=True)
@@ -110,8 +109,7 @@ def _code_own(planes: Mapping[int, np.ndarray], sides: list[int], parity: int, c
     for side, target in zip(sides, codes):
         coded, missing = planes.get(2 * side, own), planes.get(side, own)
         code_woven(*((missing, coded) if parity else (coded, missing)), own, target)
-    interpolated = cv2.sepFilter2D(own, -1, np.ones(1, np.float32), _FROM_OTHER_FIELD)
-    code_woven(interpolated, interpolated, own, codes[2])
+    code_interpolated(own, codes[2])
     _code_detail(own, codes[3])
 
 

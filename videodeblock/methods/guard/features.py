@@ -1,5 +1,7 @@
 """What the guard sees of a change to one plane: some blocks, drawn by how much each was changed, and the frame."""
 
+import math
+from statistics import fmean
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -17,6 +19,7 @@ PIXEL_FEATURES = 46
 TRANSPOSED = np.r_[:19, 29:39, 19:29, 39 : PIXEL_FEATURES + 8]
 """The order in which a block's features describe its transposition."""
 
+_FAMILIES = get_args(Family)[1:]
 _FREQUENCY = (ROW + COLUMN).reshape(8, 8)
 BANDS = np.stack([(low <= _FREQUENCY) & (high >= _FREQUENCY) for low, high in ((1, 2), (3, 6), (7, 14), (1, 14))])
 BANDS = BANDS.astype(np.float32)
@@ -37,34 +40,68 @@ def describe_change(
     picture, bounds = window.picture, window.picture.sets[component]
     rows, columns = bounds.visible
     energies = changed_energies(before, after, -(-rows.stop // 8), -(-columns.stop // 8))
-    summed = np.cumsum(energies, dtype=float)
-    if not summed[-1]:
+    places, energy = draw_blocks(energies, count)
+    if not energy:
         return None
-    places = np.divmod(summed.searchsorted((np.arange(count) + 0.5) * (summed[-1] / count)), energies.shape[1])
     offsets = window.offsets(min(reach.past, REACH), min(reach.future, REACH))
     adjacent = [window.pictures[side] if side in offsets else picture for side in (-1, 1)]
-    coding, log_step = coding_features(picture, component)[places], np.log2(bounds.quantization.typical_step)
-    blocks = np.empty((count, PIXEL_FEATURES + 8), np.float32)
-    describe_pixels(before, after, *(each.samples[component] for each in adjacent), *places, coding[:, 0], blocks)
-    blocks[:, -8:-4], blocks[:, -4] = coding, bounds.modes[places] & FIRM != 0
-    for column, each in enumerate(adjacent, -3):
-        plane = each.quantization.planes[component]
-        blocks[:, column] = plane.log_steps[plane.table_index[places]] - coding[:, 0]
-    blocks[:, -1] = coding[:, 0] - log_step
+    steps = tuple(
+        (known.log_steps, known.table_index) for known in (each.quantization.planes[component] for each in adjacent)
+    )
+    blocks, log_step = np.empty((count, PIXEL_FEATURES + 8), np.float32), math.log2(bounds.quantization.typical_step)
+    log_steps = describe_coding(coding_features(picture, component), bounds.modes, steps, log_step, *places, blocks)
+    describe_pixels(before, after, *(each.samples[component] for each in adjacent), *places, log_steps, blocks)
 
     known = picture.quantization
-    nearby = np.log2(
-        [window.pictures[offset].quantization.typical_step / known.typical_step for offset in (0, *offsets)]
-    )
+    nearby = [math.log2(window.pictures[at].quantization.typical_step / known.typical_step) for at in (0, *offsets)]
     frame = [
-        *(log_step, np.log2(summed[-1] / (64 * energies.size) + 0.01), nearby.min(), nearby.mean()),
+        *(log_step, math.log2(energy / (64 * energies.size) + 0.01), min(nearby), fmean(nearby)),
         *(component > 0, picture.factors[component] != (1, 1), picture.fields == 2),
         *(-1 not in offsets, 1 not in offsets, picture.picture_type == "I", picture.picture_type == "B"),
         *(known.kind == "exact", known.kind == "estimated", known.loop_filtered),
-        *(known.family == family for family in get_args(Family)[1:]),
+        *(known.family == family for family in _FAMILIES),
         not is_learned,
     ]
     return Features(blocks, np.array(frame, np.float32), places)
+
+
+@kernel
+def draw_blocks(energies: np.ndarray, count: int) -> tuple[tuple[np.ndarray, np.ndarray], float]:
+    """The rows and columns at even steps through the sum of the energies, and that sum."""
+    rows, columns, whole = np.zeros(count, np.int64), np.zeros(count, np.int64), 0.0
+    for energy in energies.flat:
+        whole += energy
+    drawn, summed = 0, 0.0
+    for (row, column), energy in np.ndenumerate(energies):
+        summed += energy
+        while drawn < count and summed * count > (drawn + 0.5) * whole:
+            rows[drawn], columns[drawn], drawn = row, column, drawn + 1
+    return (rows, columns), whole
+
+
+@kernel
+def describe_coding(
+    coding: np.ndarray,
+    modes: np.ndarray,
+    adjacent: tuple[tuple[np.ndarray, np.ndarray], ...],
+    log_step: float,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    features: np.ndarray,
+) -> np.ndarray:
+    """The last eight features: how each block was coded, and its step beside the adjacent frames' and the plane's.
+
+    Returns the blocks' own steps. All steps are logarithms.
+    """
+    log_steps = np.empty(len(rows), np.float32)
+    for at in range(len(rows)):
+        place, found = (rows[at], columns[at]), features[at, PIXEL_FEATURES:]
+        for feature in range(4):
+            found[feature] = coding[place][feature]
+        log_steps[at], found[4], found[7] = found[0], modes[place] & FIRM != 0, found[0] - log_step
+        for side, (of_tables, table_index) in enumerate(adjacent):
+            found[5 + side] = of_tables[table_index[place]] - found[0]
+    return log_steps
 
 
 @kernel

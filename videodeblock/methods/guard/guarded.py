@@ -8,8 +8,9 @@ from videodeblock.engine.picture import Planes
 from videodeblock.engine.window import Window
 from videodeblock.methods.guard.features import describe_change
 from videodeblock.methods.guard.networks import judged_share
+from videodeblock.simd import kernel
 
-_BLOCKS = 96
+_BLOCKS = 96, 64, 64  # of each plane
 
 
 class Guarded(AnsweringMethod):
@@ -27,7 +28,17 @@ class Guarded(AnsweringMethod):
 
     def _kept(self, window: Window, component: int, before: np.ndarray, after: np.ndarray) -> np.ndarray:
         seen = describe_change(
-            window, Reach(self.past, self.future), self._is_learned, component, before, after, _BLOCKS
+            window, Reach(self.past, self.future), self._is_learned, component, before, after, _BLOCKS[component]
         )
         share = judged_share(seen.blocks, seen.frame) if seen else 0.0
-        return before if share == 0 else after if share == 1 else before + np.float32(share) * (after - before)
+        return before if share == 0 else after if share == 1 else blend(before, after, share)
+
+
+@kernel
+def blend(before: np.ndarray, after: np.ndarray, share: float) -> np.ndarray:
+    blended = np.empty_like(before)
+    for y in range(len(before)):
+        old, new, line = before[y], after[y], blended[y]
+        for x in range(len(line)):
+            line[x] = old[x] + np.float32(share) * (new[x] - old[x])
+    return blended

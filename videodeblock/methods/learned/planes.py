@@ -101,16 +101,25 @@ def _band_detail(plane: np.ndarray, fields: int, box: int, top: int, sums: np.nd
         for tap in range(1, half + 1):
             padded[half - tap] = inner[_mirrored(-tap, width)]
             inner[width - 1 + tap] = inner[_mirrored(width - 1 + tap, width)]
+    # The box is summed from runs, whose length is near its root.
+    run, runs = int(np.sqrt(box)), sums[8:]
+    for x in range(0, width + box - run, 8):
+        summed = load(sums, 0, x, 1)
+        for tap in range(1, run):
+            summed += load(sums, 0, x + tap, 1)
+        store(runs, 0, x, 1, summed)
     for x in range(0, width, 8):
         summed = filled(0)
-        for tap in range(box):
+        for tap in range(0, box - run + 1, run):
+            summed += load(runs, 0, x + tap, 1)
+        for tap in range(box // run * run, box):
             summed += load(sums, 0, x + tap, 1)
         store(detail, 0, x, 1, load(plane, top, x, 1) - summed * (1 / box**2))
 
 
 @kernel
 def box_detail(plane: np.ndarray, box: int) -> np.ndarray:
-    detail, sums = np.empty_like(plane), np.empty((8, plane.shape[1] + box), np.float32)
+    detail, sums = np.empty_like(plane), np.zeros((16, plane.shape[1] + box + 8), np.float32)
     for top in range(0, len(plane), 8):
         _band_detail(plane, 1, box, top, sums, detail[top:])
     return detail
@@ -119,7 +128,7 @@ def box_detail(plane: np.ndarray, box: int) -> np.ndarray:
 @kernel
 def detail_to_blocks(plane: np.ndarray, fields: int, scales: np.ndarray, blocks: np.ndarray) -> None:
     """One plane of `blocks` for each of the scales."""
-    detail, sums = np.empty((8, plane.shape[1]), np.float32), np.empty((8, plane.shape[1] + _BOX), np.float32)
+    detail, sums = np.empty((8, plane.shape[1]), np.float32), np.zeros((16, plane.shape[1] + _BOX + 8), np.float32)
     for row in range(blocks.shape[1]):
         _band_detail(plane, fields, _BOX, 8 * row, sums, detail)
         for at in range(len(scales)):

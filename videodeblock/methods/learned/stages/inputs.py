@@ -54,7 +54,8 @@ def build_inputs(picture: Picture, estimate: Planes, neighbours: Neighbours, set
     detail_units = (settings.detail_unit, *[_EDGE_UNIT] * _has_edges(picture, settings))
     sides = side_planes(picture, estimate[0], 0, settings.shifts, SIDES, detail_units)
     fill_mosaics(picture, estimate, steps, settings, sides)
-    stack = np.zeros((max(len(neighbours), 1), 2 + len(extras), *sides.shape[1:]), np.int8)
+    allocate = np.empty if neighbours and len(estimate) > 1 else np.zeros
+    stack = allocate((max(len(neighbours), 1), 2 + len(extras), *sides.shape[1:]), np.int8)
     others = np.zeros((len(stack), *known[0].modes.shape, FEATURES), np.float32)
     for (offset, alignment), planes, described in zip(neighbours, stack, others):
         stack_neighbour(alignment, estimate, steps, extras, planes)

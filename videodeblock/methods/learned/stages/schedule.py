@@ -119,7 +119,7 @@ class Schedule:
             is_flat = stage.for_flat is not stage and flat_share(contrast_of(window.picture)) >= FLAT
             restored = (stage.for_flat if is_flat else stage).restore(before, inputs)
             planes = tuple(
-                old if is_blank(old) else bounds.project(new)
+                old if is_blank(old) else bounds.project(new) if bounds.binds else new
                 for old, new, bounds in zip(before, restored, window.picture.sets)
             )
             return _Result(window.picture.with_planes(planes), seen.trust())
