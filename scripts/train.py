@@ -20,7 +20,7 @@ from training.material.scenes import Material
 from training.restorer.data import Data
 from training.restorer.export import describe, description, export_stage
 from training.restorer.learner import Learner
-from training.restorer.recipes import RECIPES, Recipe, StageRecipe
+from training.restorer.recipes import RECIPES, StageRecipe
 from training.runs import start_run
 
 from videodeblock.engine.neighbours import Reach
@@ -67,7 +67,7 @@ def train_stage(stage: StageRecipe, earlier: Schedule, data: Data, given: argpar
 
 def train(data: Data, given: argparse.Namespace) -> None:
     """A run that is stopped early still gives a model, of the stages that it has reached."""
-    recipe = as_begun(RECIPES[given.recipe], given.checkpoints)
+    recipe = RECIPES[given.recipe].with_stages(lambda stage: as_begun(stage, given.checkpoints))
     is_trial, names = given.vary or given.stages, [given.only] if given.only else list(recipe.series)
     for name in names[:1] if is_trial else names:
         series, exported = varied(recipe.series[name], given), []
@@ -86,12 +86,12 @@ def train(data: Data, given: argparse.Namespace) -> None:
             exported.append((Stage(given.output, describe(stage)), Reach(reach, reach)))
 
 
-def as_begun(recipe: Recipe, checkpoints: Path) -> Recipe:
-    """A run that began with the detail planes of format 2 keeps them, since its weights fit no others."""
-    first = checkpoints / f"{recipe.stages[0].name}.pt"
-    if first.exists() and Settings(**read_checkpoint(first)["stage"]["settings"]).detail_unit == 1:
-        return recipe.varied({"detail_unit": 1.0})
-    return recipe
+def as_begun(stage: StageRecipe, checkpoints: Path) -> StageRecipe:
+    """A run that an earlier release began keeps its shape and its detail planes, since its weights fit no others."""
+    if not (path := checkpoints / f"{stage.name}.pt").exists():
+        return stage
+    saved = read_checkpoint(path)["stage"]
+    return stage.varied(saved["shape"] | {"detail_unit": Settings(**saved["settings"]).detail_unit})
 
 
 def varied(series: tuple[StageRecipe, ...], given: argparse.Namespace) -> tuple[StageRecipe, ...]:

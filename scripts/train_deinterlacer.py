@@ -40,8 +40,6 @@ def train_stage(data: Data, validation: Material, given: argparse.Namespace) -> 
         learner.rounds = learner.load(checkpoint)
     elif given.start_from:
         learner.start_from(given.start_from / checkpoint.name)
-    elif stage.starts_from:
-        learner.start_from(given.checkpoints / _file_of(stage.starts_from))
     if learner.rounds >= stage.rounds or time.monotonic() >= given.deadline:
         export(learner, data, validation, given)
         return learner.rounds >= stage.rounds

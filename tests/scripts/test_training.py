@@ -83,10 +83,11 @@ def test_a_checkpoint_of_format_1_is_exported(tmp_path, tiny_run):
     assert now == pytest.approx(then, abs=0.03) and now > 0.3
 
 
-def test_a_checkpoint_of_format_2_keeps_the_inputs_that_it_learned_from(tmp_path, tiny_run):
+@pytest.mark.parametrize("recipe", ["fast", "balanced"])  # the second's networks are larger than the checkpoint's
+def test_a_checkpoint_of_format_2_keeps_its_shape_and_its_inputs(tmp_path, tiny_run, recipe):
     (tmp_path / "work/mine").mkdir(parents=True)
-    shutil.copy(ROOT / "tests/formats/checkpoint-2.pt", tmp_path / "work/mine/fast-anchors.pt")
-    train("train.py", "fast", *tiny_run, "--stages", 1, "--minutes", 0)
+    shutil.copy(ROOT / "tests/formats/checkpoint-2.pt", tmp_path / f"work/mine/{recipe}-anchors.pt")
+    train("train.py", recipe, *tiny_run, "--stages", 1, "--minutes", 0)
     [[stage]] = load_model(str(tmp_path / "mine")).series
     assert stage.settings.detail_unit == 1
     assert gain_with(f"learned:model={{{tmp_path / 'mine'}}}", tmp_path) > 0.5

@@ -21,24 +21,21 @@ class StageRecipe:
     """In the loss, beside 1 for the error itself."""
     weight_decay: float = 0.03
     restraint: float = 2e-4
-    starts_from: str | None = None
-    """Another stage with the same inputs and no larger networks, from whose checkpoint it grows."""
 
     varied = recipes.StageRecipe.varied
 
 
-_FIRST = StageRecipe("first", Settings(2, 1), Shape(((32, 1, 0), (32, 1, 0)), ((16, 2, 0),)), rounds=200, scenes=1600)
-_SECOND = StageRecipe(
-    "second", Settings(3, 2), Shape(((32, 2, 2), (32, 2, 0)), ((32, 2, 0),)), rounds=400, scenes=2400, rate=3e-3
+_FIRST = StageRecipe(
+    "first", Settings(1, 1), Shape(((16, 1, 0), (32, 1, 0)), ((16, 1, 0),)), rounds=160, scenes=1200, rate=6e-3
 )
-_WIDE = StageRecipe(
-    "wide",
+_SECOND = StageRecipe("second", Settings(2, 1), Shape(((32, 1, 0), (32, 1, 0)), ((16, 2, 0),)), rounds=320, scenes=1600)
+_THIRD = StageRecipe(
+    "third",
     Settings(3, 2, refinements=2),
     Shape(((48, 3, 2), (48, 2, 0)), ((32, 2, 1),)),
-    rounds=160,
-    scenes=2400,
-    rate=1.5e-3,
-    starts_from="second",
+    rounds=200,
+    scenes=1600,
+    rate=2e-3,
 )
 
-RECIPES = {"fast": (_FIRST,), "balanced": (_FIRST, _SECOND), "best": (_FIRST, _WIDE)}
+RECIPES = {"fast": (_FIRST,), "balanced": (_FIRST, _SECOND), "best": (_FIRST, _SECOND, _THIRD)}

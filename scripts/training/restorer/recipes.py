@@ -1,5 +1,6 @@
 """The recipes. docs/model-card.md has the trials that chose them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 
 from training.restorer.network import Shape
@@ -48,10 +49,9 @@ class Recipe:
     in_use: dict[str, dict[str, object]] = field(default_factory=dict)
     """By a stage's name, the settings that the model has, though the stage was trained with cheaper ones."""
 
-    def varied(self, changes: dict[str, object]) -> "Recipe":
-        """In all its stages."""
-        stages, filtered = (tuple(each.varied(changes) for each in kind) for kind in (self.stages, self.filtered))
-        for_flat = {name: stage.varied(changes) for name, stage in self.for_flat.items()}
+    def with_stages(self, change: Callable[[StageRecipe], StageRecipe]) -> "Recipe":
+        stages, filtered = (tuple(map(change, kind)) for kind in (self.stages, self.filtered))
+        for_flat = {name: change(stage) for name, stage in self.for_flat.items()}
         return replace(self, stages=stages, filtered=filtered, for_flat=for_flat)
 
     @property
@@ -96,11 +96,13 @@ _BALANCED_BETWEEN = StageRecipe(
 )
 _BEST_ANCHORS = StageRecipe(
     "best-anchors",
-    Settings("anchors", neighbours=10, reach=8, views=("mckf", "own"), refinements=2, shifts=8, mirrors=2),
-    _BALANCED_ANCHORS.shape,
-    rounds=100,
+    Settings("anchors", neighbours=10, reach=10, views=("mckf", "own"), refinements=2, shifts=8, detail_unit=3.0),
+    Shape(32, ((48, 3, 2), (48, 1, 0), (48, 2, 0)), ((32, 2, 1), (32, 2, 0))),
+    rounds=120,
+    rate=2e-3,
+    weight_decay=0.05,
+    restraint=2e-4,
     starts_from="balanced-anchors",
-    **_RESTRAINED,
 )
 _FOR_FLAT = {
     stage.name: StageRecipe(
@@ -124,57 +126,51 @@ def _filtered(stage: StageRecipe, rounds: int, starts_afresh: bool = False) -> S
 
 _BALANCED_FILTERED = _filtered(_BALANCED_ANCHORS, 330), _filtered(_BALANCED_BETWEEN, 340, starts_afresh=True)
 _FOR_FLAT |= {f"{name}-filtered": _filtered(stage, 160) for name, stage in _FOR_FLAT.items()}
-_WIDE = {
-    "neighbours": 10,
-    "reach": 12,
-    "trust_width": 32,
-    "levels": ((64, 3, 2), (64, 1, 0), (64, 2, 0)),
-    "chroma_levels": ((48, 2, 1), (48, 2, 0)),
-    "rate": 2e-3,
-    "restraint": 2e-4,
-}
-_WIDE_FILTERED = _BALANCED_FILTERED[0].varied(
-    _WIDE | {"name": "wide-anchors-filtered", "rounds": 120, "starts_from": "balanced-anchors-filtered"}
+_BEST_ANCHORS_FILTERED = _BEST_ANCHORS.varied(
+    {"name": "best-anchors-filtered", "starts_from": "balanced-anchors-filtered", "rounds": 80}
+    | {"is_filtered": True, "views": _OWN, "shifts": 4, "caution": 0.5}
 )
-_CAREFUL = {"finest_level": 0, "refinements": 2, "mirrors": 4}
+
+
+def _between(anchors: StageRecipe) -> StageRecipe:
+    name = anchors.name.replace("anchors", "between")
+    return anchors.varied({"name": name, "role": "between", "reach": 5, "rounds": 80, "starts_from": anchors.name})
+
 
 RECIPES = {
     "fast": Recipe(
         (_FAST_ANCHORS, _FAST_BETWEEN),
         filtered=(_filtered(_FAST_ANCHORS, 300), _filtered(_FAST_BETWEEN, 210)),
         is_fast=True,
+        in_use={"fast-anchors": {"neighbours": 4}, "fast-between": {"finest_level": 2}},
     ),
     "balanced": Recipe(
         (_BALANCED_ANCHORS, _BALANCED_BETWEEN),
         filtered=_BALANCED_FILTERED,
         for_flat=_FOR_FLAT,
+        in_use={"balanced-anchors": {"neighbours": 7}},
     ),
     "best": Recipe(
-        (
-            _BALANCED_ANCHORS,
-            _BEST_ANCHORS,
-            _BALANCED_BETWEEN,
-            StageRecipe(
-                "best-between",
-                replace(_BEST_ANCHORS.settings, role="between", reach=5),
-                _BEST_ANCHORS.shape,
-                rounds=100,
-                starts_from="best-anchors",
-                **_RESTRAINED,
-            ),
+        (_BALANCED_ANCHORS, _BEST_ANCHORS, _BALANCED_BETWEEN, _between(_BEST_ANCHORS)),
+        filtered=(
+            _BALANCED_FILTERED[0],
+            _BEST_ANCHORS_FILTERED,
+            _BALANCED_FILTERED[1],
+            _between(_BEST_ANCHORS_FILTERED),
         ),
-        filtered=_BALANCED_FILTERED,
         stills="single",
         for_flat=_FOR_FLAT,
         in_use={
             "balanced-anchors": {"mirrors": 2, "reach": 6},
-            "best-anchors": {"neighbours": 14, "reach": 12},
+            "best-anchors": {"mirrors": 4, "neighbours": 18, "reach": 15},
             "balanced-between": {"mirrors": 2, "reach": 4},
-            "balanced-anchors-filtered": {"neighbours": 12, "reach": 12} | _CAREFUL,
-            "balanced-between-filtered": {"neighbours": 8, "reach": 6} | _CAREFUL,
+            "best-between": {"mirrors": 2},
+            "balanced-anchors-filtered": {"mirrors": 2, "neighbours": 12, "reach": 12, "refinements": 2},
+            "best-anchors-filtered": {"mirrors": 4},
+            "balanced-between-filtered": {"reach": 4},
+            "best-between-filtered": {"mirrors": 2, "reach": 4},
         },
     ),
-    "wide": Recipe((_BALANCED_ANCHORS, _BALANCED_BETWEEN), filtered=(_WIDE_FILTERED, _BALANCED_FILTERED[1])),
     "single": Recipe(
         (
             StageRecipe(
