@@ -80,7 +80,8 @@ def test_a_share_of_the_change_is_kept():
 
 def test_coding_features_match_numpy():
     coding, modes = rng.random((2, 3, 4), np.float32), rng.integers(16, size=(2, 3), dtype=np.uint8)
-    adjacent = tuple((rng.random(5, np.float32), rng.integers(5, size=(2, 3), dtype=np.uint8)) for _ in range(2))
+    indices = rng.integers(5, size=(2, 3), dtype=np.uint8), rng.integers(5, size=(3, 2), dtype=np.uint8).T
+    adjacent = tuple((rng.random(5, np.float32), index) for index in indices)
     found, own = np.zeros((6, features.PIXEL_FEATURES + 8), np.float32), coding[..., 0]
     log_steps = features.describe_coding(coding, modes, adjacent, 2.0, *np.divmod(np.arange(6), 3), found)
     expected = np.dstack([coding, modes & FIRM > 0, *(logs[index] - own for logs, index in adjacent), own - 2])

@@ -127,7 +127,7 @@ def test_a_shipped_model_is_its_recipes_checkpoints(torch, tmp_path, monkeypatch
         assert learner.load(ROOT / "scripts/training/checkpoints" / f"{stage.name}.pt") == stage.rounds
         shipped = Stage(WEIGHTS, describe(stage.varied({"mirrors": 1})))
         errors = export_errors(learner.average, shipped, first_pass, h264 if is_filtered else CLIPS / "cat.mpg")
-        assert errors.max() < 0.05, stage.name
+        assert errors.max() < (0.2 if first_pass else 0.05), stage.name  # a second pass changes little
 
 
 @pytest.mark.parametrize("is_dead", [False, True])

@@ -58,4 +58,4 @@ def _by_block(frame: Frame, side: Macroblocks) -> Iterator[tuple[np.ndarray, np.
             np.minimum(np.arange(blocks) * factor // 2, size - 1)
             for blocks, factor, size in zip(grid, factors, side.intra.shape)
         )
-        yield side.quantizers[rows][:, columns], side.intra[rows][:, columns]
+        yield side.quantizers[rows].take(columns, 1), side.intra[rows].take(columns, 1)

@@ -12,12 +12,12 @@ _TURN = threading.Lock()
 
 
 @contextmanager
-def captured_log(level: int) -> Iterator[list[tuple[int, str, str]]]:
-    """The level, source and text of each message of this thread."""
+def captured_log(level: int | None) -> Iterator[list[tuple[int, str, str]]]:
+    """The level, source and text of each message of this thread. None leaves the level as it is."""
     with _TURN, av.logging.Capture() as logged:
         usual = av.logging.get_level()
         try:
-            av.logging.set_level(level)
+            av.logging.set_level(usual if level is None else level)
             yield logged
         finally:
             av.logging.set_level(usual)

@@ -93,14 +93,14 @@ def describe_coding(
 
     Returns the blocks' own steps. All steps are logarithms.
     """
+    (previous_steps, previous), (next_steps, following) = adjacent  # whose arrays may differ in their layouts
     log_steps = np.empty(len(rows), np.float32)
     for at in range(len(rows)):
         place, found = (rows[at], columns[at]), features[at, PIXEL_FEATURES:]
         for feature in range(4):
             found[feature] = coding[place][feature]
         log_steps[at], found[4], found[7] = found[0], modes[place] & FIRM != 0, found[0] - log_step
-        for side, (of_tables, table_index) in enumerate(adjacent):
-            found[5 + side] = of_tables[table_index[place]] - found[0]
+        found[5], found[6] = previous_steps[previous[place]] - found[0], next_steps[following[place]] - found[0]
     return log_steps
 
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import nullcontext
 from typing import Any
 
 import av
@@ -35,7 +34,7 @@ def check_options(encoding: Encoding, given: Mapping[str, str]) -> Iterator[str]
     if taken := [key for key in given if key in _OWN_FLAGS]:
         raise UsageError(f"the encoder option {taken[0]} would not reach the output: use {_OWN_FLAGS[taken[0]]}")
     try:
-        with captured_log(av.logging.WARNING) if given else nullcontext([]) as logged:
+        with captured_log(av.logging.WARNING if given else None) as logged:
             encoder = Encoder(encoding, 1)
     except (av.FFmpegError, ValueError) as error:
         options = f" with the options {dict(given)}" if given else ""
