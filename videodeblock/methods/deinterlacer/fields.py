@@ -94,9 +94,8 @@ def _bobbed_alpha(alpha: np.ndarray, parity: int) -> np.ndarray:
 def _padded(plane: np.ndarray, grid: tuple[int, int]) -> np.ndarray:
     """Each field repeats its own last line."""
     height, width = plane.shape
-    fine = (
-        plane * np.uint16(LEVEL) if plane.dtype == np.uint8 else np.rint(plane * LEVEL).clip(0, 65535).astype(np.uint16)
-    )
+    scaled = plane * np.uint16(LEVEL) if plane.dtype == np.uint8 else np.rint(plane * LEVEL).clip(0, 65535)
+    fine = np.ascontiguousarray(scaled, np.uint16)
     if fine.shape == (8 * grid[0], 8 * grid[1]):
         return fine
     lines = np.arange(8 * grid[0])
