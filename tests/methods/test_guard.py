@@ -10,9 +10,9 @@ from scipy.fft import dctn
 
 import videodeblock as vd
 from videodeblock.core.quantization import FIRM
+from videodeblock.engine.combinators import blend
 from videodeblock.engine.neighbours import Reach
 from videodeblock.methods.guard import features
-from videodeblock.methods.guard.guarded import blend
 from videodeblock.methods.guard.networks import LAYERS, network_shares
 
 GUARDED = "fast", "balanced", "best", "multiframe"

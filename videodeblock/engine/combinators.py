@@ -12,6 +12,7 @@ from videodeblock.engine.picture import Planes
 from videodeblock.engine.shifted_dct import threshold_shifted
 from videodeblock.engine.window import Window
 from videodeblock.motion.field import resample
+from videodeblock.simd import kernel
 
 _TRUST_ENOUGH = 0.25
 _EXTRA_THRESHOLD = 0.35  # in steps, for each unit of strength above 1
@@ -91,6 +92,16 @@ def fallback_weights(trust: np.ndarray) -> np.ndarray:
     return cv2.GaussianBlur(np.clip(1 - trust / _TRUST_ENOUGH, 0, 1), (3, 3), 0.6)
 
 
+@kernel
+def blend(before: np.ndarray, after: np.ndarray, share: float) -> np.ndarray:
+    blended = np.empty_like(before)
+    for y in range(len(before)):
+        old, new, line = before[y], after[y], blended[y]
+        for x in range(len(line)):
+            line[x] = old[x] + np.float32(share) * (new[x] - old[x])
+    return blended
+
+
 class WithStrength(AnsweringMethod):
     """Below 1, fades to the decoded frame. Above 1, smooths the method's result further."""
 
@@ -103,7 +114,7 @@ class WithStrength(AnsweringMethod):
         (restored, trust, won), picture = self.method.answer(window, estimate), window.picture
         if self.strength <= 1:
             won *= self.strength * (2 - self.strength)
-            planes = (old + np.float32(self.strength) * (new - old) for old, new in zip(estimate, restored))
+            planes = (blend(old, new, self.strength) for old, new in zip(estimate, restored))
         else:
             factor = (self.strength - 1) * _EXTRA_THRESHOLD
             planes = (

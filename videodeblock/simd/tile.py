@@ -138,8 +138,14 @@ def quadrant_totals(_: Any, tile: Any) -> Any:
     """The sums of the four 4×4 quarters, in reading order."""
 
     def emit(builder: Builder, vector: Value) -> Value:
-        quarters = ROW // 4 * 2 + COLUMN // 4
-        return _sums(builder, [vir.shuffle(builder, vector, np.flatnonzero(quarters == at)) for at in range(4)])
+        sums = ir.Constant(ir.ArrayType(vir.FLOAT, 4), ir.Undefined)
+        for half in range(2):
+            rows = [vir.shuffle(builder, vector, range(32 * half + at, 32 * half + at + 16)) for at in (0, 16)]
+            folded = builder.fadd(*rows)
+            for side in range(2):
+                quarter = vir.shuffle(builder, folded, np.flatnonzero(COLUMN[:16] // 4 == side))
+                sums = builder.insert_value(sums, _sum(builder, quarter), 2 * half + side)
+        return sums
 
     return _lanewise(emit, tile, result=types.UniTuple(types.float32, 4))
 

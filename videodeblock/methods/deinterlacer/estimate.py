@@ -9,7 +9,7 @@ from videodeblock.motion.pyramid import Pyramid, build_pyramid
 from videodeblock.simd import inlined, kernel
 
 LEVEL = 256  # one 8-bit level in an estimate's samples, which so hold 16 bits exactly
-HALFWAY = np.array([1, -5, 20, 20, -5, 1], np.float32) / 32
+_HALFWAY = np.array([1, -5, 20, 20, -5, 1], np.float32) / 32
 
 Planes = tuple[np.ndarray, ...]
 
@@ -29,7 +29,7 @@ class Estimate:
 def halfway(a: int, b: int, c: int, d: int, e: int, f: int) -> np.float32:
     """From six successive lines of a field to the line amid them."""
     far, near, next_to = np.float32(a) + np.float32(f), np.float32(b) + np.float32(e), np.float32(c) + np.float32(d)
-    return min(max(HALFWAY[0] * far + HALFWAY[1] * near + HALFWAY[2] * next_to, np.float32(0)), np.float32(65535))
+    return min(max(_HALFWAY[0] * far + _HALFWAY[1] * near + _HALFWAY[2] * next_to, np.float32(0)), np.float32(65535))
 
 
 @kernel

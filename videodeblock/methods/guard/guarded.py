@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from videodeblock.engine.combinators import blend
 from videodeblock.engine.method import Answer, AnsweringMethod, Method
 from videodeblock.engine.neighbours import Reach
 from videodeblock.engine.picture import Planes
 from videodeblock.engine.window import Window
 from videodeblock.methods.guard.features import describe_change
 from videodeblock.methods.guard.networks import judged_share
-from videodeblock.simd import kernel
 
 _BLOCKS = 96, 64, 64  # of each plane
 
@@ -32,13 +32,3 @@ class Guarded(AnsweringMethod):
         )
         share = judged_share(seen.blocks, seen.frame) if seen else 0.0
         return before if share == 0 else after if share == 1 else blend(before, after, share)
-
-
-@kernel
-def blend(before: np.ndarray, after: np.ndarray, share: float) -> np.ndarray:
-    blended = np.empty_like(before)
-    for y in range(len(before)):
-        old, new, line = before[y], after[y], blended[y]
-        for x in range(len(line)):
-            line[x] = old[x] + np.float32(share) * (new[x] - old[x])
-    return blended
