@@ -86,17 +86,18 @@ def test_warp_matches_numpy(fields, crossed):
 
 @pytest.mark.parametrize("factors", [(2, 2), (1, 2), (1, 4)])
 @pytest.mark.parametrize("fields", [1, 2])
-def test_each_part_of_a_chroma_block_moves_with_its_luma(factors, fields):
+def test_each_quarter_of_a_chroma_block_moves_with_its_luma(factors, fields):
     rng, (down, across) = np.random.default_rng(0), factors
     plane = rng.integers(0, 256, (32, 40)).astype(np.float32)
-    vectors = (rng.integers(-300, 300, (fields, 4 * down // fields, 5 * across, 2)) / 8).astype(np.float32)
+    vectors = (rng.integers(-300, 300, (fields, 4 * down // fields, 5 * across, 2)) / 4).astype(np.float32)
     vectors[:, :down] = 4 + rng.integers(-1, 2, vectors[:, :down].shape) / 8
     motion = Motion(vectors).subsampled(*factors)
     expected = Motion(motion.block_vectors).warp(plane)
     line, column = np.ogrid[:32, :40]
-    for y, x in np.ndindex(factors):
-        moved = Motion(vectors[:, y::down, x::across] / np.float32([across, down])).warp(plane)
-        is_part = (line // fields % 8 * down // 8 == y) & (column % 8 * across // 8 == x) & (line >= 8 * fields)
+    halves = vectors.repeat(2 // down, 1).repeat(4 // across, 2).reshape(fields, -1, 2, 5, 2, 2, 2).mean(5)
+    for y, x in np.ndindex(2, 2):
+        moved = Motion(halves[:, :, y, :, x] / np.float32([across, down])).warp(plane)
+        is_part = (line // fields % 8 // 4 == y) & (column % 8 // 4 == x) & (line >= 8 * fields)
         expected[is_part] = moved[is_part]
     assert np.allclose(motion.warp(plane), expected, atol=1e-3)
 

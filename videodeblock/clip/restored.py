@@ -25,7 +25,7 @@ from videodeblock.engine.picture import Picture
 from videodeblock.engine.restore import Restored, restore_enlarged, restore_window, unchanged
 from videodeblock.engine.window import Window
 
-_LONGEST_DENSE = 32  # frames in a window; a longer one keeps only the levels that are not 0
+_LONG = 32  # frames in a window; with more, memory matters more than time
 
 
 class _Prepared(NamedTuple):
@@ -63,7 +63,7 @@ class RestoredClip(DerivedClip):
         self._lock = threading.Lock()
         self._results = LRUCache[int, Future[Restored]](1 + self._ahead * (1 if horizon else 2))
         self._past_in_a_run, self._debanding = restoration.past_in_a_run, restoration.debanding
-        self._is_sparse = restoration.past + restoration.future > _LONGEST_DENSE
+        self._is_long = restoration.past + restoration.future > _LONG
         self._prepared = LRUCache[int, _Prepared](restoration.past + restoration.future + threads)
 
     def frame(self, number: int) -> Frame:
@@ -83,8 +83,8 @@ class RestoredClip(DerivedClip):
             for later in self.numbers(number + 1, min(number + 1 + self._ahead, horizon)):
                 self._result(later)
         done = future.result()
-        if done.frame.planes[0].size > LARGE_FRAME:
-            release_free_memory()  # the holes between such planes add up
+        if self._is_long or done.frame.planes[0].size > LARGE_FRAME:
+            release_free_memory()  # the holes between the planes add up
         facts = done.changed, done.trust, done.fallback_share, done.seconds, done.won
         return replace(done.frame, cleaning=Cleaning(done.decoded, done.frame, *facts))
 
@@ -95,7 +95,8 @@ class RestoredClip(DerivedClip):
             done = Future[Restored]()
             done.set_result(unchanged(self.source.frame(number), self._depth))
             return done
-        nearby = self.numbers(max(number - method.past, 0), number + method.future + 1)
+        last = next(other for other in range(number + method.future, -1, -1) if other == number or self.has(other))
+        nearby = range(max(number - method.past, 0), last + 1)
         prepared = {other - number: self._prepare(other) for other in nearby}
         window, (_, decoded, enlargement) = Window({at: each.picture for at, each in prepared.items()}), prepared[0]
         if enlargement:
@@ -108,7 +109,7 @@ class RestoredClip(DerivedClip):
         if estimated and (enlargement := estimated.enlargement):
             small = estimated.describe(enlargement.shrink(frame))
             return _Prepared(Picture(small), estimated.describe(frame), enlargement)
-        if self._is_sparse and frame.quantization:
+        if self._is_long and frame.quantization:
             frame = replace(frame, quantization=made_sparse(frame.quantization))
         picture = Picture(frame, _shares=True)
         return _Prepared(picture, picture.frame)

@@ -154,8 +154,11 @@ def project_band(intervals: Intervals, band: np.ndarray, top: int, result: np.nd
             if modes[at] & FIRM or widths[3] < UNBOUNDED:
                 steps, extra = load_block(tables, (table_index[at],)), load_block(slack, (table_index[at],))
                 low, high = _intervals(steps, extra, load_block(levels, at), modes[at], widths)
-                offset = dct(block - load(decoded, y, x, line_step) if decoded.size else block)
-                moved += idct(clamp(offset, low, high) - offset)
+                offset = block - load(decoded, y, x, line_step) if decoded.size else block
+                room = maximum(low, 0 - high)
+                if total(room * room < total(offset * offset)):  # no coefficient is larger than the block's norm
+                    offset = dct(offset)
+                    moved += idct(clamp(offset, low, high) - offset)
             store(result, y - top, x, line_step, moved)
 
 

@@ -53,7 +53,8 @@ def _match(frame: Pyramid, other: Pyramid, finest_level: int, refinements: int) 
     vectors = whole.astype(np.float32)
     for step in range(finest + refinements):
         level = max(finest - step, 0)
-        vectors = _pool(_normal_equations(level_of(frame, level), level_of(other, level), vectors, step == finest))
+        tries_rivals = step == min(finest, 1)  # in the first step that has smaller blocks than the search, if any
+        vectors = _pool(_normal_equations(level_of(frame, level), level_of(other, level), vectors, tries_rivals))
         if level:
             coarse, vectors = vectors, np.empty((*_grid(frame, level - 1), 2), np.float32)
             for row in range(vectors.shape[0]):

@@ -3,17 +3,13 @@
 import numpy as np
 
 from videodeblock.simd import inlined, kernel
-from videodeblock.simd.tile import COLUMN, ROW, Tile, filled
-from videodeblock.simd.tile_io import TAPS, filter_patch, load, load_block, store
+from videodeblock.simd.tile import Tile, join_quarters
+from videodeblock.simd.tile_io import TAPS, filter_patch, load, store
 
 PHASES = 32
 PATCH = 13, 16
 
-_TOGETHER = 0.4  # pixels; the parts of a block whose vectors lie nearer to their mean move as one
-_PARTS = np.array(
-    [[[place * count // 8 == part for part in range(4)] for count in range(5)] for place in (ROW, COLUMN)], np.float32
-).reshape(2, 5, 4, 8, 8)
-"""Masks, by axis, by how many parts it has, and by part."""
+_TOGETHER = 0.4  # pixels; the quarters of a block whose vectors lie nearer to their mean move as one
 
 
 def _lanczos_taps() -> np.ndarray:
@@ -59,13 +55,32 @@ def moved_block(
             spread = max(spread, abs(vectors[y, x, 0] - mean_x) * scale_x + abs(vectors[y, x, 1] - mean_y) * scale_y)
     if spread < _TOGETHER:
         return sample(plane, 8 * row + mean_y * scale_y, 8 * column + mean_x * scale_x, parity, fields, patch)
-    block = filled(0)
-    for y in range(down):
-        for x in range(across):
-            dx, dy = vectors[top + y, left + x, 0] * scale_x, vectors[top + y, left + x, 1] * scale_y
-            part = load_block(_PARTS, (0, down, y)) * load_block(_PARTS, (1, across, x))
-            block += sample(plane, 8 * row + dy, 8 * column + dx, parity, fields, patch) * part
-    return block
+    y, x = 8 * row, 8 * column
+    return join_quarters(
+        _moved_quarter(plane, vectors, y, x, down, across, parity, fields, patch),
+        _moved_quarter(plane, vectors, y, x + 4, down, across, parity, fields, patch),
+        _moved_quarter(plane, vectors, y + 4, x, down, across, parity, fields, patch),
+        _moved_quarter(plane, vectors, y + 4, x + 4, down, across, parity, fields, patch),
+    )
+
+
+@inlined
+def _moved_quarter(
+    plane: np.ndarray,
+    vectors: np.ndarray,
+    y: int,
+    x: int,
+    down: int,
+    across: int,
+    parity: int,
+    fields: int,
+    patch: np.ndarray,
+) -> Tile:
+    """By the mean of the first and the last vector that fall in the 4×4 samples from `y, x` on."""
+    top, left, bottom, right = y * down >> 3, x * across >> 3, (y + 3) * down >> 3, (x + 3) * across >> 3
+    dx = (vectors[top, left, 0] + vectors[bottom, right, 0]) * np.float32(0.5 / across)
+    dy = (vectors[top, left, 1] + vectors[bottom, right, 1]) * np.float32(0.5 / down)
+    return sample(plane, y + dy, x + dx, parity, fields, patch)
 
 
 @kernel

@@ -150,6 +150,17 @@ def quadrant_totals(_: Any, tile: Any) -> Any:
     return _lanewise(emit, tile, result=types.UniTuple(types.float32, 4))
 
 
+@intrinsic
+def join_quarters(_: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    """Of the upper left quarter of each, in reading order. The compiler leaves out the work for their other rows."""
+
+    def emit(builder: Builder, *tiles: Value) -> Value:
+        lanes = (8 * ROW + COLUMN % 4 + COLUMN // 4 * 64)[:32]
+        return vir.concatenate(builder, [vir.shuffle(builder, tiles[at], lanes, tiles[at + 1]) for at in (0, 2)])
+
+    return _lanewise(emit, first, second, third, fourth)
+
+
 def _transform(builder: Builder, tile: Value, matrix: np.ndarray) -> Value:
     """matrix · tile · matrixᵀ"""
     rows = [(vir.shuffle(builder, tile, 8 * k + COLUMN), vir.constant(matrix[ROW, k])) for k in range(8)]

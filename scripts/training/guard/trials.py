@@ -12,7 +12,7 @@ import videodeblock as vd
 from training.material.codecs import CODECS, originals_for, write_stream
 from training.material.encoders import code_scene
 from training.material.scenes import Material, make_scene
-from training.material.screens import SCREENS
+from training.material.screens import SCREENS, tiled
 from videodeblock.clip.decoded import FileClip
 from videodeblock.core.frame import Frame, working_planes
 from videodeblock.engine.combinators import WithFallback
@@ -29,6 +29,7 @@ _CODEC_SHARES = dict.fromkeys(CODECS, 0.3) | {
     **{"mpeg4": 4, "flv": 1, "h263p": 1, "wmv2": 1, "msmpeg4": 1, "rv20": 1, "mjpeg": 3, "mjpeg-422": 2},
     **{"mjpeg-444": 1, "prores": 1.5, "ffv1": 3, "snow": 1, "jpeg2000": 1, "vc2": 1, "h261": 1, "speedhq": 1},
 }
+_SCREENS = *SCREENS, tiled  # tiles are the hardest to tell from blocks
 _FIRST_CODECS = "mpeg2", "mpeg2", "mpeg1", "mpeg4", "flv", "mjpeg"
 _LATER_CODECS = "h264", "h264", "h264", "hevc", "vp9", "ffv1", "mpeg2"
 _DISCS_AND_BROADCASTS = "mpeg2", "mpeg2enc", "dvd", "interlaced", "interlaced", "telecine"
@@ -85,9 +86,11 @@ def _write_scene(material: Material, rng: np.random.Generator, path: Path) -> tu
         coded = code_scene(material, rng, str(rng.choice(_DISCS_AND_BROADCASTS)))
         path.write_bytes(coded.stream)
         return f"film {coded.kind}", [Frame(planes) for planes in coded.originals]
-    screen = SCREENS[rng.integers(len(SCREENS))] if rng.random() < 0.48 else None
+    screen = _SCREENS[rng.integers(len(_SCREENS))] if rng.random() < 0.48 else None
     video = screen(lambda: make_scene(material, rng), rng) if screen else make_scene(material, rng)
-    content, name = screen.__name__ if screen else "film", str(rng.choice(list(CODECS), p=_shares(_CODEC_SHARES)))
+    # Screens are where it loses, so there the rare codecs come up more often.
+    shares = _shares({name: share ** (0.6 if screen else 1) for name, share in _CODEC_SHARES.items()})
+    content, name = screen.__name__ if screen else "film", str(rng.choice(list(CODECS), p=shares))
     if not CODECS[name].is_at_hand:
         name = "h264"
     level = rng.random() if rng.random() < 0.5 else rng.uniform(0.25, 0.75)

@@ -1,5 +1,6 @@
 """The small networks that judge a change."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ LAYERS = ("blocks", "frame", "own", "pooled", "last", "share", "risk", "margin")
 """Each is `networks × (inputs + 1) × outputs`, with the bias last."""
 BOLDNESS = 1.5  # a change gains until it is twice as large as would be best
 
-_TRUSTED = (0.2, 0.4, 1), (0, 0.4, 1)  # a small share gains little once rounded, and is the one most often wrong
+_TRUSTED = 0.4  # a smaller share gains little once rounded, and is the one most often wrong
 _NETWORKS = Path(__file__).with_name("networks.npz")
 
 
@@ -23,8 +24,19 @@ def judged_share(blocks: np.ndarray, frame: np.ndarray, path: Path = _NETWORKS) 
 
     Where they disagree, the input is unlike what they learned from.
     """
-    shares = network_shares(blocks, frame, tuple(load_arrays(path, KIND, *LAYERS)))
-    return float(np.interp(shares.mean() - shares.std(), *_TRUSTED))
+    return _agreed_share(blocks, frame, _layers(path))
+
+
+@cache
+def _layers(path: Path) -> tuple[np.ndarray, ...]:
+    return tuple(load_arrays(path, KIND, *LAYERS))
+
+
+@kernel
+def _agreed_share(blocks: np.ndarray, frame: np.ndarray, layers: tuple[np.ndarray, ...]) -> float:
+    shares = network_shares(blocks, frame, layers)
+    share = shares.mean() - shares.std()
+    return min(max(min(share, 2 * share - _TRUSTED), 0.0), 1.0)
 
 
 @kernel

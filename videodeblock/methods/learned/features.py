@@ -9,13 +9,14 @@ from videodeblock.core.quantization import CODED, FIELD, FIRM, INTRA, Quantizati
 from videodeblock.core.sparse import levels_of
 from videodeblock.engine.picture import Picture
 from videodeblock.simd import inlined, kernel
-from videodeblock.simd.tile import filled, magnitude, quadrant_totals, total
+from videodeblock.simd.tile import filled, magnitude, quadrant_totals, total, totals
 from videodeblock.simd.tile_io import load_block
 
 FEATURES = 16
 ABSENT = FEATURES - 1  # the neighbour feature that is 1 where there is nothing to use
 
 _CODING_FEATURES = 4
+_FAINT = np.float32(2000)  # a block's squared differences, in codes
 _HIGH_AC = np.add.outer(np.arange(8), np.arange(8)) >= 6
 
 
@@ -118,23 +119,21 @@ def describe_match(stack: np.ndarray, detail: np.ndarray, detail_unit: float, fe
             consensus = filled(0)
             for neighbour in range(count):
                 difference = load_block(stack, (neighbour, 0, row, column))
-                consensus += difference * (one / (total(difference * difference) + np.float32(2000)))
+                consensus += difference * (one / (total(difference * difference) + _FAINT))
             for neighbour in range(count):
                 difference = load_block(stack, (neighbour, 0, row, column))
                 correction = load_block(stack, (neighbour, 1, row, column))
                 quarters = quadrant_totals(difference * difference)
                 for quarter in range(4):
                     features[neighbour, row, column, quarter] = loudness(quarters[quarter] * np.float32(1 / 16))
-                energy = quarters[0] + quarters[1] + quarters[2] + quarters[3] + np.float32(2000)
-                agreement = (
-                    total(difference * (consensus - difference * (one / energy))) * np.float32(2) / np.float32(count)
+                squares = quarters[0] + quarters[1] + quarters[2] + quarters[3]
+                summed, corrected, along, agreed = totals(
+                    (difference, correction * correction, difference * texture, difference * consensus)
                 )
-                features[neighbour, row, column, 4] = loudness((total(difference) * np.float32(1 / 64)) ** 2)
-                features[neighbour, row, column, 5] = loudness(total(correction * correction) * np.float32(1 / 64))
-                features[neighbour, row, column, 6] = (
-                    min(max(total(difference * texture) * texture_scale, -one), one) * 2
-                )
-                features[neighbour, row, column, 7] = agreement
+                features[neighbour, row, column, 4] = loudness((summed * np.float32(1 / 64)) ** 2)
+                features[neighbour, row, column, 5] = loudness(corrected * np.float32(1 / 64))
+                features[neighbour, row, column, 6] = min(max(along * texture_scale, -one), one) * 2
+                features[neighbour, row, column, 7] = (agreed - squares / (squares + _FAINT)) * np.float32(2 / count)
 
 
 @kernel

@@ -44,7 +44,7 @@ class Learned(AnsweringMethod):
         if not isinstance(model, StagedModel):
             return self.past
         schedules = (Schedule.within(stages, Reach(self.past, self.future), None) for stages in model.series)
-        return max(reach.past for schedule in schedules for _, reach in schedule.stages)
+        return max(schedule.past_in_a_run for schedule in schedules)
 
     def _estimator(self) -> Estimator | None:
         return None if self.motion == "auto" else find_estimator(self.motion)

@@ -76,6 +76,12 @@ class Schedule:
         has_between = any(stage.settings.role == "between" for stage in stages)
         return cls(tuple(zip(stages, reaches)), has_between, estimator, stages[0].settings.is_filtered)
 
+    @property
+    def past_in_a_run(self) -> int:
+        """How far back it still reads. The last stage has had the earlier ones work ahead, as far as it reaches."""
+        *earlier, last = (reach for _, reach in self.stages)
+        return max([last.past, *(reach.past - last.future for reach in earlier)])
+
     def seen(self, window: Window) -> Window:
         """As its other methods take it."""
         return with_equivalent_steps(window) if self.is_filtered else window
