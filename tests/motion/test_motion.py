@@ -168,11 +168,14 @@ def test_refinement_matches_numpy(tries_rivals):
     def errors(vectors):
         return twins.blocks(first - Motion(vectors[None]).warp(second))
 
-    vectors, bars = given.copy(), (np.abs(errors(given)).sum(axis=(2, 3)) - 60) * 0.9
+    def costs_of(vectors):
+        return np.abs(errors(vectors)).sum(axis=(2, 3))
+
+    vectors, bars = given.copy(), (costs_of(given) - 60) * 0.9
     for rows in ([0, 1, 2, 3], [0, 2, 1, 3]) * tries_rivals:
         for rivals in (given[rows], given[rows][:, [0, 2, 1, 4, 3]]):
-            costs = np.abs(errors(rivals)).sum(axis=(2, 3))
-            wins = (costs < bars) & (np.abs(rivals - vectors).sum(axis=2) > 1)
+            costs, is_promising = costs_of(rivals), costs_of(np.rint(rivals)) < costs_of(given)
+            wins = is_promising & (costs < bars) & (np.abs(rivals - vectors).sum(axis=2) > 1)
             vectors[wins], bars[wins] = rivals[wins], costs[wins]
     assert (vectors != given).any() == tries_rivals
     padded, error = np.pad(first, 24, "edge"), errors(vectors)

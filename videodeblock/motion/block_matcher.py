@@ -140,16 +140,28 @@ def _best_fit(
     best_x, best_y = vectors[row, column, 0], vectors[row, column, 1]
     error = block - sample(other, y + best_y, x + best_x, 0, 1, patch)
     if tries_rivals:
-        bar = (total(magnitude(error)) - _RIVAL_MARGIN) * _RIVAL_SHARE
+        own = total(magnitude(error))
+        bar = (own - _RIVAL_MARGIN) * _RIVAL_SHARE
         for corner in range(1, 4):
             at_row, at_column = _towards(row, corner >> 1, len(vectors)), _towards(column, corner & 1, vectors.shape[1])
             dx, dy = vectors[at_row, at_column, 0], vectors[at_row, at_column, 1]
-            if abs(dx - best_x) + abs(dy - best_y) > _RIVAL and bar > 0:
+            if (
+                abs(dx - best_x) + abs(dy - best_y) > _RIVAL
+                and bar > 0
+                and _rough_cost(block, other, y + dy, x + dx) < own
+            ):
                 gap = block - sample(other, y + dy, x + dx, 0, 1, patch)
                 cost = total(magnitude(gap))
                 if cost < bar:
                     best_x, best_y, error, bar = dx, dy, gap, cost
     return best_x, best_y, error
+
+
+@inlined
+def _rough_cost(block: Tile, other: np.ndarray, y: float, x: float) -> float:
+    """At the nearest whole pixel, which is quick to fetch."""
+    top, left = min(max(int(y + 0.5), 0), len(other) - 8), min(max(int(x + 0.5), 0), other.shape[1] - 8)
+    return total(magnitude(block - load(other, top, left, 1)))
 
 
 @inlined

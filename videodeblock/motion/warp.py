@@ -4,7 +4,7 @@ import numpy as np
 
 from videodeblock.simd import inlined, kernel
 from videodeblock.simd.tile import Tile, join_quarters
-from videodeblock.simd.tile_io import TAPS, filter_patch, load, store
+from videodeblock.simd.tile_io import TAPS, filter_patch, load, prefetch, store
 
 PHASES = 32
 PATCH = 13, 16
@@ -33,6 +33,8 @@ def sample(plane: np.ndarray, y: float, x: float, parity: int, fields: int, patc
             for column in range(PATCH[0]):
                 patch[line, column] = plane[source, np.uint64(min(max(left + column, 0), width - 1))]
         plane, top, left, parity, fields = patch, 0, 0, 0, 1
+    else:
+        prefetch(plane, (top + PATCH[0]) * fields + parity, left, fields)
     return filter_patch(plane, top * fields + parity, left, fields, LANCZOS, fine_y & 31, fine_x & 31)
 
 
@@ -96,6 +98,7 @@ def warp_blocks(
             for column in range(plane.shape[1] // 8):
                 block = moved_block(plane, field, row, column, parity ^ crossed, fields, patch)
                 if minuend.size:
+                    prefetch(minuend, top + 8 * fields, 8 * column, fields)
                     block = load(minuend, top, 8 * column, fields) - block
                 store(result, top - first, 8 * column, fields, block)
 

@@ -41,6 +41,16 @@ def load(_: Any, plane: Any, y: Any, x: Any, line_step: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, plane: Any, y: Any, x: Any, line_step: Any) -> Any:
+    """Of a tile that will be loaded for the next row of blocks. A CPU does not foresee so many lines at once."""
+
+    def generate(context: Any, builder: Builder, signature: Any, values: list[Value]) -> None:
+        Memory(context, builder, plane, values[0]).prefetch_lines(values[1:3], values[3], 8)
+
+    return types.void(plane, _INDEX, _INDEX, _INDEX), generate
+
+
+@intrinsic
 def load_doubled(_: Any, plane: Any, y: Any, x: Any) -> Any:
     """The 4×4 samples from `plane[y, x]` on, each filling one cell."""
 

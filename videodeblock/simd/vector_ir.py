@@ -110,18 +110,30 @@ class Memory:
         for vector, pointer in zip(vectors, self._pointers(index, step, len(vectors), vectors[0].type)):
             self._builder.store(vector, pointer, align=1)
 
+    def prefetch_lines(self, index: Sequence[Value], step: Value, lines: int) -> None:
+        """Asks for them in the cache. They may lie outside the array."""
+        builder, byte = self._builder, ir.IntType(8).as_pointer()
+        signature = ir.FunctionType(ir.VoidType(), [byte, INT32, INT32, INT32])
+        prefetch = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        for pointer in self._line_starts(index, step, lines):
+            builder.call(prefetch, [builder.bitcast(pointer, byte), INT32(0), INT32(2), INT32(1)])  # read, L2, data
+
     def _pointers(self, index: Sequence[Value], step: Value, lines: int, vector: ir.VectorType) -> list[Value]:
         context, builder, whole = self._context, self._builder, step.type
         index = [*index, *[whole(0)] * (self._type.ndim - len(index))]
-        sizes = cgutils.unpack_tuple(builder, self._array.shape)
         if context.enable_boundscheck:
+            sizes = cgutils.unpack_tuple(builder, self._array.shape)
             last_line = builder.add(index[0], builder.mul(step, whole(lines - 1)))
             last_element = builder.add(index[-1], whole(vector.count - 1 if vector.count < 64 else 0))
             for position, size in zip([*index, last_line, last_element], [*sizes, sizes[0], sizes[-1]]):
                 cgutils.do_boundscheck(context, builder, position, size)
-        for size in sizes[1:]:
+        return [builder.bitcast(pointer, vector.as_pointer()) for pointer in self._line_starts(index, step, lines)]
+
+    def _line_starts(self, index: Sequence[Value], step: Value, lines: int) -> list[Value]:
+        builder = self._builder
+        for size in cgutils.unpack_tuple(builder, self._array.shape)[1:]:
             step = builder.mul(step, size)
-        pointers = [cgutils.get_item_pointer(context, builder, self._type, self._array, index)]
+        pointers = [cgutils.get_item_pointer(self._context, builder, self._type, self._array, index)]
         while len(pointers) < lines:
             pointers.append(builder.gep(pointers[-1], [step]))
-        return [builder.bitcast(pointer, vector.as_pointer()) for pointer in pointers]
+        return pointers

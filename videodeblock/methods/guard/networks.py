@@ -1,7 +1,9 @@
 """The small networks that judge a change."""
 
+import math
 from functools import cache
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 
@@ -24,19 +26,15 @@ def judged_share(blocks: np.ndarray, frame: np.ndarray, path: Path = _NETWORKS) 
 
     Where they disagree, the input is unlike what they learned from.
     """
-    return _agreed_share(blocks, frame, _layers(path))
+    shares = network_shares(blocks, frame, _layers(path)).tolist()
+    mean = fmean(shares)
+    share = mean - math.sqrt(fmean([(each - mean) ** 2 for each in shares]))
+    return min(max(min(share, 2 * share - _TRUSTED), 0.0), 1.0)
 
 
 @cache
 def _layers(path: Path) -> tuple[np.ndarray, ...]:
     return tuple(load_arrays(path, KIND, *LAYERS))
-
-
-@kernel
-def _agreed_share(blocks: np.ndarray, frame: np.ndarray, layers: tuple[np.ndarray, ...]) -> float:
-    shares = network_shares(blocks, frame, layers)
-    share = shares.mean() - shares.std()
-    return min(max(min(share, 2 * share - _TRUSTED), 0.0), 1.0)
 
 
 @kernel
