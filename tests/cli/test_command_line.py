@@ -20,6 +20,23 @@ def test_help_does_not_load_the_library():
     assert b"--preset" in run("clean", "--help").stdout
 
 
+@pytest.mark.parametrize(("name", "raised"), [("SIGINT", "KeyboardInterrupt"), ("SIGTERM", "Terminated")])
+def test_a_signal_that_lands_in_a_finalizer_still_stops_the_job(name, raised):
+    code = f"""
+import signal, time, weakref
+from videodeblock.cli.process import tune_process
+signal.signal(signal.SIGINT, signal.default_int_handler)
+tune_process()
+try:
+    weakref.finalize(set(), signal.raise_signal, signal.{name})
+    for _ in range(1000):
+        time.sleep(0.01)
+except KeyboardInterrupt as stop:
+    print(type(stop).__name__)
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == raised
+
+
 def test_one_command_cleans_and_sums_up(tmp_path):
     done = run("clean", shutil.copy(CLIPS / "astronaut.mpg", tmp_path), "--json", "-")
     assert (done.returncode, json.loads(done.stdout)["frames"]) == (0, 25)

@@ -6,6 +6,7 @@ import io
 import os
 import signal
 import sys
+import threading
 from contextlib import suppress
 from typing import Any
 
@@ -18,6 +19,15 @@ class Terminated(KeyboardInterrupt):
 
 def _terminate(*_: object) -> None:
     raise Terminated
+
+
+def _repeat_interrupt(lost: "sys.UnraisableHookArgs") -> None:
+    """One that lands in a finalizer would only be printed, and the job would go on."""
+    if isinstance(lost.exc_value, KeyboardInterrupt):
+        number = signal.SIGTERM if isinstance(lost.exc_value, Terminated) else signal.SIGINT
+        threading.Timer(0.01, signal.raise_signal, [number]).start()
+    else:
+        sys.__unraisablehook__(lost)
 
 
 class _Unfailing(io.FileIO):
@@ -42,6 +52,7 @@ def tune_process() -> None:
         if hasattr(stream, "reconfigure"):  # any file name must be printable
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, _terminate)
+    sys.unraisablehook = _repeat_interrupt
     tune_runtime()
     atexit.register(gc.freeze)  # spares the last collection
     if sys.platform == "linux":

@@ -145,11 +145,8 @@ def _best_fit(
         for corner in range(1, 4):
             at_row, at_column = _towards(row, corner >> 1, len(vectors)), _towards(column, corner & 1, vectors.shape[1])
             dx, dy = vectors[at_row, at_column, 0], vectors[at_row, at_column, 1]
-            if (
-                abs(dx - best_x) + abs(dy - best_y) > _RIVAL
-                and bar > 0
-                and _rough_cost(block, other, y + dy, x + dx) < own
-            ):
+            differs = abs(dx - best_x) + abs(dy - best_y) > _RIVAL
+            if differs and bar > 0 and _rough_cost(block, other, y + dy, x + dx) < own:
                 gap = block - sample(other, y + dy, x + dx, 0, 1, patch)
                 cost = total(magnitude(gap))
                 if cost < bar:
