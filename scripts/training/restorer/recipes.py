@@ -98,7 +98,7 @@ _BEST_ANCHORS = StageRecipe(
     "best-anchors",
     Settings("anchors", neighbours=10, reach=10, views=("mckf", "own"), refinements=2, shifts=8, detail_unit=3.0),
     Shape(32, ((48, 3, 2), (48, 1, 0), (48, 2, 0)), ((32, 2, 1), (32, 2, 0))),
-    rounds=120,
+    rounds=330,
     rate=2e-3,
     weight_decay=0.05,
     restraint=2e-4,
@@ -132,9 +132,9 @@ _BEST_ANCHORS_FILTERED = _BEST_ANCHORS.varied(
 )
 
 
-def _between(anchors: StageRecipe) -> StageRecipe:
+def _between(anchors: StageRecipe, rounds: int) -> StageRecipe:
     name = anchors.name.replace("anchors", "between")
-    return anchors.varied({"name": name, "role": "between", "reach": 5, "rounds": 80, "starts_from": anchors.name})
+    return anchors.varied({"name": name, "role": "between", "reach": 5, "rounds": rounds, "starts_from": anchors.name})
 
 
 RECIPES = {
@@ -155,12 +155,12 @@ RECIPES = {
         in_use={"balanced-anchors": {"neighbours": 7}},
     ),
     "best": Recipe(
-        (_BALANCED_ANCHORS, _BEST_ANCHORS, _BALANCED_BETWEEN, _between(_BEST_ANCHORS)),
+        (_BALANCED_ANCHORS, _BEST_ANCHORS, _BALANCED_BETWEEN, _between(_BEST_ANCHORS, 120)),
         filtered=(
             _BALANCED_FILTERED[0],
             _BEST_ANCHORS_FILTERED,
             _BALANCED_FILTERED[1],
-            _between(_BEST_ANCHORS_FILTERED),
+            _between(_BEST_ANCHORS_FILTERED, 80),
         ),
         stills="single",
         for_flat=_FOR_FLAT,
