@@ -7,7 +7,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 import torch
-from measuring.sweep import HIGHEST_PSNR, loses
+from measuring.sweep import HIGHEST_PSNR, MOST_LOST_BY_A_CLIP, loses
 from training.guard.examples import SHARES, Example, examples_of
 from training.guard.network import Examples, fit, fit_margin
 from training.guard.trials import cached_trial
@@ -18,7 +18,7 @@ from videodeblock.methods.guard.networks import KIND, LAYERS, judged_share
 
 _HELD_OUT = 6  # every sixth scene
 _FLOOR = 0.3  # of a squared error, so that planes which are nearly perfect do not rule
-_SCREENS_WORTH, _CHROMAS_CHANCE = 0.2, 0.3
+_SCREENS_WORTH, _CHROMAS_CHANCE, _HARMS_CHANCE = 0.2, 0.3, 6.0
 
 
 def as_tensors(examples: list[Example]) -> Examples:
@@ -54,7 +54,7 @@ def main() -> None:
     parser.add_argument(
         "--work", type=Path, default=Path("training-work"), help="delete its trials when a method changes"
     )
-    parser.add_argument("--scenes", type=int, default=4800)
+    parser.add_argument("--scenes", type=int, default=6000)
     parser.add_argument("--networks", type=int, default=4)
     parser.add_argument("--steps", type=int, default=16000)
     given = parser.parse_args()
@@ -68,10 +68,17 @@ def main() -> None:
     ]
     seen = [each for number, scene in enumerate(scenes) if number % _HELD_OUT for each in scene]
     examples = as_tensors(seen)
-    bolder = examples._replace(worth=examples.worth * torch.tensor([each.boost for each in seen]))
-    networks = [
-        fit_margin(fit(examples, given.steps, seed), bolder, given.steps // 5) for seed in range(given.networks)
-    ]
+    # Harm is rare, so the features learn from more of it. On film that would make the margin too wide.
+    is_harmed, is_screen = (
+        examples.gains[:, -1] < -MOST_LOST_BY_A_CLIP,
+        torch.tensor([not each.is_film for each in seen]),
+    )
+    wary = examples._replace(chances=examples.chances * _HARMS_CHANCE**is_harmed)
+    bolder = examples._replace(
+        worth=examples.worth * torch.tensor([each.boost for each in seen]),
+        chances=examples.chances * _HARMS_CHANCE ** (is_harmed & is_screen),
+    )
+    networks = [fit_margin(fit(wary, given.steps, seed), bolder, given.steps // 5) for seed in range(given.networks)]
     save_arrays(given.output, KIND, **{name: np.stack([each[name] for each in networks]) for name in LAYERS})
     report(scenes[::_HELD_OUT], given.output)
 

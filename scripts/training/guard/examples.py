@@ -9,12 +9,13 @@ import videodeblock as vd
 from training.guard.trials import Trial
 from videodeblock.engine.neighbours import Reach
 from videodeblock.methods.guard.features import REACH, describe_change
+from videodeblock.methods.guard.guarded import is_never_changed
 
 SHARES = np.linspace(0, 1, 11, dtype=np.float32)
 BLOCKS = 48
 
-# Coarse film in the later codecs gains little, and is common. At the usual worth a tenth of that would be given up.
-_COARSE, _BOOST = 16, 5.0
+# Film that is not finely coded is what people clean. At the usual worth, up to a tenth of its gain would be given up.
+_FINE, _BOOST = 8, 5.0
 
 
 class Example(NamedTuple):
@@ -37,6 +38,8 @@ def examples_of(trial: Trial) -> Iterator[Example]:
         window = whole.around(at)
         is_learned, is_film = method != "multiframe", trial.label.startswith("film")
         known = window.picture.quantization
+        if is_never_changed(window):
+            continue
         unit = np.float32(2.0 ** (8 - window.frame.layout.depth))
         for component, (before, change, original) in enumerate(
             zip(window.picture.planes, changes, trial.originals[at])
@@ -57,7 +60,6 @@ def examples_of(trial: Trial) -> Iterator[Example]:
             errors = [
                 np.square(np.rint(change[visible] * (share / unit)) * unit - error[visible]).mean() for share in SHARES
             ]
-            is_boosted = is_film and known.family != "mpeg" and known.planes[component].typical_step > _COARSE
-            boost = _BOOST if is_boosted else 1.0
+            boost = _BOOST if is_film and known.planes[component].typical_step > _FINE else 1.0
             blocks = seen.blocks.astype(np.float16)
             yield Example(blocks, seen.frame, best, np.array(errors), method, component, is_film, boost)

@@ -166,7 +166,7 @@ RECIPES = {
         for_flat=_FOR_FLAT,
         in_use={
             "balanced-anchors": {"mirrors": 2, "reach": 6},
-            "best-anchors": {"mirrors": 4, "neighbours": 18, "reach": 15},
+            "best-anchors": {"mirrors": 4, "neighbours": 16, "reach": 15},
             "balanced-between": {"mirrors": 2, "reach": 4},
             "best-between": {"mirrors": 2},
             "balanced-anchors-filtered": {"mirrors": 2, "neighbours": 12, "reach": 12, "refinements": 2},

@@ -13,6 +13,11 @@ from videodeblock.methods.guard.networks import judged_share
 _BLOCKS = 96, 64, 64  # of each plane
 
 
+def is_never_changed(window: Window) -> bool:
+    """Its steps are those of G, B and R, and the methods work on Y, U and V."""
+    return window.frame.layout.rgb and window.picture.quantization.loop_filtered
+
+
 class Guarded(AnsweringMethod):
     """Scales the change to each plane, down to nothing."""
 
@@ -21,8 +26,8 @@ class Guarded(AnsweringMethod):
         self.past, self.future, self.needs_compression = method.past, method.future, method.needs_compression
 
     def answer(self, window: Window, estimate: Planes) -> Answer:
-        if window.frame.layout.rgb and window.picture.quantization.loop_filtered:
-            return Answer(estimate)  # its steps are those of G, B and R, and the methods work on Y, U and V
+        if is_never_changed(window):
+            return Answer(estimate)
         planes, trust, _ = self.method.answer(window, estimate)
         return Answer(tuple(self._kept(window, at, *pair) for at, pair in enumerate(zip(estimate, planes))), trust)
 
