@@ -69,10 +69,9 @@ def main() -> None:
     seen = [each for number, scene in enumerate(scenes) if number % _HELD_OUT for each in scene]
     examples = as_tensors(seen)
     # Harm is rare, so the features learn from more of it. On film that would make the margin too wide.
-    is_harmed, is_screen = (
-        examples.gains[:, -1] < -MOST_LOST_BY_A_CLIP,
-        torch.tensor([not each.is_film for each in seen]),
-    )
+    # Where levels are read exactly it would cast doubt on fine textures, which gain much.
+    is_harmed = (examples.gains[:, -1] < -MOST_LOST_BY_A_CLIP) & torch.tensor([not each.is_exact for each in seen])
+    is_screen = torch.tensor([not each.is_film for each in seen])
     wary = examples._replace(chances=examples.chances * _HARMS_CHANCE**is_harmed)
     bolder = examples._replace(
         worth=examples.worth * torch.tensor([each.boost for each in seen]),

@@ -28,6 +28,7 @@ class Example(NamedTuple):
     method: str
     component: int
     is_film: bool
+    is_exact: bool
     boost: float = 1.0
     """Of its gain's worth."""
 
@@ -62,4 +63,6 @@ def examples_of(trial: Trial) -> Iterator[Example]:
             ]
             boost = _BOOST if is_film and known.planes[component].typical_step > _FINE else 1.0
             blocks = seen.blocks.astype(np.float16)
-            yield Example(blocks, seen.frame, best, np.array(errors), method, component, is_film, boost)
+            yield Example(
+                blocks, seen.frame, best, np.array(errors), method, component, is_film, known.kind == "exact", boost
+            )
