@@ -95,8 +95,7 @@ class RestoredClip(DerivedClip):
             done = Future[Restored]()
             done.set_result(unchanged(self.source.frame(number), self._depth))
             return done
-        last = next(other for other in range(number + method.future, -1, -1) if other == number or self.has(other))
-        nearby = range(max(number - method.past, 0), last + 1)
+        nearby = self.numbers(max(number - method.past, 0), number + method.future + 1)
         prepared = {other - number: self._prepare(other) for other in nearby}
         window, (_, decoded, enlargement) = Window({at: each.picture for at, each in prepared.items()}), prepared[0]
         if enlargement:
