@@ -14,7 +14,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from measuring.cases import FILM_STEP, MPEG_CASES, OTHER_CASES, Case, Planes, film, frame_psnrs, make_case
+from measuring.cases import FILM_STEP, GROUPS, Case, Planes, film, frame_psnrs, make_case
 from measuring.deinterlacers import DEINTERLACERS, FIELD_CASES, judge
 from measuring.peers import PEERS, best_strength, filtered
 from measuring.processes import VIDEODEBLOCK, measure, print_table
@@ -62,7 +62,7 @@ def perceptual(frames: list[Planes], originals: list[Planes]) -> np.ndarray:
 
 def gain(given: argparse.Namespace) -> dict[str, float]:
     """PSNR gains are means over a clip's frames, then over clips, then over cases."""
-    names = {"mpeg": list(MPEG_CASES), "other": list(OTHER_CASES)}.get(given.cases, given.cases.split(","))
+    names = list(GROUPS.get(given.cases, given.cases.split(",")))
     found, looks = defaultdict(list), defaultdict(list)
     for name in names:
         for clip in sorted(given.clips.glob("*.mkv")):
@@ -256,7 +256,7 @@ def main() -> None:
     parser.add_argument("part", choices=parts)
     parser.add_argument("--clips", type=Path, help="for gain, fields and sweep: a folder of uncompressed 4:2:0 *.mkv")
     parser.add_argument("--clip", type=Path, help="for the timed parts: one such clip")
-    parser.add_argument("--cases", default="mpeg", help="mpeg, other, or names with commas")
+    parser.add_argument("--cases", default="mpeg", help="mpeg, other, filtered, or names with commas")
     parser.add_argument("--methods", nargs="+", help="by default the presets and all peers")
     parser.add_argument("--codec", help="measure after encoding with it")
     parser.add_argument("--size", help="with --codec, as for clean")

@@ -14,7 +14,7 @@ from training.guard.trials import cached_trial
 from training.material.scenes import Material
 
 from videodeblock.core.stored import save_arrays
-from videodeblock.methods.guard.networks import KIND, LAYERS, judged_share
+from videodeblock.methods.guard.networks import FILES, KIND, LAYERS, judged_share, networks_for
 
 _HELD_OUT = 6  # every sixth scene
 _FLOOR = 0.3  # of a squared error, so that planes which are nearly perfect do not rule
@@ -28,17 +28,29 @@ def as_tensors(examples: list[Example]) -> Examples:
         torch.from_numpy(np.stack([each.frame for each in examples])),
         torch.from_numpy(np.stack([each.best_shares for each in examples])).clamp(-3, 4),
         torch.from_numpy(10 * np.log10(errors[:, :1] / errors)).float(),
-        torch.tensor([1.0 if each.is_film else _SCREENS_WORTH for each in examples]),
+        torch.tensor([each.boost if each.is_film else _SCREENS_WORTH for each in examples]),
         torch.tensor([_CHROMAS_CHANCE if each.component else 1.0 for each in examples]),
     )
 
 
-def report(scenes: list[list[Example]], path: Path) -> None:
+def fit_networks(seen: list[Example], count: int, steps: int) -> list[dict[str, np.ndarray]]:
+    examples = as_tensors(seen)
+    # Harm is rare, so the features learn from more of it. On film that would make the margin too wide.
+    is_harmed = examples.gains[:, -1] < -MOST_LOST_BY_A_CLIP
+    is_screen = torch.tensor([not each.is_film for each in seen])
+    wary, bolder = (
+        examples._replace(chances=examples.chances * _HARMS_CHANCE**is_drawn_more)
+        for is_drawn_more in (is_harmed, is_harmed & is_screen)
+    )
+    return [fit_margin(fit(wary, steps, seed), bolder, steps // 4) for seed in range(count)]
+
+
+def report(scenes: list[list[Example]], folder: Path) -> None:
     runs = defaultdict(list)
     for number, examples in enumerate(scenes):
         for each in (each for each in examples if not each.component):
             errors = np.maximum(each.errors, 255**2 / 10 ** (HIGHEST_PSNR / 10))
-            shares = 1, judged_share(each.blocks.astype(np.float32), each.frame, path)
+            shares = 1, judged_share(each.blocks.astype(np.float32), each.frame, networks_for(each.is_exact, folder))
             runs[number, each.method].append(np.interp(shares, SHARES, 10 * np.log10(errors[0] / errors)))
     for column, name in enumerate(("without the guard", "with it")):
         gains = [np.array(run)[:, column] for run in runs.values()]
@@ -50,13 +62,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--clips", type=Path, required=True, help="a folder of uncompressed *.mkv")
     parser.add_argument("--stills", type=Path, required=True, help="a folder of *.png")
-    parser.add_argument("--output", type=Path, required=True, help="an .npz file")
+    parser.add_argument("--output", type=Path, required=True, help="a folder")
     parser.add_argument(
         "--work", type=Path, default=Path("training-work"), help="delete its trials when a method changes"
     )
     parser.add_argument("--scenes", type=int, default=6000)
     parser.add_argument("--networks", type=int, default=4)
-    parser.add_argument("--steps", type=int, default=16000)
+    parser.add_argument("--steps", type=int, default=12000)
     given = parser.parse_args()
     cv2.setNumThreads(1)
     torch.set_num_threads(1)
@@ -67,18 +79,10 @@ def main() -> None:
         for number in range(given.scenes)
     ]
     seen = [each for number, scene in enumerate(scenes) if number % _HELD_OUT for each in scene]
-    examples = as_tensors(seen)
-    # Harm is rare, so the features learn from more of it. On film that would make the margin too wide.
-    # Where levels are read exactly it would cast doubt on fine textures, which gain much.
-    is_harmed = (examples.gains[:, -1] < -MOST_LOST_BY_A_CLIP) & torch.tensor([not each.is_exact for each in seen])
-    is_screen = torch.tensor([not each.is_film for each in seen])
-    wary = examples._replace(chances=examples.chances * _HARMS_CHANCE**is_harmed)
-    bolder = examples._replace(
-        worth=examples.worth * torch.tensor([each.boost for each in seen]),
-        chances=examples.chances * _HARMS_CHANCE ** (is_harmed & is_screen),
-    )
-    networks = [fit_margin(fit(wary, given.steps, seed), bolder, given.steps // 5) for seed in range(given.networks)]
-    save_arrays(given.output, KIND, **{name: np.stack([each[name] for each in networks]) for name in LAYERS})
+    given.output.mkdir(parents=True, exist_ok=True)
+    for is_exact, name in FILES.items():
+        networks = fit_networks([each for each in seen if each.is_exact == is_exact], given.networks, given.steps)
+        save_arrays(given.output / name, KIND, **{key: np.stack([each[key] for each in networks]) for key in LAYERS})
     report(scenes[::_HELD_OUT], given.output)
 
 

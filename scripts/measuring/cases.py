@@ -13,6 +13,7 @@ Planes = tuple[np.ndarray, ...]
 
 _GOP = "-g 15 -bf 2"
 _FIELDS = "-flags +ildct+ilme -top 1"
+_X265 = "-c:v libx265 -x265-params log-level=error:pools=none:frame-threads=1"
 MPEG_CASES = {
     "mpeg1": f"-c:v mpeg1video -q:v 16 {_GOP} -f mpeg",
     "mpeg2": f"-c:v mpeg2video -q:v 6 {_GOP} -f mpeg",
@@ -24,13 +25,22 @@ OTHER_CASES = {
     "xvid": "-c:v libxvid -q:v 10 -g 250 -f avi",
     "flv": "-c:v flv1 -q:v 14 -g 50 -f flv",
     "mjpeg": "-c:v mjpeg -q:v 16 -f avi",
-    "h264": "-c:v libx264 -crf 32 -f mp4",
     "recoded": "-c:v libx264 -crf 14 -f mp4",
     "shifted": "-c:v libx264 -crf 14 -f mp4",
     "telecine": f"-c:v mpeg2video -q:v 12 {_FIELDS} {_GOP} -f mpegts",
     "cuts": f"-c:v mpeg2video -q:v 12 {_GOP} -f mpeg",
     "fine": f"-c:v mpeg2video -q:v 2 {_GOP} -f mpeg",
 }
+FILTERED_CASES = {
+    "h264": "-c:v libx264 -crf 32 -f mp4",
+    "baseline": "-c:v libx264 -profile:v baseline -preset veryfast -tune psnr -qp 35 -f mp4",
+    "hevc": f"{_X265} -crf 32 -f mp4",
+    "vp9": "-c:v libvpx-vp9 -crf 48 -b:v 0 -cpu-used 2 -f webm",
+    "h264-18": "-c:v libx264 -crf 18 -f mp4",
+    "h264-23": "-c:v libx264 -crf 23 -f mp4",
+    "hevc-22": f"{_X265} -crf 22 -f mp4",
+}
+GROUPS = {"mpeg": MPEG_CASES, "other": OTHER_CASES, "filtered": FILTERED_CASES}
 FILM_STEP = 12  # the typical step of `film`
 _FIRST_GENERATION = f"-c:v mpeg2video -q:v 16 {_GOP} -f mpeg"
 _BITS_PER_PIXEL = 0.15
@@ -67,7 +77,7 @@ def make_case(name: str, clip: Path, folder: Path) -> Case:
         if name in ("recoded", "shifted"):
             shift = np.array([2, 4]) * (name == "shifted")
             coded = _rolled(read_planes(encode(_rolled(frames, shift), _FIRST_GENERATION, folder / "first")), -shift)
-        encode(coded, (MPEG_CASES | OTHER_CASES)[name], folder / "partial").replace(stream)
+        encode(coded, (MPEG_CASES | OTHER_CASES | FILTERED_CASES)[name], folder / "partial").replace(stream)
     return Case(stream, frames)
 
 

@@ -40,12 +40,11 @@ def test_the_sweep_sees_a_loss_and_a_gain(sweep, tmp_path):
     assert sweep.loses(fine) and not sweep.loses(coarse) and coarse.mean() > 0.1
 
 
-def test_a_fitted_network_answers_in_the_package_as_it_did_in_training(sweep, tmp_path):
+def test_a_fitted_network_answers_in_the_package_as_it_did_in_training(sweep):
     torch = pytest.importorskip("torch", reason="needs the train extra")
     from training.guard.network import Examples, fit
 
-    from videodeblock.core.stored import save_arrays
-    from videodeblock.methods.guard.networks import KIND, judged_share
+    from videodeblock.methods.guard.networks import LAYERS, judged_share
 
     torch.manual_seed(0)
     blocks, frames = 5 + 3 * torch.randn(400, 8, 54), 40 + 10 * torch.randn(400, 20)
@@ -53,18 +52,20 @@ def test_a_fitted_network_answers_in_the_package_as_it_did_in_training(sweep, tm
     shares = torch.linspace(0, 1, 11)
     ones = torch.ones(400)
     layers = fit(Examples(blocks, frames, best.expand(-1, 8), 2 * best * shares - shares**2, ones, ones), 400, 0)
-    save_arrays(tmp_path / "mine.npz", KIND, **{name: layer[None] for name, layer in layers.items()})
+    networks = tuple(np.ascontiguousarray(layers[name][None]) for name in LAYERS)
     for first, wanted in (20, 0), (60, 1):
         frame = np.float32([first, *[40] * 19])
-        assert judged_share(blocks[0].numpy(), frame, tmp_path / "mine.npz") == pytest.approx(wanted, abs=0.15)
+        assert judged_share(blocks[0].numpy(), frame, networks) == pytest.approx(wanted, abs=0.15)
 
 
 def test_the_guard_is_fitted_from_end_to_end(tmp_path):
     pytest.importorskip("torch", reason="needs the train extra")
     for name in ("astronaut", "cat"):
         Image.fromarray(pictures(1, (256, 224), name)[0]).save(tmp_path / f"{name}.png")
-    folders = "--clips", CLIPS, "--stills", tmp_path, "--work", tmp_path, "--output", tmp_path / "mine.npz"
+    folders = "--clips", CLIPS, "--stills", tmp_path, "--work", tmp_path, "--output", tmp_path / "mine"
     command = sys.executable, ROOT / "scripts/train_guard.py", *folders, "--scenes", 8, "--networks", 2, "--steps", 20
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "with it: " in done.stdout and len(np.load(tmp_path / "mine.npz")["blocks"]) == 2
+    assert "with it: " in done.stdout
+    exact, inexact = (np.load(tmp_path / "mine" / name)["blocks"] for name in ("exact.npz", "inexact.npz"))
+    assert len(exact) == len(inexact) == 2 and not np.allclose(exact, inexact)

@@ -8,7 +8,7 @@ from videodeblock.engine.neighbours import Reach
 from videodeblock.engine.picture import Planes
 from videodeblock.engine.window import Window
 from videodeblock.methods.guard.features import describe_change
-from videodeblock.methods.guard.networks import judged_share
+from videodeblock.methods.guard.networks import judged_share, networks_for
 
 _BLOCKS = 96, 64, 64  # of each plane
 
@@ -35,5 +35,6 @@ class Guarded(AnsweringMethod):
         seen = describe_change(
             window, Reach(self.past, self.future), self._is_learned, component, before, after, _BLOCKS[component]
         )
-        share = judged_share(seen.blocks, seen.frame) if seen else 0.0
+        networks = networks_for(window.picture.quantization.kind == "exact")
+        share = judged_share(seen.blocks, seen.frame, networks) if seen else 0.0
         return before if share == 0 else after if share == 1 else blend(before, after, share)

@@ -12,33 +12,37 @@ from videodeblock.simd import kernel
 from videodeblock.simd.tile import filled, maximum, total
 from videodeblock.simd.tile_io import load_block, store_block
 
+Layers = tuple[np.ndarray, ...]
+
 KIND = "the guard's networks"
+FILES = {True: "exact.npz", False: "inexact.npz"}
 LAYERS = ("blocks", "frame", "own", "pooled", "last", "share", "risk", "margin")
 """Each is `networks × (inputs + 1) × outputs`, with the bias last."""
 BOLDNESS = 1.5  # a change gains until it is twice as large as would be best
 
 _TRUSTED = 0.4  # a smaller share gains little once rounded, and is the one most often wrong
-_NETWORKS = Path(__file__).with_name("networks.npz")
+_SHIPPED = Path(__file__).parent
 
 
-def judged_share(blocks: np.ndarray, frame: np.ndarray, path: Path = _NETWORKS) -> float:
+@cache
+def networks_for(is_exact: bool, folder: Path = _SHIPPED) -> Layers:
+    """Streams whose levels are read exactly have their own, since harm is far rarer there and looks different."""
+    return tuple(load_arrays(folder / FILES[is_exact], KIND, *LAYERS))
+
+
+def judged_share(blocks: np.ndarray, frame: np.ndarray, layers: Layers) -> float:
     """The safe share of the change. Each network takes a margin off the one that it thinks best.
 
     Where they disagree, the input is unlike what they learned from.
     """
-    shares = network_shares(blocks, frame, _layers(path)).tolist()
+    shares = network_shares(blocks, frame, layers).tolist()
     mean = fmean(shares)
     share = mean - math.sqrt(fmean([(each - mean) ** 2 for each in shares]))
     return min(max(min(share, 2 * share - _TRUSTED), 0.0), 1.0)
 
 
-@cache
-def _layers(path: Path) -> tuple[np.ndarray, ...]:
-    return tuple(load_arrays(path, KIND, *LAYERS))
-
-
 @kernel
-def network_shares(blocks: np.ndarray, frame: np.ndarray, layers: tuple[np.ndarray, ...]) -> np.ndarray:
+def network_shares(blocks: np.ndarray, frame: np.ndarray, layers: Layers) -> np.ndarray:
     of_blocks, of_frame, own, pooled, last, share, risk, margin = layers
     shares, nothing = np.empty(len(own)), np.zeros(own.shape[2], np.float32)
     groups = (len(blocks) + 63) // 64  # a tile holds one feature of 64 blocks
