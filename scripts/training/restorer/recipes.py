@@ -142,7 +142,11 @@ RECIPES = {
         (_FAST_ANCHORS, _FAST_BETWEEN),
         filtered=(_filtered(_FAST_ANCHORS, 300), _filtered(_FAST_BETWEEN, 210)),
         is_fast=True,
-        in_use={"fast-anchors": {"neighbours": 4}, "fast-between": {"finest_level": 2}},
+        in_use={
+            "fast-anchors": {"neighbours": 4, "finest_level": 2},
+            "fast-between": {"finest_level": 2},
+            "fast-between-filtered": {"finest_level": 2},
+        },
     ),
     "balanced": Recipe(
         (_BALANCED_ANCHORS, _BALANCED_BETWEEN),
