@@ -1,3 +1,4 @@
+import cv2
 import numpy as np
 import pytest
 import twins
@@ -69,6 +70,23 @@ def test_the_strength_follows_the_scenes_of_an_iterable(tmp_path):
     frames = [black] * 46 + coarse
     restored = list(vd.restore(iter(frames), preset="fast", frames="47:"))
     assert gains(restored, coarse[1:], pictures(10, NATIVE)[1:]).mean() > 0.5
+
+
+@pytest.mark.parametrize(
+    ("codec", "pixel_format", "options"), [("prores_aw", "yuv422p10le", {}), ("vc2", "yuv420p", {"b": "9M"})]
+)
+def test_a_generous_codec_is_estimated_only_where_the_grid_proves_the_step(tmp_path, codec, pixel_format, options):
+    """Soft footage looks coarsely coded to the regression."""
+
+    def kinds(name, frames):
+        path = write(tmp_path / name, frames, codec, None, options=options, pixel_format=pixel_format)
+        with file_clip(path) as clip:
+            assert all(each.typical_step > 6 for each in evidence(clip, "estimate"))
+            return {each and each.kind for each in evidence(clip)}
+
+    smooth = [cv2.GaussianBlur(picture, (0, 0), 1.2) for picture in pictures(8, NATIVE)]
+    assert kinds("smooth.mov", smooth) == {None}
+    assert kinds("copy.mov", coded(tmp_path / "first.mpg", smooth, q=8)) == {"estimated"}
 
 
 def test_the_quantizer_can_be_given(mixed):

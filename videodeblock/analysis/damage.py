@@ -23,6 +23,7 @@ _LEAST_RECODED = 9.0
 _COARSE_ENOUGH = 30.0  # a stream with such steps is taken at its word
 _SUSPICIOUS = 1.25  # the damage must look this much coarser than the stream's own steps
 _MISSING = (_SUSPICIOUS, 2.0), (0.25, 0.05)  # the coarser it looks, the fewer large coefficients need be missing
+_SURELY_REMOVED, _LEAST_MISSING = 0.35, 0.1  # of a step, below which every quantizer gives 0
 _VISIBLE = 2.0  # the contrast of a grid that is already known
 _IN_BUSY_BLOCKS = 1.0  # every quantizer's grid has more contrast there, and that of tiles seldom
 _SHIFTED = 5.0  # standard errors
@@ -38,10 +39,12 @@ class Damage:
     """For each frame, whether it seems to have been coded by itself."""
     is_explained: bool | None = None
     """By the frames' own quantizers, if they have any."""
+    is_proven: bool = False
+    """The grid lacks the coefficients that such a step removes. A fine codec's own grid does not."""
 
     def calls_for_estimate(self, lossless: bool) -> bool:
         if self.is_explained is None:
-            return self.step > CLEAN_STEP and (self.grid_found or not lossless)
+            return self.step > CLEAN_STEP and (self.is_proven or not lossless)
         return not self.is_explained
 
     @property
@@ -91,7 +94,10 @@ def find_damage(frames: Sequence[Frame], fields: int, usual_margin: tuple[int, i
         if frame.quantization
     ]
     is_explained = (found is None or _is_explained(stating, margin)) if stating else None
-    return Damage(max(pooled_step(verdicts), 1), margin, found is not None, _intra(verdicts), is_explained)
+    step = max(pooled_step(verdicts), 1)
+    missing = (missing_coefficients(luma, margin, _SURELY_REMOVED * step) for luma in lumas)
+    is_proven = found is not None and (found == usual_margin or any(share > _LEAST_MISSING for share in missing))
+    return Damage(step, margin, found is not None, _intra(verdicts), is_explained, is_proven)
 
 
 def native_damage(frames: Sequence[Frame], enlargement: Enlargement) -> Damage:

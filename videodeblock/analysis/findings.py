@@ -21,6 +21,7 @@ NO_EVIDENCE = "none"
 _MOST_FRAMES = 32
 _ESTIMATED_PIXELS = 8e6
 _SEARCHED_PIXELS = 35e6
+_GENEROUS_BITS = 1.0  # for each pixel, at which a codec adds too little damage to tell from a smooth original
 _HIDES_ENLARGEMENT = {False: 11.0, True: 40.0}  # steps that leave too little of an older grid, by `loop_filtered`
 
 
@@ -91,13 +92,15 @@ class Findings:
 
 
 def analyse(runs: Sequence[Sequence[Frame]], lossless: bool) -> Findings:
-    """From runs of consecutive frames. Unless a codec is lossy, only a visible block grid counts as damage."""
+    """From runs of consecutive frames. Unless a codec is lossy and sparing, only a block grid counts as damage."""
     frames = [frame for run in runs for frame in run]
     commonest = Counter(frame_shape(frame) for frame in frames).most_common(1)[0][0]
     alike = [frame for frame in frames if frame_shape(frame) == commonest]
     cadence, bottom_first, _ = usual_cadence(runs)
-    findings = Findings(NO_EVIDENCE, 1.0 if lossless else CLEAN_STEP, (0, 0), False, cadence, bottom_first, lossless)
     known = [frame.quantization for frame in frames if frame.quantization]
+    bits = 8 * sum(frame.coded_bytes for frame in frames) / sum(frame.planes[0].size for frame in frames)
+    lossless |= not known and bits > _GENEROUS_BITS
+    findings = Findings(NO_EVIDENCE, 1.0 if lossless else CLEAN_STEP, (0, 0), False, cadence, bottom_first, lossless)
     if known:
         kind = Counter(each.kind for each in known).most_common(1)[0][0]
         findings = replace(findings, evidence=kind, step=stated_step(frames), margin=known[0].margin)
