@@ -6,13 +6,14 @@ import av
 import numpy as np
 import pytest
 from av.bitstream import BitStreamFilterContext
-from media_files import pictures, write
+from media_files import ROOT, pictures, write
 
 import videodeblock as vd
-from videodeblock.bitstream.loop_filtered import vp8
 from videodeblock.bitstream.loop_filtered.av1 import Av1Reader
 from videodeblock.bitstream.loop_filtered.hevc import HevcReader
 from videodeblock.bitstream.loop_filtered.steps import vp8_steps, vp9_steps
+from videodeblock.bitstream.loop_filtered.vp8 import Vp8Reader
+from videodeblock.bitstream.loop_filtered.vp9 import Vp9Reader
 
 
 def traced(path):
@@ -37,6 +38,18 @@ def traced(path):
 
 def steps_of(path):
     return [frame.quantization.typical_step for frame in vd.decode(path, frames=":")]
+
+
+def shown_steps(path):
+    slots, shown, latest = {}, [], {}
+    for field, latest[field] in traced(path):
+        if field == "frame_to_show_map_idx":
+            shown.append(slots[latest[field]])
+        elif field == "base_q_idx":
+            refreshed = latest.pop("refresh_frame_flags", 255)
+            slots |= {slot: latest[field] for slot in range(8) if refreshed >> slot & 1}
+            shown += [latest[field]] * latest.get("show_frame", 1)
+    return [vp9_steps(index).luma for index in shown]
 
 
 def fading(count, size=(192, 160)):
@@ -82,15 +95,35 @@ def test_hevc_steps_are_those_of_the_slices(tmp_path, name, pixel_format, parame
 def test_av1_steps_are_those_of_the_frames_that_are_shown(tmp_path, name, parameters):
     options = {"svtav1-params": f"lp=1:{parameters}", "preset": "8"}
     path = write(tmp_path / name, fading(1 if "still" in name else 20), "libsvtav1", options=options)
-    slots, shown, latest = {}, [], {}
-    for field, latest[field] in traced(path):
-        if field == "frame_to_show_map_idx":
-            shown.append(slots[latest[field]])
-        elif field == "base_q_idx":
-            refreshed = latest.pop("refresh_frame_flags", 255)
-            slots |= {slot: latest[field] for slot in range(8) if refreshed >> slot & 1}
-            shown += [latest[field]] * latest.get("show_frame", 1)
-    assert steps_of(path) == pytest.approx([vp9_steps(index).luma for index in shown], rel=1e-4)
+    assert steps_of(path) == pytest.approx(shown_steps(path), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("pixel_format", "options"),
+    [
+        ("yuv420p", {"g": "5"}),
+        ("yuv444p", {"error-resilient": "default", "deadline": "realtime"}),
+        ("gbrp", {}),
+    ],
+)
+def test_vp9_steps_are_those_of_the_headers(tmp_path, pixel_format, options):
+    options = {"b": "60k", "cpu-used": "5"} | options
+    path = write(tmp_path / "clip.webm", fading(8), "libvpx-vp9", options=options, pixel_format=pixel_format)
+    assert len(set(steps_of(path))) > 1 and steps_of(path) == pytest.approx(shown_steps(path), rel=1e-4)
+
+
+def test_a_hidden_frame_of_vp9_has_its_own_step_when_it_is_shown():
+    path = ROOT / "tests/streams/hidden-vp9.webm"
+    assert steps_of(path) == pytest.approx(shown_steps(path), rel=1e-4)
+
+
+@pytest.mark.parametrize("codec", ["vp8", "vp9", "av1"])
+def test_an_overlay_has_the_step_of_the_hidden_frame_that_it_repeats(codec):
+    """It takes next to no bytes, and its own header is as coarse as those beside it."""
+    frames = list(vd.decode(ROOT / f"tests/streams/overlay-{codec}.webm"))
+    at = min(range(10, 20), key=lambda at: frames[at].quantization.typical_step)
+    before, overlay, after = (frame.quantization.typical_step for frame in frames[at - 1 : at + 2])
+    assert 10 < frames[at].coded_bytes < 30 and overlay < min(before, after) / 2
 
 
 @pytest.mark.parametrize("options", [{}, {"error-resilient": "default", "deadline": "realtime"}])
@@ -119,7 +152,7 @@ def test_a_step_means_the_same_in_every_codec(tmp_path, codec, options):
     assert frame.quantization.kind == "quantizer" and 0.27 < error / frame.quantization.typical_step < 0.42
 
 
-@pytest.mark.parametrize("codec", ["libx265", "libsvtav1", "libvpx"])
+@pytest.mark.parametrize("codec", ["libx265", "libsvtav1", "libvpx", "libvpx-vp9"])
 def test_damaged_headers_give_a_step_or_none(tmp_path, codec):
     rng, options = np.random.default_rng(0), {"x265-params": "log-level=none"} if codec == "libx265" else {}
     with av.open(str(write(tmp_path / "clip.mkv", pictures(4), codec, options=options))) as container:
@@ -131,6 +164,6 @@ def test_damaged_headers_give_a_step_or_none(tmp_path, codec):
         ]
         for part in damaged:
             part[rng.integers(min(len(part), 100))] = rng.integers(256)
-        reader = {"libx265": HevcReader, "libsvtav1": Av1Reader}.get(codec)
-        read = reader(bytes(extradata)).read if reader else vp8.read_steps
+        reader = {"libx265": HevcReader, "libsvtav1": Av1Reader, "libvpx": Vp8Reader, "libvpx-vp9": Vp9Reader}[codec]
+        read = (reader() if "vpx" in codec else reader(bytes(extradata))).read
         assert all(steps is None or 0 < steps.luma < 230 for steps in map(read, map(bytes, packets)))

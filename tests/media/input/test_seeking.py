@@ -78,6 +78,14 @@ def test_undamaged_streams_give_ffmpegs_frames_in_any_order(stream, name):
     assert not any(frame.damaged for frame in whole)
 
 
+@pytest.mark.parametrize("name", ["hidden-vp9", "overlay-vp8", "overlay-vp9", "overlay-av1"])
+def test_hidden_frames_come_when_they_are_shown(name):
+    path = ROOT / f"tests/streams/{name}.webm"
+    whole = assert_any_order_equals_a_run(path, 0)
+    assert [b"".join(plane.tobytes() for plane in frame.planes) for frame in whole] == read(path).pixels
+    assert [frame.time * 25 for frame in whole] == list(range(30))
+
+
 @settings(max_examples=40)
 @given(
     st.sampled_from(list(STREAMS)),

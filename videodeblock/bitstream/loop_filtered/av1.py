@@ -22,6 +22,8 @@ class _Slot(NamedTuple):
     quantizer: int
     is_key: bool
     size: Size
+    order: int
+    is_hidden: bool
 
 
 @dataclass
@@ -79,7 +81,8 @@ class Av1Reader:
         whole_vectors = screen_tools and _switch(bits, sequence.whole_vectors)
         bits.read(sequence.id_bits)
         has_own_size = kind == _SWITCH or bool(bits.read(moves))
-        bits.read(sequence.order_bits + 3 * (not is_intra and not is_resilient))
+        order = bits.read(sequence.order_bits)
+        bits.read(3 * (not is_intra and not is_resilient))
         if sequence.removal_bits and bits.read(1):
             bits.read(
                 sequence.removal_bits * sum(not each or each & layer == layer for each in sequence.modelled_layers)
@@ -100,7 +103,11 @@ class Av1Reader:
             bits.read(2 * (not bits.read(1)) + 1 + (sequence.has_frame_vectors and not is_resilient))
         bits.read(moves and not keeps_probabilities)
         _skip_tiles(bits, width, size[1], sequence.superblock)
-        slot = _Slot(bits.read(8), kind == _KEY, size)
+        quantizer = bits.read(8)
+        if is_shown and not is_intra and sequence.order_bits:  # an overlay repeats the hidden frame of its place
+            hidden = (each.quantizer for each in self._slots.values() if each.is_hidden and each.order == order)
+            quantizer = min([quantizer, *hidden])
+        slot = _Slot(quantizer, kind == _KEY, size, order, not is_shown)
         self._slots |= {number: slot for number in range(_SLOTS) if refreshed >> number & 1}
         return slot.quantizer if is_shown else None
 

@@ -29,9 +29,25 @@ class _EvenBools(Bits):
             self.read(size * self.read(1))
 
 
-def read_steps(packet: bytes) -> FrameSteps:
-    is_key = not int.from_bytes(packet[:1]) & 1
-    bits = _EvenBools(packet[10 if is_key else 3 : _HEADER_BYTES])
+class Vp8Reader:
+    """Sees the packets in coding order. An overlay repeats the last hidden frame, and becomes the golden one."""
+
+    def __init__(self) -> None:
+        self._hidden: int | None = None
+
+    def read(self, packet: bytes) -> FrameSteps:
+        tag = int.from_bytes(packet[:1])
+        is_key, is_shown = not tag & 1, tag & 16
+        quantizer, is_golden = _read_header(_EvenBools(packet[10 if is_key else 3 : _HEADER_BYTES]), is_key)
+        if not is_shown:
+            self._hidden = quantizer
+        elif self._hidden is not None and (is_key or is_golden):
+            quantizer, self._hidden = quantizer if is_key else min(quantizer, self._hidden), None
+        return vp8_steps(quantizer)
+
+
+def _read_header(bits: _EvenBools, is_key: bool) -> tuple[int, int]:
+    """The quantizer, and whether an inter frame replaces the golden one."""
     bits.read(2 * is_key)
     if bits.read(1):  # segments
         has_map, has_data = bits.read(1), bits.read(1)
@@ -43,4 +59,6 @@ def read_steps(packet: bytes) -> FrameSteps:
     if bits.read(1) and bits.read(1):
         bits.skip_optional(8, 7)
     bits.read(2)  # partitions
-    return vp8_steps(bits.read(7))
+    quantizer = bits.read(7)
+    bits.skip_optional(5, 5)
+    return quantizer, bits.read(1)

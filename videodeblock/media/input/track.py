@@ -66,7 +66,8 @@ class VideoTrack:
 
 def prepare_decoder(context: av.VideoCodecContext, **options: str) -> None:
     context.options = {**DECODER_LIMITS, **options}
-    context.copy_opaque = True
+    # A hidden frame of VP9 would keep its own packet's tag when a later one shows it. Untagged is the latest packet.
+    context.copy_opaque = context.name != "vp9"
     context.thread_count = 1  # concealment of damage depends on the number of threads
 
 

@@ -9,10 +9,11 @@ import numpy as np
 from videodeblock.bitstream.bits import Bits
 from videodeblock.bitstream.exported import Macroblocks, h263_quantization, h264_quantization
 from videodeblock.bitstream.jpeg import Header, read_headers, woven_quantization
-from videodeblock.bitstream.loop_filtered import vp8
 from videodeblock.bitstream.loop_filtered.av1 import Av1Reader
 from videodeblock.bitstream.loop_filtered.hevc import HevcReader
-from videodeblock.bitstream.loop_filtered.steps import FrameSteps, vp9_steps
+from videodeblock.bitstream.loop_filtered.steps import FrameSteps
+from videodeblock.bitstream.loop_filtered.vp8 import Vp8Reader
+from videodeblock.bitstream.loop_filtered.vp9 import Vp9Reader
 from videodeblock.bitstream.mpeg4 import h263
 from videodeblock.bitstream.mpeg4 import headers as mpeg4_headers
 from videodeblock.bitstream.mpeg4 import parser as mpeg4_parser
@@ -21,7 +22,7 @@ from videodeblock.bitstream.mpeg4.syntax import B_PICTURE, CodedPicture
 from videodeblock.bitstream.mpeg12.headers import HeaderReader
 from videodeblock.bitstream.mpeg12.parser import parse
 from videodeblock.core.frame import Frame
-from videodeblock.media.input.decoding.side_data import EXPORT_OPTIONS, macroblocks_of, side_data_of
+from videodeblock.media.input.decoding.side_data import EXPORT_OPTIONS, macroblocks_of
 
 MPEG12 = ("mpeg1video", "mpeg2video")
 _H264_FAMILY = ("h264", "rv30", "rv40")
@@ -136,23 +137,13 @@ def _exported_h264(frame: Frame, real_video: bool) -> Frame:
     return frame if side is None else replace(frame, quantization=h264_quantization(frame, side, real_video))
 
 
-def _exported_vp9(frame: Frame) -> Frame:
-    assert isinstance(frame.source, av.VideoFrame)
-    parameters = side_data_of(frame.source).get("VIDEO_ENC_PARAMS")
-    return _with_steps(frame, None if parameters is None else vp9_steps(parameters.qp))
-
-
 class _FrameHeaderReader(EvidenceReader):
     def __init__(self, read_steps: Callable[[bytes], FrameSteps | None]) -> None:
         self._read_steps = read_steps
 
     def read(self, packet: av.Packet) -> Describe:
         steps = self._read_steps(bytes(packet))
-        return lambda frame: _with_steps(frame, steps)
-
-
-def _with_steps(frame: Frame, steps: FrameSteps | None) -> Frame:
-    return frame if steps is None else replace(frame, quantization=steps.quantization(frame))
+        return lambda frame: frame if steps is None else replace(frame, quantization=steps.quantization(frame))
 
 
 class _JpegReader(EvidenceReader):
@@ -193,10 +184,10 @@ def evidence_reader(decoder: av.VideoCodecContext) -> EvidenceReader:
     if codec in ("av1", "libdav1d"):
         return _FrameHeaderReader(Av1Reader(extradata).read)
     if codec in ("vp8", "libvpx"):
-        return _FrameHeaderReader(vp8.read_steps)
-    if codec == "vp9":
-        reader = _ExportedReader(_exported_vp9)
-    elif codec == "mpeg4":
+        return _FrameHeaderReader(Vp8Reader().read)
+    if codec in ("vp9", "libvpx-vp9"):
+        return _FrameHeaderReader(Vp9Reader().read)
+    if codec == "mpeg4":
         reader = _Mpeg4Reader(extradata)
     elif codec in ("h263", "h263p", "flv"):
         reader = _H263Reader(h263.read_sorenson if codec == "flv" else h263.H263Reader().read)

@@ -16,7 +16,7 @@ from videodeblock.media.input.index.streams import StreamMap
 from videodeblock.media.input.index.table import SeekPoint, Table
 from videodeblock.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _COLUMNS = ("positions", "sizes", "checksums", "stamps", "packets", "times")
 _MOST_FILES, _MOST_BYTES = 500, 500 << 20
 
