@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -41,21 +42,32 @@ def h263_quantization(frame: Frame, side: Macroblocks, kind: Quantizer, on_latti
 
 
 def h264_quantization(frame: Frame, side: Macroblocks, real_video: bool) -> Quantization:
+    index = np.clip(side.quantizers - 6 * (frame.layout.depth - 8), 0, len(_h264_tables(real_video, None)) - 1)
+    planes = (
+        steps_only(_h264_tables(real_video, side.offsets[component] if component else None), *maps)
+        for component, maps in enumerate(_by_block(frame, replace(side, quantizers=index.astype(np.uint8))))
+    )
+    return Quantization("quantizer", tuple(planes), DEAD_ZONES, loop_filtered=True, family="h264")
+
+
+@lru_cache(8)
+def _h264_tables(real_video: bool, chroma_offset: int | None) -> np.ndarray:
     """The step doubles every 6 quantizers. RealVideo's indices, exported doubled, span H.264's QP 12 to 43."""
-    described, luma = [], 12 + np.arange(64) // 2 if real_video else np.arange(52)
-    for component, (quantizers, intra) in enumerate(_by_block(frame, side)):
-        own = _H264_CHROMA_QP[np.clip(luma + side.offsets[component], 0, 51)] if component else luma
-        tables = (2 ** ((own[:, None, None] - 4) / 6) * np.ones((8, 8))).astype(np.float32)
-        index = np.clip(quantizers - 6 * (frame.layout.depth - 8), 0, len(tables) - 1).astype(np.uint8)
-        described.append(steps_only(tables, index, intra))
-    return Quantization("quantizer", tuple(described), DEAD_ZONES, loop_filtered=True, family="h264")
+    luma = 12 + np.arange(64) // 2 if real_video else np.arange(52)
+    own = luma if chroma_offset is None else _H264_CHROMA_QP[np.clip(luma + chroma_offset, 0, 51)]
+    return (2 ** ((own[:, None, None] - 4) / 6) * np.ones((8, 8))).astype(np.float32)
 
 
 def _by_block(frame: Frame, side: Macroblocks) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each plane, the quantizers and the intra map on its grid."""
     for grid, factors in zip(frame.layout.grids(frame.height, frame.width), frame.layout.factors):
-        rows, columns = (
-            np.minimum(np.arange(blocks) * factor // 2, size - 1)
-            for blocks, factor, size in zip(grid, factors, side.intra.shape)
-        )
-        yield side.quantizers[rows].take(columns, 1), side.intra[rows].take(columns, 1)
+        places = _macroblocks_under(grid, factors, side.intra.shape)
+        yield side.quantizers.take(places), side.intra.take(places)
+
+
+@lru_cache(4)
+def _macroblocks_under(grid: tuple[int, int], factors: tuple[int, int], shape: tuple[int, int]) -> np.ndarray:
+    rows, columns = (
+        np.minimum(np.arange(blocks) * factor // 2, size - 1) for blocks, factor, size in zip(grid, factors, shape)
+    )
+    return rows[:, None] * shape[1] + columns

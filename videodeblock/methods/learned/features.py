@@ -73,7 +73,8 @@ def _coding(log_steps: np.ndarray, table_index: np.ndarray, modes: np.ndarray, l
             features[row, column, 0] = log_steps[table_index[row, column]]
             features[row, column, 1] = modes[row, column] & INTRA != 0
             features[row, column, 2] = modes[row, column] & CODED != 0
-            features[row, column, 3] = _rough_log2(1 + total(magnitude(load_block(levels, (row, column))) > 0)) / 2
+            count = total(magnitude(load_block(levels, (row, column))) > 0) if modes[row, column] & CODED else 0
+            features[row, column, 3] = _rough_log2(1 + count) / 2
     return features
 
 

@@ -1,7 +1,10 @@
 """How stages for loop-filtered codecs see a window: with steps that stand for the error, and with the pyramid."""
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import get_args
+
+import numpy as np
 
 from videodeblock.bitstream.intra import steps_only
 from videodeblock.core.quantization import INTRA, Family, Quantization, equivalent_step
@@ -25,8 +28,16 @@ def with_equivalent_steps(window: Window) -> Window:
 
 
 def _equivalent(known: Quantization) -> Quantization:
-    planes = (steps_only(equivalent_step(plane.tables), plane.table_index, plane.has(INTRA)) for plane in known.planes)
+    planes = (
+        steps_only(_equivalent_tables(plane.tables.astype(np.float32).tobytes()), plane.table_index, plane.has(INTRA))
+        for plane in known.planes
+    )
     return replace(known, planes=tuple(planes))
+
+
+@lru_cache(16)  # H.264 has the same 52 in every frame
+def _equivalent_tables(tables: bytes) -> np.ndarray:
+    return equivalent_step(np.frombuffer(tables, np.float32).reshape(-1, 8, 8))
 
 
 def heads_pyramid(window: Window, offset: int) -> bool | None:
