@@ -47,7 +47,7 @@ class Recipe:
     for_flat: dict[str, StageRecipe] = field(default_factory=dict)
     """By a stage's name, one with the same inputs that takes its place in mostly flat frames."""
     in_use: dict[str, dict[str, object]] = field(default_factory=dict)
-    """By a stage's name, the settings that the model has, though the stage was trained with cheaper ones."""
+    """By a stage's name, the settings that the model has, though the stage was trained with others."""
 
     def with_stages(self, change: Callable[[StageRecipe], StageRecipe]) -> "Recipe":
         stages, filtered = (tuple(map(change, kind)) for kind in (self.stages, self.filtered))
@@ -145,6 +145,7 @@ RECIPES = {
         in_use={
             "fast-anchors": {"neighbours": 4, "finest_level": 2},
             "fast-between": {"finest_level": 2},
+            "fast-anchors-filtered": {"finest_level": 2},
             "fast-between-filtered": {"finest_level": 2},
         },
     ),
