@@ -89,6 +89,12 @@ def test_a_generous_codec_is_estimated_only_where_the_grid_proves_the_step(tmp_p
     assert kinds("copy.mov", coded(tmp_path / "first.mpg", smooth, q=8)) == {"estimated"}
 
 
+@pytest.mark.parametrize(("quantizer", "kind"), [(1, None), (8, "estimated")])
+def test_key_frames_do_not_speak_for_far_finer_frames_between(tmp_path, quantizer, kind):
+    with file_clip(write(tmp_path / "clip.avi", pictures(8, (176, 144)), "h261", quantizer)) as clip:
+        assert {each and each.kind for each in evidence(clip)} == {kind}
+
+
 def test_the_quantizer_can_be_given(mixed):
     with file_clip(mixed) as clip:
         assert {known.kind for known in evidence(clip, "stream")} == {"quantizer"}

@@ -24,6 +24,7 @@ _COARSE_ENOUGH = 30.0  # a stream with such steps is taken at its word
 _SUSPICIOUS = 1.25  # the damage must look this much coarser than the stream's own steps
 _MISSING = (_SUSPICIOUS, 2.0), (0.25, 0.05)  # the coarser it looks, the fewer large coefficients need be missing
 _SURELY_REMOVED, _LEAST_MISSING = 0.35, 0.1  # of a step, below which every quantizer gives 0
+_REPAIRING_BITS = 2.0  # for each pixel, with which predicted frames restore what their key frame lost
 _VISIBLE = 2.0  # the contrast of a grid that is already known
 _IN_BUSY_BLOCKS = 1.0  # every quantizer's grid has more contrast there, and that of tiles seldom
 _SHIFTED = 5.0  # standard errors
@@ -55,6 +56,10 @@ class Damage:
 
 def stated_step(frames: Sequence[Frame]) -> float:
     return float(np.median([frame.quantization.typical_step for frame in frames if frame.quantization]))
+
+
+def bits_per_pixel(frames: Sequence[Frame]) -> float:
+    return 8 * sum(frame.coded_bytes for frame in frames) / max(sum(frame.planes[0].size for frame in frames), 1)
 
 
 def may_be_recoded(frames: Sequence[Frame], fields: int) -> bool:
@@ -95,7 +100,9 @@ def find_damage(frames: Sequence[Frame], fields: int, usual_margin: tuple[int, i
     ]
     is_explained = (found is None or _is_explained(stating, margin)) if stating else None
     step = max(pooled_step(verdicts), 1)
-    missing = (missing_coefficients(luma, margin, _SURELY_REMOVED * step) for luma in lumas)
+    is_repaired = bits_per_pixel([frame for frame in frames if frame.picture_type != "I"]) > _REPAIRING_BITS
+    witnesses = (luma for luma, frame in zip(lumas, frames) if not (is_repaired and frame.picture_type == "I"))
+    missing = (missing_coefficients(luma, margin, _SURELY_REMOVED * step) for luma in witnesses)
     is_proven = found is not None and (found == usual_margin or any(share > _LEAST_MISSING for share in missing))
     return Damage(step, margin, found is not None, _intra(verdicts), is_explained, is_proven)
 

@@ -6,7 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from videodeblock.analysis.damage import CLEAN_STEP, find_damage, may_be_recoded, native_damage, stated_step
+from videodeblock.analysis.damage import (
+    CLEAN_STEP,
+    bits_per_pixel,
+    find_damage,
+    may_be_recoded,
+    native_damage,
+    stated_step,
+)
 from videodeblock.analysis.enlarged.enlargement import Enlargement
 from videodeblock.analysis.enlarged.native import find_enlargement
 from videodeblock.analysis.estimate import judge_frame
@@ -98,8 +105,7 @@ def analyse(runs: Sequence[Sequence[Frame]], lossless: bool) -> Findings:
     alike = [frame for frame in frames if frame_shape(frame) == commonest]
     cadence, bottom_first, _ = usual_cadence(runs)
     known = [frame.quantization for frame in frames if frame.quantization]
-    bits = 8 * sum(frame.coded_bytes for frame in frames) / sum(frame.planes[0].size for frame in frames)
-    lossless |= not known and bits > _GENEROUS_BITS
+    lossless |= not known and bits_per_pixel(frames) > _GENEROUS_BITS
     findings = Findings(NO_EVIDENCE, 1.0 if lossless else CLEAN_STEP, (0, 0), False, cadence, bottom_first, lossless)
     if known:
         kind = Counter(each.kind for each in known).most_common(1)[0][0]
