@@ -89,6 +89,12 @@ def test_a_generous_codec_is_estimated_only_where_the_grid_proves_the_step(tmp_p
     assert kinds("copy.mov", coded(tmp_path / "first.mpg", smooth, q=8)) == {"estimated"}
 
 
+def test_wavelets_are_left_alone_however_coarse(tmp_path):
+    smooth = [cv2.GaussianBlur(picture, (0, 0), 1.2) for picture in pictures(8, NATIVE)]
+    with file_clip(write(tmp_path / "clip.avi", smooth, "snow", None, options={"b": "30k"})) as clip:
+        assert evidence(clip, "estimate")[0].typical_step > 6 and evidence(clip) == [None] * 8
+
+
 @pytest.mark.parametrize(("quantizer", "kind"), [(1, None), (8, "estimated")])
 def test_key_frames_do_not_speak_for_far_finer_frames_between(tmp_path, quantizer, kind):
     with file_clip(write(tmp_path / "clip.avi", pictures(8, (176, 144)), "h261", quantizer)) as clip:

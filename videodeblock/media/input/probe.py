@@ -30,6 +30,7 @@ _MOST_GLANCES, _GLANCED_PIXELS, _GLANCED_PACKETS = 24, 17e6, 12
 _MOST_PACKETS, _MOST_OF_ALL_STREAMS = 700, 30_000  # in search of a key frame
 _PULLED_DOWN_RATES = 12, 15, 16, 18, 20, 25, 30, 48, 50
 _CENTRED = ("mpeg1video", "mjpeg", "h261", "h263", "flv", "theora")  # where no tag says otherwise
+_WAVELETS = ("snow", "dirac")
 _BYTE_SEEKING = ("mpeg", "mpegts", "mpegvideo")
 _MAY_CHANGE = (*_BYTE_SEEKING, "matroska", "flv", "dv")  # their pictures' size or shape
 
@@ -46,7 +47,7 @@ class _Glance(NamedTuple):
 class Probe:
     video: VideoFormat
     lossless: bool
-    """Or a codec for editing or for screens, in which damage that shows no block grid cannot be told from detail."""
+    """Or a codec for editing, for screens or of wavelets, where damage without a block grid passes for detail."""
     expected_frames: int
     """An estimate, for where the index is not to be finished."""
     soft_rate: Fraction | None
@@ -144,7 +145,8 @@ def _soft_rate(runs: list[list[Frame]], coded_rate: Fraction) -> Fraction | None
 
 def _keeps_pixels(track: VideoTrack, video: VideoFormat) -> bool:
     codec = av.Codec(track.codec, "r")
-    return not codec.lossy or (codec.intra_only and track.codec != "mjpeg") or layout_of(video.format).rgb
+    is_for_editing = codec.intra_only and track.codec != "mjpeg"
+    return not codec.lossy or is_for_editing or track.codec in _WAVELETS or layout_of(video.format).rgb
 
 
 def _run(decoder: Decoder, packets: Iterator[av.Packet], track: VideoTrack) -> list[Frame]:
