@@ -172,6 +172,18 @@ def test_b_frames_that_code_much_anew_come_before_far_references(tmp_path, noise
     assert {offset for offset, _ in rank_neighbours(window, Reach(4, 4), True)[:2]} == {-nearest, nearest}
 
 
+@pytest.mark.parametrize(
+    ("shots", "last"), [("aaaaaabbb", {2, 3, 4}), ("bbaaaabaa", {-4, -3, 2}), ("bbbbaaaaa", {-4, -3, -2, -1})]
+)
+def test_frames_of_another_shot_come_last(tmp_path, shots, last):
+    films = {"a": pictures(9), "b": pictures(9, name="cat")}
+    path = write(
+        tmp_path / "clip.avi", [films[shot][at] for at, shot in enumerate(shots)], "mjpeg", pixel_format="yuvj420p"
+    )
+    ranked = [offset for offset, _ in rank_neighbours(vd.Window.of(vd.decode(path), 4), Reach(4, 4), False)]
+    assert set(ranked[-len(last) :]) == last
+
+
 def test_a_finer_frame_comes_first_where_all_are_called_p():
     frames = [
         replace(frame, quantization=uniform_quantization(frame, step))

@@ -4,20 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 
-import cv2
-import numpy as np
-
 from videodeblock.analysis.damage import Damage, find_damage, may_be_recoded, native_damage
 from videodeblock.analysis.enlarged.enlargement import Enlargement
 from videodeblock.analysis.enlarged.native import enlargement_from
 from videodeblock.analysis.findings import Findings, frame_shape
 from videodeblock.analysis.overrides import AUTO, ESTIMATE, STREAM, NativeSize, Quantizer
 from videodeblock.bitstream.uniform import uniform_quantization
+from videodeblock.core.cuts import find_cuts, thumbnail_of
 from videodeblock.core.frame import Frame
-
-_THUMBNAIL = 16, 12
-_LEAST_CUT = 8.0  # the mean change between two thumbnails
-_CUT_OVER_MOTION = 3.0
 
 
 @dataclass(frozen=True)
@@ -58,13 +52,8 @@ def judge_stretch(
 
 def split_scenes(frames: Sequence[Frame]) -> Iterator[Sequence[Frame]]:
     """Consecutive frames of one size, parted at their cuts."""
-    thumbnails = np.array(
-        [cv2.resize(frame.planes[0][::4, ::4], _THUMBNAIL, interpolation=cv2.INTER_AREA) for frame in frames],
-        np.float32,
-    )
-    changes = np.abs(np.diff(thumbnails, axis=0)).mean(axis=(1, 2)) / 2 ** (frames[0].layout.depth - 8)
-    least = max(_LEAST_CUT, _CUT_OVER_MOTION * np.median(changes)) if len(changes) else 0
-    for start, stop in pairwise([0, *(np.flatnonzero(changes > least) + 1), len(frames)]):
+    cuts = find_cuts([thumbnail_of(frame.planes[0], frame.layout.depth) for frame in frames])
+    for start, stop in pairwise([0, *cuts, len(frames)]):
         yield frames[start:stop]
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from videodeblock.core.cuts import change_between, find_cuts, thumbnail_of
 from videodeblock.core.sparse import levels_of
 from videodeblock.engine.alignment import Alignment, contrast_of
 from videodeblock.engine.picture import Picture
@@ -62,7 +63,21 @@ def rank_neighbours(
         coarseness = picture.quantization.typical_step**_STEP_POWER if by_step else 1
         return (abs(offset) + crossing * crossed) * per_frame * coarseness
 
-    return sorted(candidates, key=cost)
+    strangers = _in_other_shots(window, sorted((0, *offsets)))
+    return sorted(candidates, key=lambda candidate: (candidate[0] in strangers, cost(candidate)))
+
+
+def _in_other_shots(window: Window, offsets: list[int]) -> set[int]:
+    """Those beyond a cut, unless the shot has come back, as after a flash."""
+    pictures = (window.pictures[offset] for offset in offsets)
+    thumbnails = [each.once("thumbnail", partial(thumbnail_of, each.samples[0])) for each in pictures]
+    own = offsets.index(0)
+    return {
+        offsets[place]
+        for cut, change in find_cuts(thumbnails).items()
+        for place in (range(cut, len(offsets)) if cut > own else range(cut))
+        if change_between(thumbnails[own], thumbnails[place]) > change / 2
+    }
 
 
 def _progressive_b_cost(picture: Picture) -> float:
