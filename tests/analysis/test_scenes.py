@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from media_files import CLIPS, file_clip, gains, luma, pictures, same_pixels, wr
 
 import videodeblock as vd
 from videodeblock.analysis import statistics
+from videodeblock.analysis.damage import find_damage
 from videodeblock.analysis.overrides import parse_native_size, parse_quantizer
 from videodeblock.clip.analysed import AnalysedClip
 from videodeblock.clip.iterated import IteratedClip
@@ -99,6 +102,14 @@ def test_wavelets_are_left_alone_however_coarse(tmp_path):
 def test_key_frames_do_not_speak_for_far_finer_frames_between(tmp_path, quantizer, kind):
     with file_clip(write(tmp_path / "clip.avi", pictures(8, (176, 144)), "h261", quantizer)) as clip:
         assert {each and each.kind for each in evidence(clip)} == {kind}
+
+
+def test_a_coarse_key_frame_does_not_make_a_fine_stream_recoded(tmp_path):
+    soft = [cv2.GaussianBlur(picture, (0, 0), 1.2) for picture in pictures(6, NATIVE, "cat")]
+    with file_clip(upload(tmp_path / "clip.mp4", coded(tmp_path / "key.mpg", soft[:1]) + soft[1:], 6)) as clip:
+        frames = [clip.stated(number) for number in range(6)]
+    generous = [replace(frame, coded_bytes=frame.planes[0].size // 3) for frame in frames]
+    assert [find_damage(each, 1).is_explained for each in (frames, generous)] == [False, True]
 
 
 def test_the_quantizer_can_be_given(mixed):

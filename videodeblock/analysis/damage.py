@@ -98,12 +98,13 @@ def find_damage(frames: Sequence[Frame], fields: int, usual_margin: tuple[int, i
         for luma, verdict, frame in zip(lumas, verdicts, frames)
         if frame.quantization
     ]
-    is_explained = (found is None or _is_explained(stating, margin)) if stating else None
     step = max(pooled_step(verdicts), 1)
     is_repaired = bits_per_pixel([frame for frame in frames if frame.picture_type != "I"]) > _REPAIRING_BITS
     witnesses = (luma for luma, frame in zip(lumas, frames) if not (is_repaired and frame.picture_type == "I"))
     missing = (missing_coefficients(luma, margin, _SURELY_REMOVED * step) for luma in witnesses)
     is_proven = found is not None and (found == usual_margin or any(share > _LEAST_MISSING for share in missing))
+    is_doubtful = found is None or (is_repaired and not is_proven)
+    is_explained = (is_doubtful or _is_explained(stating, margin)) if stating else None
     return Damage(step, margin, found is not None, _intra(verdicts), is_explained, is_proven)
 
 
