@@ -102,7 +102,10 @@ def find_damage(frames: Sequence[Frame], fields: int, usual_margin: tuple[int, i
     is_repaired = bits_per_pixel([frame for frame in frames if frame.picture_type != "I"]) > _REPAIRING_BITS
     witnesses = (luma for luma, frame in zip(lumas, frames) if not (is_repaired and frame.picture_type == "I"))
     missing = (missing_coefficients(luma, margin, _SURELY_REMOVED * step) for luma in witnesses)
-    is_proven = found is not None and (found == usual_margin or any(share > _LEAST_MISSING for share in missing))
+    is_still = len(frames) == 1 and not frames[0].coded_bytes  # JPEG's low frequencies are too fine for this proof
+    is_proven = found is not None and (
+        found == usual_margin or is_still or any(share > _LEAST_MISSING for share in missing)
+    )
     is_doubtful = found is None or (is_repaired and not is_proven)
     is_explained = (is_doubtful or _is_explained(stating, margin)) if stating else None
     return Damage(step, margin, found is not None, _intra(verdicts), is_explained, is_proven)
