@@ -70,7 +70,7 @@ def test_own_features_match_numpy():
             steps - np.log2(known.typical_step),
             known.has(INTRA),
             known.has(CODED),
-            np.log2(1 + (known.levels != 0).sum(axis=(2, 3))) / 2,
+            np.log2(1 + (known.levels != 0).sum(axis=(2, 3)) * known.has(CODED)) / 2,
         ),
         *(
             logs[..., np.add.outer(range(8), range(8)) >= 6].mean(axis=2) - steps,
@@ -183,7 +183,7 @@ def test_single_is_a_method():
 
 def test_a_model_that_a_user_trained_in_format_1_still_works(tmp_path):
     path = write(tmp_path / "clip.mpg", pictures(6), q=24)
-    restored = list(vd.restore(path, method=f"learned:model={{{FORMAT_1}}}"))
+    restored = list(vd.restore(path, method=f"learned:model={{{FORMAT_1}}},guard=off"))
     assert gains(restored, list(vd.decode(path)), pictures(6)).mean() == pytest.approx(0.86, abs=0.03)
 
 
