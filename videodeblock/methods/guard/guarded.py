@@ -12,6 +12,7 @@ from videodeblock.methods.guard.features import Features, describe_change
 from videodeblock.methods.guard.networks import judged_share, networks_for
 
 _BLOCKS = 96, 64, 64  # of each plane
+_FEW_LEVELS = 24.0  # a step at which H.263's relatives look like exact streams, though their levels are not known
 
 
 def is_never_changed(window: Window) -> bool:
@@ -21,7 +22,7 @@ def is_never_changed(window: Window) -> bool:
 
 def _safe_share(seen: Features, known: Quantization) -> float:
     share = judged_share(seen.blocks, seen.frame, networks_for(known.kind == "exact"))
-    if known.kind == "quantizer" and not known.loop_filtered:  # H.263's relatives, whose blocks look like its own
+    if known.kind == "quantizer" and not known.loop_filtered and known.typical_step > _FEW_LEVELS:
         return min(share, judged_share(seen.blocks, seen.frame_if_exact, networks_for(True)))
     return share
 
