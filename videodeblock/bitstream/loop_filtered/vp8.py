@@ -41,8 +41,10 @@ class Vp8Reader:
         quantizer, is_golden = _read_header(_EvenBools(packet[10 if is_key else 3 : _HEADER_BYTES]), is_key)
         if not is_shown:
             self._hidden = quantizer
-        elif self._hidden is not None and (is_key or is_golden):
-            quantizer, self._hidden = quantizer if is_key else min(quantizer, self._hidden), None
+        elif is_key:
+            self._hidden = None
+        elif is_golden and self._hidden is not None:
+            quantizer, self._hidden = min(quantizer, self._hidden), None
         return vp8_steps(quantizer)
 
 

@@ -28,10 +28,8 @@ def with_equivalent_steps(window: Window) -> Window:
 
 
 def _equivalent(known: Quantization) -> Quantization:
-    planes = (
-        steps_only(_equivalent_tables(plane.tables.astype(np.float32).tobytes()), plane.table_index, plane.has(INTRA))
-        for plane in known.planes
-    )
+    tables = (_equivalent_tables(plane.tables.astype(np.float32, copy=False).tobytes()) for plane in known.planes)
+    planes = (steps_only(own, plane.table_index, plane.has(INTRA)) for own, plane in zip(tables, known.planes))
     return replace(known, planes=tuple(planes))
 
 
