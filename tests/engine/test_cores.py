@@ -47,3 +47,11 @@ def test_float_planes_are_kept_only_while_they_are_held():
     gone = weakref.ref(held[0])
     del held
     assert gone() is None
+
+
+def test_settling_waits_for_tasks_that_have_not_begun():
+    cores = Cores(1, 0)
+    tasks = [cores.submit(threading.Event().wait, 0.05) for _ in range(3)]
+    cores.settle()
+    assert all(task.done() for task in tasks)
+    cores.close()

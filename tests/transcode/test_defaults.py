@@ -119,15 +119,18 @@ def test_a_long_scene_is_encoded_once_beside_its_pilot(tmp_path, monkeypatch):
     assert 150 < len(frames) < 200 and summary.output_bytes < 1.3 * summary.input_bytes
 
 
-def test_large_frames_are_encoded_only_when_their_scene_has_been_restored(tmp_path, monkeypatch):
+@pytest.mark.parametrize("limit", ["transcode.chunks.LARGE_FRAME", "clip.restoration.LONG_WINDOW"])
+def test_large_frames_and_long_windows_take_turns_with_the_encoder(tmp_path, monkeypatch, limit):
     path, beside, add = write(tmp_path / "clip.mpg", panning(60, 3), q=8), [], rate_control.SceneEncoder.add
     usual = read(vd.clean(path, tmp_path / "usual.mkv", preset="fast").output)
-    monkeypatch.setattr(rate_control, "LARGE_FRAME", 0)
+    monkeypatch.setattr(f"videodeblock.{limit}", 0)
     monkeypatch.setattr(
         rate_control.SceneEncoder, "add", lambda *given: add(*given) or beside.append(given[0]._encoder)
     )
+    settled = []
+    monkeypatch.setattr("videodeblock.engine.cores.Cores.settle", lambda _: settled.append(len(beside)))
     assert read(vd.clean(path, tmp_path / "large.mkv", preset="fast").output).pixels == usual.pixels
-    assert beside == [None] * 60
+    assert beside == [None] * 60 and set(settled) == {19, 60}
 
 
 def test_transparency_and_full_chroma_stay_where_they_show(tmp_path):

@@ -73,6 +73,9 @@ class BaseClip(ABC):
         """The first frame that is made from this one of the input, or from a later one."""
         return index
 
+    def settle(self) -> None:  # noqa: B027  # most have no threads
+        """Waits until its threads have done their work ahead, and freed the memory that it took."""
+
     def close(self) -> None:  # noqa: B027  # most have no threads or files
         """Stops its own threads and closes its own files."""
 
@@ -111,3 +114,6 @@ class DerivedClip(BaseClip):
 
     def number_of(self, index: int) -> int:
         return self.source.number_of(index)
+
+    def settle(self) -> None:
+        self.source.settle()

@@ -28,6 +28,9 @@ _QUICKLY_READ, _FEW_FRAMES = 50 << 20, 1000
 
 
 class DecodedClip(BaseClip):
+    is_sparse = False
+    """Whether even small frames keep their levels so, for a reader that holds many of them."""
+
     def __init__(self, name: str, index: Index, packets: PacketSource) -> None:
         self.name, self.index, self.packets = name, index, packets
         self._cache, self._lock, self._is_closed = LRUCache[int, Frame](CACHED_FRAMES), threading.RLock(), False
@@ -52,7 +55,7 @@ class DecodedClip(BaseClip):
                 raise UsageError(f"{self.name} has been closed")
             if number not in self._cache:
                 with explained(f"read {self.name}"):
-                    self._cache.update((frame.index, frame) for frame in self._reader.read(number))
+                    self._cache.update((frame.index, frame) for frame in self._reader.read(number, self.is_sparse))
             return self._cache[number]
 
     @cached_property

@@ -19,13 +19,10 @@ from videodeblock.core.frame import Cleaning, Frame
 from videodeblock.core.layout import at_depth
 from videodeblock.core.memory import LARGE_FRAME, release_free_memory
 from videodeblock.core.quantization import Quantization
-from videodeblock.core.sparse import made_sparse
 from videodeblock.engine.cores import Cores
 from videodeblock.engine.picture import Picture
 from videodeblock.engine.restore import Restored, restore_enlarged, restore_window, unchanged
 from videodeblock.engine.window import Window
-
-_LONG = 32  # frames in a window; with more, memory matters more than time
 
 
 class _Prepared(NamedTuple):
@@ -63,7 +60,9 @@ class RestoredClip(DerivedClip):
         self._lock = threading.Lock()
         self._results = LRUCache[int, Future[Restored]](1 + self._ahead * (1 if horizon else 2))
         self._past_in_a_run, self._debanding = restoration.past_in_a_run, restoration.debanding
-        self._is_long = restoration.past + restoration.future > _LONG
+        self._is_long = restoration.is_long
+        if self._is_long and isinstance(source, DecodedClip):
+            source.is_sparse = True
         self._prepared = LRUCache[int, _Prepared](restoration.past + restoration.future + threads)
 
     def frame(self, number: int) -> Frame:
@@ -108,10 +107,12 @@ class RestoredClip(DerivedClip):
         if estimated and (enlargement := estimated.enlargement):
             small = estimated.describe(enlargement.shrink(frame))
             return _Prepared(Picture(small), estimated.describe(frame), enlargement)
-        if self._is_long and frame.quantization:
-            frame = replace(frame, quantization=made_sparse(frame.quantization))
         picture = Picture(frame, _shares=True)
         return _Prepared(picture, picture.frame)
+
+    def settle(self) -> None:
+        self.cores.settle()
+        release_free_memory()
 
     def close(self) -> None:
         self.cores.close()

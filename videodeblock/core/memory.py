@@ -5,6 +5,7 @@ import sys
 from contextlib import suppress
 
 LARGE_FRAME = 1 << 20  # pixels; with more, memory matters more than time
+LONG_WINDOW = 32  # frames; likewise
 
 
 def release_free_memory() -> None:

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -16,10 +16,17 @@ class Cores:
 
     def __init__(self, count: int, waiting: int) -> None:
         self._pool, self._free = ThreadPoolExecutor(count + waiting, "videodeblock"), threading.Semaphore(count)
-        self._is_closed = False
+        self._tasks, self._is_closed = set[Future](), False
 
     def submit(self, task: Callable[..., T], *arguments: object) -> Future[T]:
-        return self._pool.submit(self._run, task, *arguments)
+        future = self._pool.submit(self._run, task, *arguments)
+        self._tasks.add(future)
+        future.add_done_callback(self._tasks.discard)
+        return future
+
+    def settle(self) -> None:
+        """Waits for all tasks so far."""
+        wait(self._tasks.copy())
 
     def _run(self, task: Callable[..., T], *arguments: object) -> T:
         _current.free = self._free

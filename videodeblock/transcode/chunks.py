@@ -13,6 +13,7 @@ from typing import NamedTuple
 from videodeblock.analysis.scan.cadence import INTERLACED, PROGRESSIVE
 from videodeblock.clip.base import BaseClip
 from videodeblock.core.frame import Frame
+from videodeblock.core.memory import LARGE_FRAME
 from videodeblock.media.input.index import Index
 from videodeblock.media.output.encoding.encoder import Encoder, RawEncoder, VideoPacket
 from videodeblock.transcode.planning.plan import Plan
@@ -109,6 +110,8 @@ def _encode_scenes(
     """A chunk with a budget is one scene."""
     encoding, budget, scene, aim = plan.encoding_for(order.size or ()), None, None, AIMS[plan.aim or ""]
     aim = replace(aim, size=min(aim.size * order.packing, aim.most))
+    is_large = encoding.video.width * encoding.video.height > LARGE_FRAME
+    taking_turns = clip if is_large or plan.restoration.is_long else None
     if order.budget is not None:
         budget = range(int(order.budget * (_LAST_FILL if order.numbers.stop == plan.stop else _FILL)), order.budget + 1)
 
@@ -123,7 +126,7 @@ def _encode_scenes(
             if is_new or scene is None:
                 yield from [finished(scene)] if scene else ()
                 length = round((order.numbers.stop - frame.index) * plan.video.rate / plan.source.rate)
-                scene = SceneEncoder(encoding, threads, spool, aim, budget, order.inflation, length)
+                scene = SceneEncoder(encoding, threads, spool, aim, budget, order.inflation, length, taking_turns)
             scene.add(frame)
             yield frame, Counts(), []
         yield from [finished(scene)] if scene else ()

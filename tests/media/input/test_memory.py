@@ -34,3 +34,11 @@ def test_a_frame_without_the_decoders_pixels_is_encoded_whole(tmp_path, matrix):
     assert same_pixels(vd.decode(tmp_path / "out.mkv"), decoded)
     with av.open(str(tmp_path / "out.mkv")) as container:
         assert next(container.decode(video=0)).colorspace == matrix
+
+
+def test_a_long_window_has_the_decoder_keep_sparse_levels(tmp_path):
+    path = write(tmp_path / "clip.mkv", pictures(3), "mpeg2video", q=12)
+    for preset, is_dense in ("fast", True), ("best", False):
+        with vd.open(path) as clip:
+            restored = clip.restore(preset=preset)[1]
+            assert ("levels" in vars(restored.quantization.planes[0])) == is_dense

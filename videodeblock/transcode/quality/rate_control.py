@@ -12,7 +12,6 @@ import numpy as np
 
 from videodeblock.clip.base import BaseClip
 from videodeblock.core.frame import Frame, plane_error, working_planes
-from videodeblock.core.memory import LARGE_FRAME
 from videodeblock.media.filters.conform import conform
 from videodeblock.media.output.encoding.codecs import Encoding
 from videodeblock.media.output.encoding.encoder import Encoder, VideoPacket, decode_packets
@@ -29,7 +28,7 @@ _SCENE_FRAMES, _NEW_SCENE = 12, 1.6  # over which the step is judged, and its ch
 class SceneEncoder:
     """Encodes one scene as its frames come, and again from `spool` if that misses the aim.
 
-    Large frames wait in the spool until the scene ends, so that encoding and restoring need not share the memory.
+    With `taking_turns` it encodes only while that clip is idle, so that encoding and restoring need not share memory.
     With a `budget` it gives an encoding within that, or else the nearest below it, or the smallest there is.
     `inflation` is the source's bytes over their weight, in a stretch of `length` frames.
     """
@@ -43,9 +42,11 @@ class SceneEncoder:
         budget: range | None = None,
         inflation: float = 1.0,
         length: int = 0,
+        taking_turns: BaseClip | None = None,
     ) -> None:
         self._encoding, self._threads, self._spool, self._aim, self._budget = encoding, threads, spool, aim, budget
         self._inflation, self._length, self.allowance = inflation, length, Allowance()
+        self._taking_turns = taking_turns
         self._encoder: Encoder | None = None
         self._piloted: float | None = None
         self._packets, self._grain = list[VideoPacket](), 0.0
@@ -61,7 +62,7 @@ class SceneEncoder:
             self._packets += self._encoder.encode(bare)
         elif self.allowance.frames == _PILOT and self._length > 2 * _PILOT:
             self._piloted = self._piloted_level()
-            if bare.planes[0].size <= LARGE_FRAME:
+            if self._taking_turns is None:
                 self._start(self._piloted)
 
     def finish(self) -> Attempt:
@@ -124,6 +125,8 @@ class SceneEncoder:
         return None if nearest_level(codec, level) in tried else level
 
     def _start(self, level: float) -> None:
+        if self._taking_turns is not None:
+            self._taking_turns.settle()
         self._level = nearest_level(self._encoding.codec, level)
         self._encoder = Encoder(self._encoding.at_level(self._level), self._threads)
         self._packets = [packet for frame in self._frames() for packet in self._encoder.encode(frame)]

@@ -111,7 +111,7 @@ class Reader:
         while self._runs:
             self._runs.pop().close()
 
-    def read(self, number: int) -> list[Frame]:
+    def read(self, number: int, is_sparse: bool) -> list[Frame]:
         """This frame, last, after any that were passed just before it and may yet be asked for."""
         # The last frame may borrow its quantizers from the one before.
         first = number if self._index.has(number + 1) else max(number - 1, self._index.table.first)
@@ -130,6 +130,8 @@ class Reader:
         try:
             for wanted in range(first, number + 1):
                 run, frame = self._read_with(run, wanted)
+                if frame.quantization and (is_sparse or frame.planes[0].size > LARGE_FRAME):
+                    frame = replace(frame, quantization=made_sparse(frame.quantization))
                 frames.append(frame)
         except BaseException:
             run.close()
@@ -152,11 +154,9 @@ class Reader:
             raise VideoDeblockError(f"frame {number} cannot be decoded, nor any near it")
         frame = decoded.to_frame(number, index.time(number), index.time(number + 1) - index.time(number))
         aspect = index.track.container_aspect or frame.aspect
-        known = frame.quantization
         return run, replace(
             frame,
             damaged=frame.damaged or is_lost,
-            quantization=made_sparse(known) if known and frame.planes[0].size > LARGE_FRAME else known,
             source=None,
             aspect=aspect,
             rotation=index.track.rotation,
