@@ -18,7 +18,8 @@ from videodeblock.methods.guard.networks import FILES, KIND, LAYERS, judged_shar
 
 _HELD_OUT = 6  # every sixth scene
 _FLOOR = 0.3  # of a squared error, so that planes which are nearly perfect do not rule
-_SCREENS_WORTH, _CHROMAS_CHANCE, _HARMS_CHANCE = 0.2, 0.3, 6.0
+_SCREENS_WORTH, _CHROMAS_CHANCE, _HARMS_CHANCE = 0.1, 0.3, 6.0
+_PARTS, _LEFT_OUT_CHANCE = 4, (1e-9, 10.0)  # in a network's features, and in its margin
 
 
 def as_tensors(examples: list[Example]) -> Examples:
@@ -33,16 +34,21 @@ def as_tensors(examples: list[Example]) -> Examples:
     )
 
 
-def fit_networks(seen: list[Example], count: int, steps: int) -> list[dict[str, np.ndarray]]:
-    examples = as_tensors(seen)
+def fit_networks(scenes: dict[int, list[Example]], count: int, steps: int) -> list[dict[str, np.ndarray]]:
+    """Each is too sure of the scenes that it learns from. So it leaves some out, and those set its margin."""
+    seen = [each for scene in scenes.values() for each in scene]
+    parts = torch.tensor([number // _HELD_OUT % _PARTS for number, scene in scenes.items() for _ in scene])
+    examples, networks = as_tensors(seen), []
     # Harm is rare, so the features learn from more of it. On film that would make the margin too wide.
     is_harmed = examples.gains[:, -1] < -MOST_LOST_BY_A_CLIP
     is_screen = torch.tensor([not each.is_film for each in seen])
-    wary, bolder = (
-        examples._replace(chances=examples.chances * _HARMS_CHANCE**is_drawn_more)
-        for is_drawn_more in (is_harmed, is_harmed & is_screen)
-    )
-    return [fit_margin(fit(wary, steps, seed), bolder, steps // 4) for seed in range(count)]
+    wary, bolder = (examples.chances * _HARMS_CHANCE**is_more for is_more in (is_harmed, is_harmed & is_screen))
+    for seed in range(count):
+        is_left_out = parts == seed % _PARTS
+        layers = fit(examples._replace(chances=wary * _LEFT_OUT_CHANCE[0] ** is_left_out), steps, seed)
+        margins = examples._replace(chances=bolder * _LEFT_OUT_CHANCE[1] ** is_left_out)
+        networks.append(fit_margin(layers, margins, steps // 4))
+    return networks
 
 
 def report(scenes: list[list[Example]], folder: Path) -> None:
@@ -66,7 +72,7 @@ def main() -> None:
     parser.add_argument(
         "--work", type=Path, default=Path("training-work"), help="delete its trials when a method changes"
     )
-    parser.add_argument("--scenes", type=int, default=6000)
+    parser.add_argument("--scenes", type=int, default=7000)
     parser.add_argument("--networks", type=int, default=4)
     parser.add_argument("--steps", type=int, default=12000)
     given = parser.parse_args()
@@ -78,10 +84,11 @@ def main() -> None:
         list(examples_of(cached_trial(training if number % _HELD_OUT else validation, given.work / "trials", number)))
         for number in range(given.scenes)
     ]
-    seen = [each for number, scene in enumerate(scenes) if number % _HELD_OUT for each in scene]
+    seen = {number: scene for number, scene in enumerate(scenes) if number % _HELD_OUT}
     given.output.mkdir(parents=True, exist_ok=True)
     for is_exact, name in FILES.items():
-        networks = fit_networks([each for each in seen if each.is_exact == is_exact], given.networks, given.steps)
+        own = {number: [each for each in scene if each.is_exact == is_exact] for number, scene in seen.items()}
+        networks = fit_networks(own, given.networks, given.steps)
         save_arrays(given.output / name, KIND, **{key: np.stack([each[key] for each in networks]) for key in LAYERS})
     report(scenes[::_HELD_OUT], given.output)
 

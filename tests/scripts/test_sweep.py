@@ -10,7 +10,7 @@ from media_files import CLIPS, ROOT, pictures
 from PIL import Image
 
 METHODS = "fast", "balanced", "best", "multiframe"
-MISJUDGED = "mpeg2-422", 2 / 3, "repeated_pixels"  # the guard lets one of its frames lose, by under half a dB
+MISJUDGED = "mpeg2-422", 2 / 3, "repeated_pixels"  # the guard lets one of its frames lose, by under 0.4 dB
 
 
 @pytest.fixture
@@ -29,7 +29,7 @@ def test_no_method_loses_in_some_cells_of_the_sweep(sweep, tmp_path, seed):
     for at in np.random.default_rng(seed).choice(len(cells), 12, replace=False):
         _, gains = sweep.measure_cell(cells[at], videos[cells[at].content][:8], METHODS, tmp_path)
         if seed == 2 and cells[at] == MISJUDGED:
-            assert gains.mean(axis=1).min() > 0.1 and gains.min() > -0.5
+            assert gains.mean(axis=1).min() > 0.1 and gains.min() > -0.4
         else:
             losing += [(cells[at], run) for run in gains if sweep.loses(run)]
     assert not losing

@@ -15,7 +15,7 @@ SHARES = np.linspace(0, 1, 11, dtype=np.float32)
 BLOCKS = 48
 
 # Film that is not finely coded is what people clean. At the usual worth, up to a tenth of its gain would be given up.
-_FINE, _BOOST = 8, 5.0
+_FINE, _BOOST, _EXACT_BOOST = 8, 10.0, 3.0  # the last for a good DVD
 
 
 class Example(NamedTuple):
@@ -30,7 +30,7 @@ class Example(NamedTuple):
     is_film: bool
     is_exact: bool
     boost: float = 1.0
-    """Of its gain's worth."""
+    """Of its gain's worth, if it is film."""
 
 
 def examples_of(trial: Trial) -> Iterator[Example]:
@@ -61,8 +61,7 @@ def examples_of(trial: Trial) -> Iterator[Example]:
             errors = [
                 np.square(np.rint(change[visible] * (share / unit)) * unit - error[visible]).mean() for share in SHARES
             ]
-            boost = _BOOST if is_film and known.planes[component].typical_step > _FINE else 1.0
+            is_exact = known.kind == "exact"
+            boost = _BOOST if known.planes[component].typical_step > _FINE else _EXACT_BOOST if is_exact else 1.0
             blocks = seen.blocks.astype(np.float16)
-            yield Example(
-                blocks, seen.frame, best, np.array(errors), method, component, is_film, known.kind == "exact", boost
-            )
+            yield Example(blocks, seen.frame, best, np.array(errors), method, component, is_film, is_exact, boost)

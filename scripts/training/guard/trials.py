@@ -11,8 +11,8 @@ import numpy as np
 import videodeblock as vd
 from training.material.codecs import CODECS, originals_for, write_stream
 from training.material.encoders import code_scene
-from training.material.scenes import Material, make_scene
-from training.material.screens import SCREENS, tiled
+from training.material.scenes import Material, band_limited_scene, make_scene
+from training.material.screens import SCREENS, colour_card, repeated_pixels, tiled
 from videodeblock.clip.decoded import FileClip
 from videodeblock.core.frame import Frame, working_planes
 from videodeblock.engine.combinators import WithFallback
@@ -30,9 +30,11 @@ _CODEC_SHARES = dict.fromkeys(CODECS, 0.3) | {
     **{"mjpeg-444": 1, "prores": 1.5, "ffv1": 3, "snow": 1, "jpeg2000": 1, "vc2": 1, "h261": 1, "speedhq": 1},
 }
 _SCREENS = *SCREENS, tiled  # tiles are the hardest to tell from blocks
+_COARSE_SCREENS = *[repeated_pixels] * 4, colour_card, tiled
 _FIRST_CODECS = "mpeg2", "mpeg2", "mpeg1", "mpeg4", "flv", "mjpeg"
 _LATER_CODECS = "h264", "h264", "h264", "hevc", "vp9", "ffv1", "mpeg2"
 _DISCS_AND_BROADCASTS = "mpeg2", "mpeg2enc", "dvd", "interlaced", "interlaced", "telecine"
+_HARD = (3, 6)  # of every seven trials
 _FRAMES = 8
 _LONG = 54  # frames, over which an encoder codes what stands still far more finely than its quantizers then say
 
@@ -51,14 +53,15 @@ def cached_trial(material: Material, folder: Path, number: int) -> Trial:
     path = folder / f"{number}.pickle"
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)
-        path.with_suffix(".part").write_bytes(pickle.dumps(make_trial(material, np.random.default_rng([4, number]))))
+        trial = make_trial(material, np.random.default_rng([4, number]), number % 7 in _HARD)
+        path.with_suffix(".part").write_bytes(pickle.dumps(trial))
         path.with_suffix(".part").replace(path)
     return pickle.loads(path.read_bytes())
 
 
-def make_trial(material: Material, rng: np.random.Generator) -> Trial:
+def make_trial(material: Material, rng: np.random.Generator, is_hard: bool) -> Trial:
     with tempfile.TemporaryDirectory() as folder:
-        label, originals = _write_scene(material, rng, Path(folder) / "stream")
+        label, originals = (_write_hard_scene if is_hard else _write_scene)(material, rng, Path(folder) / "stream")
         frames, originals = _as_analysed(Path(folder) / "stream", originals)
     stated = [at for at, frame in enumerate(frames) if frame.quantization]
     chosen = sorted({*stated[:1], *rng.permutation(stated)[: _FRAMES - 1].tolist()})
@@ -96,6 +99,26 @@ def _write_scene(material: Material, rng: np.random.Generator, path: Path) -> tu
     level = rng.random() if rng.random() < 0.5 else rng.uniform(0.25, 0.75)
     if rng.random() < (0.04 if screen else 0.2):
         return f"{content} copied", _write_copy(video, rng, path)
+    return _write_first(content, video, name, level, rng, path)
+
+
+def _write_hard_scene(material: Material, rng: np.random.Generator, path: Path) -> tuple[str, list[Frame]]:
+    """Where harm gathers: band-limited film that is finely coded, and anything at the coarsest settings."""
+    lossy = {name: share**0.3 for name, share in _CODEC_SHARES.items() if CODECS[name].at_level}
+    name = str(rng.choice(list(lossy), p=_shares(lossy)))
+    name, level = name if CODECS[name].is_at_hand else "h264", min(rng.uniform(0.65, 1.15), 1)
+    if rng.random() < 0.55:
+        level = max(rng.uniform(-0.05, 0.55), 0) if rng.random() < 0.8 else level
+        return _write_first("film band-limited", band_limited_scene(material, rng), name, level, rng, path)
+    if rng.random() < 0.15:
+        return _write_first("film", make_scene(material, rng), name, level, rng, path)
+    screen = _COARSE_SCREENS[rng.integers(len(_COARSE_SCREENS))]
+    return _write_first(screen.__name__, screen(lambda: make_scene(material, rng), rng), name, level, rng, path)
+
+
+def _write_first(
+    content: str, video: np.ndarray, name: str, level: float, rng: np.random.Generator, path: Path
+) -> tuple[str, list[Frame]]:
     if CODECS[name].size and CODECS[name].size[0] > 200:
         video = video[:3]
     elif rng.random() < (0.4 if "jpeg" in name else 0.03):

@@ -92,6 +92,47 @@ def make_scene(material: Material, rng: np.random.Generator, length: int = LENGT
     return video
 
 
+def band_limited_scene(material: Material, rng: np.random.Generator) -> Video:
+    """Fine detail and noise behind a steep low-pass filter, as in a camera or a scaler.
+
+    Without the highest frequencies it looks clean, and so its own noise is taken for the codec's.
+    """
+    video = _shot(material, rng, LENGTH) if rng.random() < 0.5 else _detailed(material, rng)
+    video[..., 0] += rng.normal(0, rng.uniform(0.5, 2.2) ** 2, video.shape[:3])
+    if rng.random() < 0.3:  # the picture trembles by less than a pixel, as in hot air
+        grid = np.dstack(np.meshgrid(np.arange(WIDTH), np.arange(HEIGHT))).astype(np.float32)
+        size, knots = rng.uniform(0.03, 0.25), rng.integers(4, 24)
+        for frame in video:
+            moved = grid + cv2.resize(rng.normal(0, size, (knots, knots, 2)).astype(np.float32), (WIDTH, HEIGHT))
+            frame[:] = cv2.remap(frame, moved, None, cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REFLECT)
+    taps, cutoff = np.arange(-7, 8), rng.uniform(0.45, 0.9)
+    across, down = (np.sinc(taps * min(cutoff * rng.uniform(0.85, 1.15), 1)) * np.hanning(17)[1:-1] for _ in "xy")
+    return np.stack([cv2.sepFilter2D(frame, -1, across / across.sum(), down / down.sum()) for frame in video])
+
+
+def _detailed(material: Material, rng: np.random.Generator) -> Video:
+    """A still from afar, with fine patterns on it."""
+    picture = pick_still(material, rng)
+    room = 1.7 * min(np.divide(picture.shape[:2], (HEIGHT, WIDTH)))  # the rest is mirrored
+    camera, zoom = _camera(rng, LENGTH, rng.uniform(0.3, 3)), min(rng.uniform(1, 2.5), room)
+    video = _film([picture] * LENGTH, camera, zoom, rng)
+    if rng.random() < 0.6:
+        video[..., 0] += _film([_facades(rng)] * LENGTH, camera, zoom, rng)
+    return vary_colours(video, rng)
+
+
+def _facades(rng: np.random.Generator) -> np.ndarray:
+    """Patches of fine, regular patterns, as of windows, bricks or cloth."""
+    canvas = np.zeros((4 * HEIGHT, 4 * WIDTH), np.float32)
+    for _ in range(rng.integers(10, 120)):
+        top, left = rng.integers(0, canvas.shape)
+        patch = canvas[top : top + rng.integers(20, 200), left : left + rng.integers(20, 200)]
+        y, x = np.indices(patch.shape)
+        across, down = (np.sin((a + rng.normal(0, 0.15) * b) * rng.uniform(0.3, 2)) for a, b in ((x, y), (y, x)))
+        patch[:] = np.maximum(across, down * (rng.random() < 0.7)) * rng.normal(0, 22)
+    return canvas
+
+
 def _add_grain(video: Video, rng: np.random.Generator) -> None:
     """Film grain: in clumps of a pixel or two, strongest in the middle tones, and weaker in colour."""
     size, strength = rng.uniform(0.3, 0.9), rng.uniform(1, 4.5) * np.float32([1, *[rng.uniform(0, 0.6)] * 2])

@@ -19,7 +19,6 @@ PIXEL_FEATURES = 46
 TRANSPOSED = np.r_[:19, 29:39, 19:29, 39 : PIXEL_FEATURES + 8]
 """The order in which a block's features describe its transposition."""
 
-_IS_EXACT = 11  # among the frame's features
 _FAMILIES = get_args(Family)[1:]
 _FREQUENCY = (ROW + COLUMN).reshape(8, 8)
 BANDS = np.stack([(low <= _FREQUENCY) & (high >= _FREQUENCY) for low, high in ((1, 2), (3, 6), (7, 14), (1, 14))])
@@ -32,12 +31,6 @@ class Features(NamedTuple):
     frame: np.ndarray
     places: tuple[np.ndarray, np.ndarray]
     """The blocks' rows and columns."""
-
-    @property
-    def frame_if_exact(self) -> np.ndarray:
-        frame = self.frame.copy()
-        frame[_IS_EXACT] = 1
-        return frame
 
 
 def describe_change(

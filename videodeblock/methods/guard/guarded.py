@@ -2,29 +2,20 @@
 
 import numpy as np
 
-from videodeblock.core.quantization import Quantization
 from videodeblock.engine.combinators import blend
 from videodeblock.engine.method import Answer, AnsweringMethod, Method
 from videodeblock.engine.neighbours import Reach
 from videodeblock.engine.picture import Planes
 from videodeblock.engine.window import Window
-from videodeblock.methods.guard.features import Features, describe_change
+from videodeblock.methods.guard.features import describe_change
 from videodeblock.methods.guard.networks import judged_share, networks_for
 
 _BLOCKS = 96, 64, 64  # of each plane
-_FEW_LEVELS = 24.0  # a step at which H.263's relatives look like exact streams, though their levels are not known
 
 
 def is_never_changed(window: Window) -> bool:
     """Its steps are those of G, B and R, and the methods work on Y, U and V."""
     return window.frame.layout.rgb and window.picture.quantization.loop_filtered
-
-
-def _safe_share(seen: Features, known: Quantization) -> float:
-    share = judged_share(seen.blocks, seen.frame, networks_for(known.kind == "exact"))
-    if known.kind == "quantizer" and not known.loop_filtered and known.typical_step > _FEW_LEVELS:
-        return min(share, judged_share(seen.blocks, seen.frame_if_exact, networks_for(True)))
-    return share
 
 
 class Guarded(AnsweringMethod):
@@ -44,5 +35,6 @@ class Guarded(AnsweringMethod):
         seen = describe_change(
             window, Reach(self.past, self.future), self._is_learned, component, before, after, _BLOCKS[component]
         )
-        share = _safe_share(seen, window.picture.quantization) if seen else 0.0
+        networks = networks_for(window.picture.quantization.kind == "exact")
+        share = judged_share(seen.blocks, seen.frame, networks) if seen else 0.0
         return before if share == 0 else after if share == 1 else blend(before, after, share)
