@@ -19,7 +19,7 @@ from videodeblock.methods.guard.networks import FILES, KIND, LAYERS, judged_shar
 _HELD_OUT = 6  # every sixth scene
 _FLOOR = 0.3  # of a squared error, so that planes which are nearly perfect do not rule
 _SCREENS_WORTH, _CHROMAS_CHANCE, _HARMS_CHANCE = 0.1, 0.3, 6.0
-_PARTS, _LEFT_OUT_CHANCE = 4, (1e-9, 10.0)  # in a network's features, and in its margin
+_PARTS, _LEFT_OUT_IN_FEATURES, _LEFT_OUT_IN_MARGIN = 4, 1e-9, 10.0  # chances; one of 0 could leave nothing to draw
 
 
 def as_tensors(examples: list[Example]) -> Examples:
@@ -45,8 +45,8 @@ def fit_networks(scenes: dict[int, list[Example]], count: int, steps: int) -> li
     wary, bolder = (examples.chances * _HARMS_CHANCE**is_more for is_more in (is_harmed, is_harmed & is_screen))
     for seed in range(count):
         is_left_out = parts == seed % _PARTS
-        layers = fit(examples._replace(chances=wary * _LEFT_OUT_CHANCE[0] ** is_left_out), steps, seed)
-        margins = examples._replace(chances=bolder * _LEFT_OUT_CHANCE[1] ** is_left_out)
+        layers = fit(examples._replace(chances=wary * _LEFT_OUT_IN_FEATURES**is_left_out), steps, seed)
+        margins = examples._replace(chances=bolder * _LEFT_OUT_IN_MARGIN**is_left_out)
         networks.append(fit_margin(layers, margins, steps // 4))
     return networks
 

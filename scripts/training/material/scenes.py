@@ -93,10 +93,7 @@ def make_scene(material: Material, rng: np.random.Generator, length: int = LENGT
 
 
 def band_limited_scene(material: Material, rng: np.random.Generator) -> Video:
-    """Fine detail and noise behind a steep low-pass filter, as in a camera or a scaler.
-
-    Without the highest frequencies it looks clean, and so its own noise is taken for the codec's.
-    """
+    """Fine detail and noise behind a steep low-pass filter, as in a camera or a scaler."""
     video = _shot(material, rng, LENGTH) if rng.random() < 0.5 else _detailed(material, rng)
     video[..., 0] += rng.normal(0, rng.uniform(0.5, 2.2) ** 2, video.shape[:3])
     if rng.random() < 0.3:  # the picture trembles by less than a pixel, as in hot air
