@@ -17,11 +17,8 @@ from videodeblock.simd.vector_ir import Builder, Memory, Value
 
 _INDEX = types.intp
 _FOUR_TILES = types.UniTuple(TILE, 4)
-_BYTES = ir.VectorType(ir.IntType(8), 64)
+_CELL = ir.VectorType(ir.IntType(8), 16)
 TAPS = 6
-
-# A cell is 2×2 pixels, so a tile has 4×4 cells. These are the tile's lanes by column, cell and pixel.
-_CELL_ORDER = np.arange(64).reshape(4, 2, 4, 2).transpose(2, 0, 1, 3).ravel()
 
 
 def _index_type(index: Any) -> types.Type:
@@ -118,24 +115,33 @@ def store_block(_: Any, blocks: Any, index: Any, tile: Any) -> Any:
     return types.void(blocks, _index_type(index), TILE), generate
 
 
-def _cell_columns(builder: Builder, row: Value, column: Value, channel: Value) -> list[tuple[Value, ...]]:
-    """The index of the top cell in each of a block's four columns."""
-    top, left = (builder.mul(first, first.type(4)) for first in (row, column))
-    return [(top, builder.add(left, left.type(across)), channel) for across in range(4)]
+def _cell(builder: Builder, block: list[Value], y: int, x: int) -> list[Value]:
+    """The index of a cell, from its block's row, column and channel. A cell is 2×2 pixels, so a block has 4×4."""
+    *place, channel = block
+    return [*(builder.add(builder.mul(at, at.type(4)), at.type(by)) for at, by in zip(place, (y, x))), channel]
 
 
 @intrinsic
 def load_cells(_: Any, cells: Any, row: Any, column: Any, channel: Any) -> Any:
-    """Block `row, column` of a half-size `H × W × channels` array of bytes: four tiles, from 16 channels."""
+    """Block `row, column` of a half-size `H × W × channels` array of uint8: four tiles, from 16 channels.
+
+    Here and in `store_cells` no byte crosses between the halves of a register, which is slow with AVX2.
+    """
+    side, pair, cell, pixel = np.indices((2, 4, 2, 2)).reshape(4, -1)
+    interleaved = 32 * cell + 16 * side + 2 * pair + pixel
+    side, pixel, byte = np.indices((2, 4, 4)).reshape(3, -1)
+    widened = [np.where(byte, 32, 16 * side + 4 * line + pixel) for line in range(4)]
 
     def generate(context: Any, builder: Builder, signature: Any, values: list[Value]) -> Value:
-        memory, one = Memory(context, builder, cells, values[0]), values[1].type(1)
-        parts = [cell for at in _cell_columns(builder, *values[1:]) for cell in memory.load_lines(at, one, 4, 16)]
-        words = builder.bitcast(vir.concatenate(builder, parts), ir.VectorType(vir.INT32, 64))
-        tiles = []
-        for tile in range(4):
-            pixels = builder.bitcast(vir.shuffle(builder, words, range(tile, 64, 4)), _BYTES)
-            tiles.append(vir.to_float(builder, vir.shuffle(builder, pixels, np.argsort(_CELL_ORDER)), memory.dtype))
+        memory, rows = Memory(context, builder, cells, values[0]), list[list[Value]]([[], [], [], []])
+        for y in range(4):
+            four = [memory.load(_cell(builder, values[1:], y, x), 16) for x in range(4)]
+            even, odd = vir.concatenate(builder, four[::2]), vir.concatenate(builder, four[1::2])
+            for half, line in np.ndindex(2, 4):
+                lines = vir.shuffle(builder, even, interleaved + 8 * half, odd)
+                wide = vir.shuffle(builder, lines, widened[line], lines.type(None))
+                rows[2 * half + line // 2].append(builder.bitcast(wide, ir.VectorType(vir.INT32, 8)))
+        tiles = [vir.to_float(builder, vir.concatenate(builder, each), types.int32) for each in rows]
         return context.make_tuple(builder, _FOUR_TILES, tiles)
 
     return _FOUR_TILES(cells, _INDEX, _INDEX, _INDEX), generate
@@ -143,18 +149,28 @@ def load_cells(_: Any, cells: Any, row: Any, column: Any, channel: Any) -> Any:
 
 @intrinsic
 def store_cells(_: Any, cells: Any, row: Any, column: Any, channel: Any, tiles: Any) -> Any:
+    even = np.array([0, 2, 8, 10, 4, 6, 12, 14])
+
+    def parted(builder: Builder, first: Value, second: Value) -> list[Value]:
+        """Their even lanes and their odd ones. Each half has two of the first's, then two of the second's."""
+        return [vir.shuffle(builder, first, even + odd, second) for odd in range(2)]
+
+    def joined(builder: Builder, bits: int, low: Value, high: Value) -> Value:
+        return builder.or_(low, builder.shl(high, high.type([bits] * 8)))
+
     def generate(context: Any, builder: Builder, signature: Any, values: list[Value]) -> None:
-        memory, one = Memory(context, builder, cells, values[0]), values[1].type(1)
-        pixels = [
-            vir.shuffle(builder, vir.from_float(builder, tile, memory.dtype), _CELL_ORDER)
-            for tile in cgutils.unpack_tuple(builder, values[4])
-        ]
-        words = builder.bitcast(vir.concatenate(builder, pixels), ir.VectorType(vir.INT32, 64))
-        by_cell = builder.bitcast(
-            vir.shuffle(builder, words, np.arange(64).reshape(4, 16).T.ravel()), ir.VectorType(_BYTES.element, 256)
-        )
-        for at, lanes in zip(_cell_columns(builder, *values[1:4]), np.arange(256).reshape(4, 4, 16)):
-            memory.store_lines(at, one, [vir.shuffle(builder, by_cell, cell) for cell in lanes])
+        memory = Memory(context, builder, cells, values[0])
+        whole = [vir.rounded(builder, tile, types.uint8) for tile in cgutils.unpack_tuple(builder, values[4])]
+        for y, (upper, lower) in enumerate(np.arange(64).reshape(4, 2, 8)):
+            columns = [
+                joined(builder, 16, vir.shuffle(builder, tile, upper), vir.shuffle(builder, tile, lower))
+                for tile in whole
+            ]
+            words = [joined(builder, 8, *parted(builder, *columns[at : at + 2])) for at in (0, 2)]
+            for x, two in enumerate(parted(builder, *words)):
+                for side, lanes in enumerate(np.arange(8).reshape(2, 4)):
+                    cell = builder.bitcast(vir.shuffle(builder, two, lanes), _CELL)
+                    memory.store(_cell(builder, values[1:4], y, x + 2 * side), cell)
 
     return types.void(cells, _INDEX, _INDEX, _INDEX, _FOUR_TILES), generate
 

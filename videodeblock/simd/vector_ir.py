@@ -71,16 +71,18 @@ def to_float(builder: Builder, vector: Value, dtype: Any) -> Value:
     return convert(vector, ir.VectorType(FLOAT, vector.type.count))
 
 
+def rounded(builder: Builder, vector: Value, dtype: Any) -> Value:
+    """To nearest and within the range of an integer type, as int32."""
+    count = vector.type.count
+    vector = extreme(builder, ">", vector, constant([dtype.minval - 0.25] * count))  # 0 would take two instructions
+    vector = extreme(builder, "<", vector, constant([dtype.maxval] * count))
+    return builder.fptosi(call(builder, f"llvm.rint.v{count}f32", vector.type, vector), ir.VectorType(INT32, count))
+
+
 def from_float(builder: Builder, vector: Value, dtype: Any) -> Value:
-    """Rounds to nearest and saturates, if `dtype` is an integer type."""
     if dtype == types.float32:
         return vector
-    count = vector.type.count
-    vector = extreme(builder, ">", vector, constant([dtype.minval] * count))
-    vector = extreme(builder, "<", vector, constant([dtype.maxval] * count))
-    rounded = call(builder, f"llvm.rint.v{count}f32", vector.type, vector)
-    whole = builder.fptosi(rounded, ir.VectorType(INT32, count))
-    return builder.trunc(whole, ir.VectorType(ir.IntType(dtype.bitwidth), count))
+    return builder.trunc(rounded(builder, vector, dtype), ir.VectorType(ir.IntType(dtype.bitwidth), vector.type.count))
 
 
 class Memory:

@@ -70,17 +70,13 @@ def _linear(values: np.ndarray, layer: np.ndarray) -> np.ndarray:
 
 @kernel
 def _layer(tiles: np.ndarray, part: np.ndarray, layer: np.ndarray, added: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each block's outputs behind the ReLU, and their mean, in which each block has its `part`. The width is even."""
+    """Each block's outputs behind the ReLU, and their mean, in which each block has its `part`."""
     outputs, mean = np.empty((len(tiles), len(added), 8, 8), np.float32), np.zeros(len(added), np.float32)
     for group in range(len(tiles)):
-        for even in range(0, len(added), 2):  # two sums share each load, and do not wait for each other
-            odd = even + 1
-            first, second = filled(layer[-1, even] + added[even]), filled(layer[-1, odd] + added[odd])
-            for at in range(tiles.shape[1]):
-                tile = load_block(tiles, (group, at))
-                first, second = first + tile * layer[at, even], second + tile * layer[at, odd]
-            store_block(outputs, (group, even), maximum(first, filled(0)))
-            store_block(outputs, (group, odd), maximum(second, filled(0)))
         for output in range(len(added)):
+            summed = filled(layer[-1, output] + added[output])
+            for at in range(tiles.shape[1]):
+                summed += load_block(tiles, (group, at)) * layer[at, output]
+            store_block(outputs, (group, output), maximum(summed, filled(0)))
             mean[output] += total(load_block(outputs, (group, output)) * load_block(part, (group,)))
     return outputs, mean

@@ -14,8 +14,8 @@ import numpy as np
 
 from videodeblock.methods.learned.planes import STACK_UNITS
 from videodeblock.methods.learned.stages.mosaics import CHROMA_UNITS
-from videodeblock.simd import kernel
-from videodeblock.simd.tile import COLUMN, ROW, filled
+from videodeblock.simd import inlined, kernel
+from videodeblock.simd.tile import COLUMN, ROW, Tile, filled
 from videodeblock.simd.tile_io import (
     load,
     load_block,
@@ -50,29 +50,41 @@ def _places() -> np.ndarray:
 PLACES = _places()
 
 
+@inlined
+def _luma_sum(stack: np.ndarray, plane: int, weights: np.ndarray, weight: int, row: int, column: int) -> Tile:
+    """One at a time, since AVX2's registers hold only two tiles."""
+    summed = filled(0)
+    for neighbour in range(len(stack)):
+        block = load_block(stack, (neighbour, plane, row, column))
+        summed += block * spread_over_quadrants(weights, (neighbour, row, column, weight))
+    return summed * FUSED_GAIN + ZERO
+
+
+@inlined
+def _chroma_sum(stack: np.ndarray, weights: np.ndarray, row: int, column: int) -> Tile:
+    summed = filled(0)
+    for neighbour in range(len(stack)):
+        at = neighbour, row, column
+        upper, lower = spread_over_quadrants(weights, (*at, 12)), spread_over_quadrants(weights, (*at, 16))
+        summed += load_block(stack, (neighbour, 1, row, column)) * (upper + (lower - upper) * load_block(_LOWER, (0,)))
+    return summed * FUSED_GAIN + ZERO
+
+
 @kernel
 def fuse(
     stack: np.ndarray, heads: np.ndarray, weights: np.ndarray, sides: np.ndarray, context: np.ndarray
 ) -> np.ndarray:
-    count, _, rows, columns, _, _ = stack.shape
+    _, _, rows, columns, _, _ = stack.shape
     cells = np.empty((4 * rows, 4 * columns, CHANNELS_IN), np.uint8)
     for row in range(rows):
         for column in range(columns):
-            first = second = third = chroma = filled(0)
-            for neighbour in range(count):
-                at = neighbour, row, column
-                first += load_block(stack, (neighbour, 0, row, column)) * spread_over_quadrants(weights, (*at, 0))
-                second += load_block(stack, (neighbour, heads[1], row, column)) * spread_over_quadrants(
-                    weights, (*at, 4)
-                )
-                third += load_block(stack, (neighbour, heads[2], row, column)) * spread_over_quadrants(
-                    weights, (*at, 8)
-                )
-                upper, lower = spread_over_quadrants(weights, (*at, 12)), spread_over_quadrants(weights, (*at, 16))
-                weight = upper + (lower - upper) * load_block(_LOWER, (0,))
-                chroma += load_block(stack, (neighbour, 1, row, column)) * weight
-            first, second = first * FUSED_GAIN + ZERO, second * FUSED_GAIN + ZERO
-            store_cells(cells, row, column, 0, (first, second, third * FUSED_GAIN + ZERO, chroma * FUSED_GAIN + ZERO))
+            sums = (
+                _luma_sum(stack, 0, weights, 0, row, column),
+                _luma_sum(stack, heads[1], weights, 4, row, column),
+                _luma_sum(stack, heads[2], weights, 8, row, column),
+                _chroma_sum(stack, weights, row, column),
+            )
+            store_cells(cells, row, column, 0, sums)
             middle = (
                 load_block(sides, (0, row, column)) + ZERO,
                 load_block(sides, (1, row, column)) + ZERO,
