@@ -108,7 +108,9 @@ def test_fusion_matches_numpy():
     expected = [*sums[:3], sums[3][..., :2], sums[4][..., 2:], *map(twins.cells, sides)]
     expected += [32 * context.repeat(4, 0).repeat(4, 1), 20 * (y % 4 - 1.5), 20 * (x % 4 - 1.5)]
     expected += [10 * (y % 8 - 3.5), 10 * (x % 8 - 3.5)]
-    cells = fusion.fuse(stack, np.array([0, 3, 2]), weights, sides, context)
+    cells = np.empty(np.dstack(expected).shape, np.uint8)
+    for top, stop in (0, 1), (1, None):
+        fusion.fuse(stack, np.array([0, 3, 2]), weights[:, top:stop].copy(), sides, context[top:stop], top, cells)
     assert np.abs(cells - (np.dstack(expected) + 128).clip(0, 255)).max() <= 0.501
 
 

@@ -104,7 +104,7 @@ def export_errors(network, stage, earlier=(), path=CLIPS / "cat.mpg"):
     from training.restorer.samples import make_batch, make_samples
 
     planes, inputs = cat_inputs(stage.settings, earlier, path)
-    restored = stage.restore(planes, inputs)
+    restored = stage.restore(planes, stage.fuse(inputs))
     arguments, change = make_batch(make_samples("", inputs, stage.settings.neighbours, restored, planes, planes))
     return ((network(*arguments) - change).square().mean((0, 1, 2)) / change.square().mean((0, 1, 2))).numpy()
 

@@ -119,11 +119,11 @@ def test_a_long_scene_is_encoded_once_beside_its_pilot(tmp_path, monkeypatch):
     assert 150 < len(frames) < 200 and summary.output_bytes < 1.3 * summary.input_bytes
 
 
-@pytest.mark.parametrize("limit", ["transcode.chunks.LARGE_FRAME", "clip.restoration.LONG_WINDOW"])
+@pytest.mark.parametrize("limit", ["LARGE_FRAME", "LONG_WINDOW"])
 def test_large_frames_and_long_windows_take_turns_with_the_encoder(tmp_path, monkeypatch, limit):
     path, beside, add = write(tmp_path / "clip.mpg", panning(60, 3), q=8), [], rate_control.SceneEncoder.add
     usual = read(vd.clean(path, tmp_path / "usual.mkv", preset="fast").output)
-    monkeypatch.setattr(f"videodeblock.{limit}", 0)
+    monkeypatch.setattr(f"videodeblock.clip.restored.{limit}", 0)
     monkeypatch.setattr(
         rate_control.SceneEncoder, "add", lambda *given: add(*given) or beside.append(given[0]._encoder)
     )

@@ -30,6 +30,8 @@ class BaseClip(ABC):
     """Its pixels no longer lie where the input's do."""
     remembers = False
     """A frame depends on all those before it."""
+    is_lean = False
+    """Its memory matters more than time, so whoever needs much of their own should `settle` it first."""
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -92,6 +94,7 @@ class DerivedClip(BaseClip):
     def __init__(self, source: BaseClip) -> None:
         self.source, self.video = source, source.video
         self.is_retimed, self.is_reframed, self.remembers = source.is_retimed, source.is_reframed, source.remembers
+        self.is_lean = source.is_lean
 
     @property
     def findings(self) -> "Findings":  # type: ignore[override]  # not before a frame needs them

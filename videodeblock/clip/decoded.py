@@ -1,6 +1,7 @@
 """The clips of frames as they were decoded: of a file, and of the part of one that a worker is sent."""
 
 import threading
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -28,9 +29,6 @@ _QUICKLY_READ, _FEW_FRAMES = 50 << 20, 1000
 
 
 class DecodedClip(BaseClip):
-    is_sparse = False
-    """Whether even small frames keep their levels so, for a reader that holds many of them."""
-
     def __init__(self, name: str, index: Index, packets: PacketSource) -> None:
         self.name, self.index, self.packets = name, index, packets
         self._cache, self._lock, self._is_closed = LRUCache[int, Frame](CACHED_FRAMES), threading.RLock(), False
@@ -55,8 +53,14 @@ class DecodedClip(BaseClip):
                 raise UsageError(f"{self.name} has been closed")
             if number not in self._cache:
                 with explained(f"read {self.name}"):
-                    self._cache.update((frame.index, frame) for frame in self._reader.read(number, self.is_sparse))
+                    self._cache.update((frame.index, frame) for frame in self._reader.read(number))
             return self._cache[number]
+
+    def share_planes(self, frame: Frame) -> None:
+        """Takes an equal frame's planes in place of its own, so that they are not kept twice."""
+        with self._lock:
+            if frame.index in self._cache:
+                self._cache[frame.index] = replace(self._cache[frame.index], planes=frame.planes)
 
     @cached_property
     def _reader(self) -> "Reader":

@@ -10,7 +10,6 @@ from typing import Any
 from videodeblock.analysis.overrides import AUTO, OFF, STREAM, NativeSize, Quantizer, parse_native_size, parse_quantizer
 from videodeblock.clip.values import is_off
 from videodeblock.core.errors import UsageError
-from videodeblock.core.memory import LONG_WINDOW
 from videodeblock.engine.combinators import Chain, Estimating, Foreign, WithFallback, WithStrength
 from videodeblock.engine.method import Method
 from videodeblock.methods.from_file import file_of
@@ -82,10 +81,6 @@ class Restoration:
     @property
     def future(self) -> int:
         return max(step.future for step in self._steps)
-
-    @property
-    def is_long(self) -> bool:
-        return self.past + self.future > LONG_WINDOW
 
     @property
     def is_fast(self) -> bool:

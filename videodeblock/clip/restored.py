@@ -14,11 +14,12 @@ from videodeblock.clip.base import BaseClip, DerivedClip
 from videodeblock.clip.decoded import DecodedClip
 from videodeblock.clip.restoration import Restoration
 from videodeblock.clip.span import ENDLESS
-from videodeblock.clip.values import AUTO
+from videodeblock.clip.values import AUTO, thread_count
 from videodeblock.core.frame import Cleaning, Frame
 from videodeblock.core.layout import at_depth
-from videodeblock.core.memory import LARGE_FRAME, release_free_memory
+from videodeblock.core.memory import HUGE_WINDOW, LARGE_FRAME, LONG_WINDOW, release_free_memory
 from videodeblock.core.quantization import Quantization
+from videodeblock.core.sparse import made_sparse
 from videodeblock.engine.cores import Cores
 from videodeblock.engine.picture import Picture
 from videodeblock.engine.restore import Restored, restore_enlarged, restore_window, unchanged
@@ -56,14 +57,15 @@ class RestoredClip(DerivedClip):
         # Most of the work may lie in every third frame, whose result the frames around it wait for.
         self._ahead = 3 * threads
         self.threads, self.preset = threads, restoration.preset
-        self.cores = Cores(threads, self._ahead - threads if threads > 1 else 0)
+        pixels, reach = self.video.width * self.video.height, restoration.past + restoration.future
+        self.is_lean, self._packs = pixels > LARGE_FRAME or reach > LONG_WINDOW, pixels * reach > HUGE_WINDOW
+        # A task that waits for the GIL leaves its core idle. Where all cores are ours, a spare one takes it.
+        running = threads + (1 < threads == thread_count(None) and not self.is_lean)
+        self.cores = Cores(running, self._ahead - running if threads > 1 else 0, self._packs)
         self._lock = threading.Lock()
         self._results = LRUCache[int, Future[Restored]](1 + self._ahead * (1 if horizon else 2))
         self._past_in_a_run, self._debanding = restoration.past_in_a_run, restoration.debanding
-        self._is_long = restoration.is_long
-        if self._is_long and isinstance(source, DecodedClip):
-            source.is_sparse = True
-        self._prepared = LRUCache[int, _Prepared](restoration.past + restoration.future + threads)
+        self._prepared = LRUCache[int, _Prepared](reach + threads)
 
     def frame(self, number: int) -> Frame:
         return self._frame(number, self._horizon if number - 1 in self._results else number)
@@ -82,7 +84,7 @@ class RestoredClip(DerivedClip):
             for later in self.numbers(number + 1, min(number + 1 + self._ahead, horizon)):
                 self._result(later)
         done = future.result()
-        if self._is_long or done.frame.planes[0].size > LARGE_FRAME:
+        if self.is_lean:
             release_free_memory()  # the holes between the planes add up
         facts = done.changed, done.trust, done.fallback_share, done.seconds, done.won
         return replace(done.frame, cleaning=Cleaning(done.decoded, done.frame, *facts))
@@ -107,7 +109,11 @@ class RestoredClip(DerivedClip):
         if estimated and (enlargement := estimated.enlargement):
             small = estimated.describe(enlargement.shrink(frame))
             return _Prepared(Picture(small), estimated.describe(frame), enlargement)
-        picture = Picture(frame, _shares=True)
+        if self.is_lean and frame.quantization:
+            frame = replace(frame, quantization=made_sparse(frame.quantization))
+        picture = Picture(frame, _shares=True, _packs=self._packs)
+        if self.is_lean and isinstance(self.source, DecodedClip):
+            self.source.share_planes(picture.frame)
         return _Prepared(picture, picture.frame)
 
     def settle(self) -> None:

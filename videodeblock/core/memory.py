@@ -6,6 +6,7 @@ from contextlib import suppress
 
 LARGE_FRAME = 1 << 20  # pixels; with more, memory matters more than time
 LONG_WINDOW = 32  # frames; likewise
+HUGE_WINDOW = 80 << 20  # pixels in all its frames; with more, even what they keep for each other is cut down
 
 
 def release_free_memory() -> None:

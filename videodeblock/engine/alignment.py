@@ -97,7 +97,7 @@ class Alignment:
         return flow, block_deviation(self.neighbour.planes[0] - warp_dense(self.picture.planes[0], flow), False)
 
     def _flow(self, source: Picture, target: Picture, cell: int) -> np.ndarray:
-        height, width = source.samples[0].shape
+        height, width = source.sets[0].samples.shape
         flows = []
         for parity in range(self._fields):
             pair = self._prepared(source, parity), self._prepared(target, parity ^ self._crossed)
@@ -115,4 +115,5 @@ class Alignment:
             return estimator.prepare(np.ascontiguousarray(luma[parity::fields]))
 
         # The entry holds on to the estimator, so that no other can take its id.
-        return picture.once(key, lambda: (estimator, prepare()))[1]
+        keep = picture.cheaply if self._is_built_in else picture.once
+        return keep(key, lambda: (estimator, prepare()))[1]

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -12,9 +12,13 @@ _current = threading.local()
 
 
 class Cores:
-    """Runs `count` tasks at a time, in order. Up to `waiting` more may stand aside meanwhile: see `standing_aside`."""
+    """Runs `count` tasks at a time, in order. Up to `waiting` more may stand aside meanwhile: see `standing_aside`.
 
-    def __init__(self, count: int, waiting: int) -> None:
+    If memory `is_tight`, only half of them may be `taking_room` at a time.
+    """
+
+    def __init__(self, count: int, waiting: int, is_tight: bool = False) -> None:
+        self._room = threading.Semaphore((count + 1) // 2) if is_tight else nullcontext()
         self._pool, self._free = ThreadPoolExecutor(count + waiting, "videodeblock"), threading.Semaphore(count)
         self._tasks, self._is_closed = set[Future](), False
 
@@ -29,7 +33,7 @@ class Cores:
         wait(self._tasks.copy())
 
     def _run(self, task: Callable[..., T], *arguments: object) -> T:
-        _current.free = self._free
+        _current.free, _current.room = self._free, self._room
         with self._free:
             if self._is_closed:
                 raise CancelledError
@@ -39,6 +43,11 @@ class Cores:
         """Waits only for the tasks that have begun."""
         self._is_closed = True
         self._pool.shutdown(cancel_futures=True)
+
+
+def taking_room() -> AbstractContextManager:
+    """For the part of a task that takes most memory. It must not wait for another task there."""
+    return getattr(_current, "room", nullcontext())
 
 
 @contextmanager

@@ -1,9 +1,10 @@
 """A frame in the form that methods work on."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from copy import copy
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,10 +16,12 @@ from videodeblock.core.frame import Frame, working_planes
 from videodeblock.core.layout import at_depth
 from videodeblock.core.quantization import INTRA, Quantization
 from videodeblock.engine.memo import Memo
+from videodeblock.engine.packed import PackedPlanes
 from videodeblock.simd import kernel
 from videodeblock.simd.block_dct import pad_to_grid
 
 Planes = tuple[np.ndarray, ...]
+T = TypeVar("T")
 
 _UNKNOWN_STEP = 4.0
 
@@ -26,9 +29,9 @@ _UNKNOWN_STEP = 4.0
 class Picture(Memo):
     """Y, or Y, U and V, as float32 on the 8-bit scale, padded to whole blocks of the coding grid."""
 
-    def __init__(self, frame: Frame, *, _shares: bool = False) -> None:
+    def __init__(self, frame: Frame, *, _shares: bool = False, _packs: bool = False) -> None:
         """It shares the frame's planes, where they fill the grid, only if nobody will write to them."""
-        self.frame = frame
+        self.frame, self._packs = frame, _packs
         self.quantization = frame.quantization or uniform_quantization(frame, _UNKNOWN_STEP)
         self.picture_type = frame.picture_type
         """Under estimated quantization it is the first encoder's. The pixels tell only whether that was intra."""
@@ -45,7 +48,7 @@ class Picture(Memo):
             sets.append(QuantizationSet(samples, known, self.quantization.dead_zones, visible))
         self.sets = tuple(sets)
         """Each plane's own quantization set."""
-        self.samples: Planes = tuple(bounds.samples for bounds in sets)
+        self.samples: Sequence[np.ndarray] = tuple(bounds.samples for bounds in sets)
         """`planes` as uint8 where that is exact, which is quicker to fetch from memory."""
         if _shares and self.samples[0].dtype == np.uint8 and self.samples[0].shape[1] == frame.width:
             own = [bounds.samples[bounds.visible] for bounds in sets]
@@ -59,18 +62,29 @@ class Picture(Memo):
     @property
     def planes(self) -> Planes:
         """Shared with other frames' windows: never write to them."""
-        return self.samples if self.is_restored else tuple(bounds.decoded for bounds in self.sets)
+        return tuple(self.samples if self.is_restored else (bounds.decoded for bounds in self.sets))
 
     def holds(self, estimate: Planes) -> bool:
         """Whether these are its very planes, or the first of them, which no method has changed."""
         own = self.samples if self.is_restored else (bounds.decoded for bounds in self.sets)
         return all(map(operator.is_, estimate, own))
 
-    def with_planes(self, planes: Planes) -> "Picture":
+    def with_planes(self, planes: Sequence[np.ndarray]) -> "Picture":
         """The same frame and sets with an estimate in place of the decoded planes."""
         other = copy(self)
         other.samples, other.is_restored, other._memo = planes, True, {}
         return other
+
+    def packed(self) -> "Picture":
+        """An estimate as a huge window keeps it for other frames. Any other window keeps it as it is."""
+        return self.with_planes(PackedPlanes(self.samples)) if self._packs else self
+
+    def unpacked(self) -> "Picture":
+        return self.with_planes(self.planes) if self._packs else self
+
+    def cheaply(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """As `once`, for a value that a huge window had better compute again than keep."""
+        return compute() if self._packs else self.once(key, compute)
 
     def with_quantization(self, quantization: Quantization) -> "Picture":
         """The same planes under another account of their coding, on the same grid."""

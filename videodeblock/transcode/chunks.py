@@ -13,7 +13,6 @@ from typing import NamedTuple
 from videodeblock.analysis.scan.cadence import INTERLACED, PROGRESSIVE
 from videodeblock.clip.base import BaseClip
 from videodeblock.core.frame import Frame
-from videodeblock.core.memory import LARGE_FRAME
 from videodeblock.media.input.index import Index
 from videodeblock.media.output.encoding.encoder import Encoder, RawEncoder, VideoPacket
 from videodeblock.transcode.planning.plan import Plan
@@ -110,8 +109,7 @@ def _encode_scenes(
     """A chunk with a budget is one scene."""
     encoding, budget, scene, aim = plan.encoding_for(order.size or ()), None, None, AIMS[plan.aim or ""]
     aim = replace(aim, size=min(aim.size * order.packing, aim.most))
-    is_large = encoding.video.width * encoding.video.height > LARGE_FRAME
-    taking_turns = clip if is_large or plan.restoration.is_long else None
+    taking_turns = clip if clip.is_lean else None
     if order.budget is not None:
         budget = range(int(order.budget * (_LAST_FILL if order.numbers.stop == plan.stop else _FILL)), order.budget + 1)
 

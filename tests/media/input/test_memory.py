@@ -36,7 +36,7 @@ def test_a_frame_without_the_decoders_pixels_is_encoded_whole(tmp_path, matrix):
         assert next(container.decode(video=0)).colorspace == matrix
 
 
-def test_a_long_window_has_the_decoder_keep_sparse_levels(tmp_path):
+def test_a_long_window_keeps_sparse_levels(tmp_path):
     path = write(tmp_path / "clip.mkv", pictures(3), "mpeg2video", q=12)
     for preset, is_dense in ("fast", True), ("best", False):
         with vd.open(path) as clip:

@@ -23,7 +23,7 @@ _HIGH_AC = np.add.outer(np.arange(8), np.arange(8)) >= 6
 def coding_features(picture: Picture, component: int) -> np.ndarray:
     """`rows × columns × 4`: the logarithm of the step, intra, coded, and how many levels are not 0."""
     known = picture.quantization.planes[component]
-    return picture.once(
+    return picture.cheaply(
         ("coding", component), lambda: _coding(known.log_steps, known.table_index, known.modes, levels_of(known))
     )
 

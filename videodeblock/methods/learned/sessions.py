@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache, cached_property
 from pathlib import Path
@@ -64,15 +65,14 @@ class Session:
             parts.append([answer[(top - start) // step : (top - start + band) // step] for answer, step in answers])
         return parts[0] if len(parts) == 1 else list(map(np.concatenate, zip(*parts)))
 
-    def weigh_in_bands(self, own: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A trust network's weights and context. It sees one block far."""
-        band, parts = max(_BAND_BLOCKS // (own.shape[1] * max(len(others), 6)), 16), []
+    def weigh_in_bands(self, own: np.ndarray, others: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """Each band's first row, with a trust network's weights and context. It sees one block far."""
+        band = max(_BAND_BLOCKS // (own.shape[1] * max(len(others), 6)), 16)
         for top in range(0, len(own), band):
             given, skipped = slice(max(top - 1, 0), top + band + 1), min(top, 1)
             answers = self.run(own=own[None, given], others=np.ascontiguousarray(others[:, given]))
-            parts.append([answer[:, skipped : skipped + band] for answer in answers])
-        weights, [context] = parts[0] if len(parts) == 1 else (np.concatenate(part, 1) for part in zip(*parts))
-        return weights, context
+            weights, [context] = (np.ascontiguousarray(answer[:, skipped : skipped + band]) for answer in answers)
+            yield top, weights, context
 
 
 @cache

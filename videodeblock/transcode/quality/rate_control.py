@@ -3,6 +3,7 @@
 import math
 import pickle
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import lru_cache
 from statistics import fmean, median
@@ -12,6 +13,7 @@ import numpy as np
 
 from videodeblock.clip.base import BaseClip
 from videodeblock.core.frame import Frame, plane_error, working_planes
+from videodeblock.core.tuning import apart_from_heap
 from videodeblock.media.filters.conform import conform
 from videodeblock.media.output.encoding.codecs import Encoding
 from videodeblock.media.output.encoding.encoder import Encoder, VideoPacket, decode_packets
@@ -61,21 +63,29 @@ class SceneEncoder:
         if self._encoder:
             self._packets += self._encoder.encode(bare)
         elif self.allowance.frames == _PILOT and self._length > 2 * _PILOT:
-            self._piloted = self._piloted_level()
+            with self._turn():
+                self._piloted = self._piloted_level()
             if self._taking_turns is None:
                 self._start(self._piloted)
 
     def finish(self) -> Attempt:
-        if self._piloted is not None and not self._encoder:
-            self._start(self._piloted)
-        attempts = [self._end() if self._encoder else self.first_attempt()]
-        while (level := self._next_level(attempts)) is not None:
-            self._start(level)
-            attempts.append(self._end())
+        with self._turn():
+            if self._piloted is not None and not self._encoder:
+                self._start(self._piloted)
+            attempts = [self._end() if self._encoder else self.first_attempt()]
+            while (level := self._next_level(attempts)) is not None:
+                self._start(level)
+                attempts.append(self._end())
         if self._budget is None:
             return (self._safe(attempts) or [min(attempts, key=lambda each: each.error)])[-1]
         limit = self._budget.stop - 1
         return max(attempts, key=lambda each: (each.size <= limit, -abs(each.size - limit)))
+
+    def _turn(self) -> AbstractContextManager[None]:
+        if self._taking_turns is None:
+            return nullcontext()
+        self._taking_turns.settle()
+        return apart_from_heap()
 
     def _safe(self, attempts: list[Attempt]) -> list[Attempt]:
         """An extrapolation can overshoot, most of all in MPEG-2, whose error has a dip at the source's quantizer."""
@@ -125,8 +135,6 @@ class SceneEncoder:
         return None if nearest_level(codec, level) in tried else level
 
     def _start(self, level: float) -> None:
-        if self._taking_turns is not None:
-            self._taking_turns.settle()
         self._level = nearest_level(self._encoding.codec, level)
         self._encoder = Encoder(self._encoding.at_level(self._level), self._threads)
         self._packets = [packet for frame in self._frames() for packet in self._encoder.encode(frame)]

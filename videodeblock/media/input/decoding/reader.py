@@ -111,7 +111,7 @@ class Reader:
         while self._runs:
             self._runs.pop().close()
 
-    def read(self, number: int, is_sparse: bool) -> list[Frame]:
+    def read(self, number: int) -> list[Frame]:
         """This frame, last, after any that were passed just before it and may yet be asked for."""
         # The last frame may borrow its quantizers from the one before.
         first = number if self._index.has(number + 1) else max(number - 1, self._index.table.first)
@@ -130,7 +130,7 @@ class Reader:
         try:
             for wanted in range(first, number + 1):
                 run, frame = self._read_with(run, wanted)
-                if frame.quantization and (is_sparse or frame.planes[0].size > LARGE_FRAME):
+                if frame.quantization and frame.planes[0].size > LARGE_FRAME:
                     frame = replace(frame, quantization=made_sparse(frame.quantization))
                 frames.append(frame)
         except BaseException:

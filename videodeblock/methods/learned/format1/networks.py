@@ -45,8 +45,8 @@ class PlaneNetworks:
 
     def restore(self, estimate: np.ndarray, inputs: Inputs, share: float) -> np.ndarray:
         """`share` is how much of the change to make."""
-        weights, context = self._trust.weigh_in_bands(inputs.own, inputs.others)
-        cells = fuse(inputs.stack, weights, inputs.sides, context)
+        _, weights, contexts = zip(*self._trust.weigh_in_bands(inputs.own, inputs.others))
+        cells = fuse(inputs.stack, np.concatenate(weights, 1), inputs.sides, np.concatenate(contexts))
         steps = share * inputs.step * share_worth_changing(inputs.own, inputs.others)
         return apply_answer(estimate, cells, *self._picture.run_in_bands(cells, self._depth), steps)
 

@@ -51,20 +51,20 @@ PLACES = _places()
 
 
 @inlined
-def _luma_sum(stack: np.ndarray, plane: int, weights: np.ndarray, weight: int, row: int, column: int) -> Tile:
+def _luma_sum(stack: np.ndarray, plane: int, weights: np.ndarray, weight: int, top: int, row: int, column: int) -> Tile:
     """One at a time, since AVX2's registers hold only two tiles."""
     summed = filled(0)
     for neighbour in range(len(stack)):
         block = load_block(stack, (neighbour, plane, row, column))
-        summed += block * spread_over_quadrants(weights, (neighbour, row, column, weight))
+        summed += block * spread_over_quadrants(weights, (neighbour, row - top, column, weight))
     return summed * FUSED_GAIN + ZERO
 
 
 @inlined
-def _chroma_sum(stack: np.ndarray, weights: np.ndarray, row: int, column: int) -> Tile:
+def _chroma_sum(stack: np.ndarray, weights: np.ndarray, top: int, row: int, column: int) -> Tile:
     summed = filled(0)
     for neighbour in range(len(stack)):
-        at = neighbour, row, column
+        at = neighbour, row - top, column
         upper, lower = spread_over_quadrants(weights, (*at, 12)), spread_over_quadrants(weights, (*at, 16))
         summed += load_block(stack, (neighbour, 1, row, column)) * (upper + (lower - upper) * load_block(_LOWER, (0,)))
     return summed * FUSED_GAIN + ZERO
@@ -72,17 +72,22 @@ def _chroma_sum(stack: np.ndarray, weights: np.ndarray, row: int, column: int) -
 
 @kernel
 def fuse(
-    stack: np.ndarray, heads: np.ndarray, weights: np.ndarray, sides: np.ndarray, context: np.ndarray
-) -> np.ndarray:
-    _, _, rows, columns, _, _ = stack.shape
-    cells = np.empty((4 * rows, 4 * columns, CHANNELS_IN), np.uint8)
-    for row in range(rows):
-        for column in range(columns):
+    stack: np.ndarray,
+    heads: np.ndarray,
+    weights: np.ndarray,
+    sides: np.ndarray,
+    context: np.ndarray,
+    top: int,
+    cells: np.ndarray,
+) -> None:
+    """Fills the cells of one band of blocks. `weights` and `context` hold only its rows, from `top` on."""
+    for row in range(top, top + len(context)):
+        for column in range(context.shape[1]):
             sums = (
-                _luma_sum(stack, 0, weights, 0, row, column),
-                _luma_sum(stack, heads[1], weights, 4, row, column),
-                _luma_sum(stack, heads[2], weights, 8, row, column),
-                _chroma_sum(stack, weights, row, column),
+                _luma_sum(stack, 0, weights, 0, top, row, column),
+                _luma_sum(stack, heads[1], weights, 4, top, row, column),
+                _luma_sum(stack, heads[2], weights, 8, top, row, column),
+                _chroma_sum(stack, weights, top, row, column),
             )
             store_cells(cells, row, column, 0, sums)
             middle = (
@@ -94,12 +99,11 @@ def fuse(
             store_cells(cells, row, column, 16, middle)
             rest = (
                 load_block(sides, (4, row, column)) + ZERO,
-                spread_over_cells(context, (row, column, 0)) * UNIT + ZERO,
-                spread_over_cells(context, (row, column, 4)) * UNIT + ZERO,
+                spread_over_cells(context, (row - top, column, 0)) * UNIT + ZERO,
+                spread_over_cells(context, (row - top, column, 4)) * UNIT + ZERO,
                 load_block(PLACES, (row & 1, column & 1)) + ZERO,
             )
             store_cells(cells, row, column, 32, rest)
-    return cells
 
 
 @kernel

@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from videodeblock.engine.alignment import contrast_of
+from videodeblock.engine.cores import taking_room
 from videodeblock.engine.method import Answer
-from videodeblock.engine.neighbours import Reach, rank_neighbours
+from videodeblock.engine.neighbours import Neighbours, Reach, rank_neighbours
 from videodeblock.engine.picture import Picture, Planes
 from videodeblock.engine.window import Window
 from videodeblock.methods.learned.planes import is_blank
@@ -98,6 +99,12 @@ class Schedule:
         self, settings: Settings, reach: Reach, window: Window, estimate: Planes | None = None
     ) -> tuple[Window, Planes, Inputs]:
         """For a stage that follows these: the frames that it reads, the estimate that it improves, and its inputs."""
+        seen, estimate, neighbours = self._next_frames(settings, reach, window, estimate)
+        return seen, estimate, inputs_for_any_layout(seen.picture, estimate, neighbours, settings)
+
+    def _next_frames(
+        self, settings: Settings, reach: Reach, window: Window, estimate: Planes | None
+    ) -> tuple[Window, Planes, Neighbours]:
         roles = {stage.settings.role for stage, _ in self.stages}
         restored = {offset for offset in (0, *window.offsets(*reach)) if self.role(window, offset) in roles}
         chosen = rank_neighbours(window, reach, True, restored, self.is_filtered)[: settings.neighbours]
@@ -107,30 +114,36 @@ class Schedule:
             pictures[offset] = window.pictures[offset]
             if offset in restored:
                 pictures[offset] = self._result(window.around(offset), None if offset else estimate, True).picture
+        if 0 in restored:
+            pictures[0] = pictures[0].unpacked()
         seen = Window(pictures)
         if estimate is None or 0 in restored:
             estimate = seen.picture.planes
         estimator = self.estimator or BlockMatcher(settings.finest_level, settings.refinements)
-        neighbours = [(offset, seen.align(offset, estimator, crossed=crossed)) for offset, crossed in chosen]
-        return seen, estimate, inputs_for_any_layout(seen.picture, estimate, neighbours, settings)
+        return seen, estimate, [(offset, seen.align(offset, estimator, crossed=crossed)) for offset, crossed in chosen]
 
     def _result(self, window: Window, estimate: Planes | None, is_input: bool) -> _Result:
         """Of the last stage that restores the frame in hand. It is kept if other frames may read it too."""
         role = self.role(window)
         last = max(at for at, (stage, _) in enumerate(self.stages) if stage.settings.role == role)
         (stage, reach), earlier = self.stages[last], replace(self, stages=self.stages[:last])
+        is_kept = estimate is None and (is_input or role == "anchors")
 
         def compute() -> _Result:
-            seen, before, inputs = earlier.next_inputs(stage.settings, reach, window, estimate)
+            seen, before, neighbours = earlier._next_frames(stage.settings, reach, window, estimate)
             is_flat = stage.for_flat is not stage and flat_share(contrast_of(window.picture)) >= FLAT
-            restored = (stage.for_flat if is_flat else stage).restore(before, inputs)
+            networks = stage.for_flat if is_flat else stage
+            with taking_room():
+                fused = networks.fuse(inputs_for_any_layout(seen.picture, before, neighbours, stage.settings))
+            restored = networks.restore(before, fused)
             planes = tuple(
                 old if is_blank(old) else bounds.project(new) if bounds.binds else new
                 for old, new, bounds in zip(before, restored, window.picture.sets)
             )
-            return _Result(window.picture.with_planes(planes), seen.trust())
+            picture = window.picture.with_planes(planes)
+            return _Result(picture.packed() if is_kept else picture, seen.trust())
 
-        if estimate is not None or not (is_input or role == "anchors"):
+        if not is_kept:
             return compute()
         key = "stages", self.stages[: last + 1], self.has_between, id(self.estimator)
         return window.picture.once(key, compute, is_slow=True)

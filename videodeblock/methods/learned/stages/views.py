@@ -68,8 +68,8 @@ def _view(view: str, alignment: Alignment, estimate: np.ndarray, gap: np.ndarray
         return np.subtract(projected, estimate, out=projected)
     if not neighbour.is_restored:
         return np.zeros_like(gap)
-    change = neighbour.once(
-        ("change", component), lambda: neighbour.planes[component] - neighbour.sets[component].samples
+    change = neighbour.cheaply(
+        ("change", component), lambda: neighbour.samples[component] - neighbour.sets[component].samples
     )
     return alignment.motion(component).warp(change)
 
