@@ -36,7 +36,7 @@ def measure(*command: object) -> Cost:
     if process.returncode:
         raise SystemExit(f"failed: {' '.join(map(str, command))}")
     cpu_seconds, peak = map(float, usage.split())
-    return Cost(time.perf_counter() - started, cpu_seconds, peak / (1e6 if sys.platform == "darwin" else 1e3))
+    return Cost(time.perf_counter() - started, cpu_seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
 
 
 def print_table(header: list[str], rows: list[list[object]]) -> None:
