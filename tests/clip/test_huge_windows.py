@@ -27,14 +27,14 @@ def test_packed_planes_are_within_a_128th_of_a_level_and_saturate():
 def test_a_huge_window_gives_nearly_the_same_pixels_whatever_the_threads(tmp_path, monkeypatch, codec):
     path = write(tmp_path / "clip.mkv", pictures(10, (96, 72)), codec)
     usual = list(vd.restore(path, preset="best"))
-    monkeypatch.setattr(restored, "HUGE_WINDOW", 0)
+    monkeypatch.setattr(restored, "HUGE_LONG_WINDOW", 0)
     packed = list(vd.restore(path, preset="best", threads=3))
     assert not same_pixels(packed, usual) and same_pixels(vd.restore(path, preset="best", threads=1), packed)
     assert min(psnr(ours.planes[0], theirs.planes[0]) for ours, theirs in zip(packed, usual)) > 55
 
 
 def test_a_huge_window_keeps_no_floats_no_pyramids_and_no_second_copy(tmp_path, monkeypatch):
-    monkeypatch.setattr(restored, "HUGE_WINDOW", 0)
+    monkeypatch.setattr(restored, "HUGE_LONG_WINDOW", 0)
     with vd.open(write(tmp_path / "clip.mkv", pictures(7, (96, 72)), "mpeg2video")) as opened:
         source = opened._stage
         with restored.RestoredClip(source, Restoration("best"), 1) as clip:
@@ -76,6 +76,15 @@ def test_a_spare_task_runs_only_where_all_cores_are_ours_and_memory_allows(
     path = write(tmp_path / "clip.mkv", pictures(2), "mpeg2video")
     with vd.open(path) as opened, restored.RestoredClip(opened._stage, Restoration(preset), 2) as clip:
         assert clip.cores._free._value == running
+
+
+def test_settling_frees_the_deinterlacers_estimates_and_changes_no_pixel(tmp_path):
+    with vd.open(write(tmp_path / "clip.mkv", pictures(6), "mpeg2video")) as opened:
+        usual, settled = (opened.restore(preset="fast").deinterlace("bob") for _ in range(2))
+        assert settled[4] and any(woven._memo for woven in settled._stage._woven.values())
+        settled._stage.settle()
+        assert not any(woven._memo for woven in settled._stage._woven.values())
+        assert same_pixels(settled[5:], usual[5:])
 
 
 HOLE = """

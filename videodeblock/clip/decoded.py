@@ -1,7 +1,6 @@
 """The clips of frames as they were decoded: of a file, and of the part of one that a worker is sent."""
 
 import threading
-from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -56,11 +55,11 @@ class DecodedClip(BaseClip):
                     self._cache.update((frame.index, frame) for frame in self._reader.read(number))
             return self._cache[number]
 
-    def share_planes(self, frame: Frame) -> None:
-        """Takes an equal frame's planes in place of its own, so that they are not kept twice."""
+    def share(self, given: Frame, copy: Frame) -> None:
+        """Keeps a reader's copy of a frame, so that nothing is held twice. Of an analysed one it takes the planes."""
         with self._lock:
-            if frame.index in self._cache:
-                self._cache[frame.index] = replace(self._cache[frame.index], planes=frame.planes)
+            if own := self._cache.get(given.index):
+                self._cache[given.index] = copy if own is given else own.with_planes(copy.planes)
 
     @cached_property
     def _reader(self) -> "Reader":

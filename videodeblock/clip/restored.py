@@ -17,7 +17,7 @@ from videodeblock.clip.span import ENDLESS
 from videodeblock.clip.values import AUTO, thread_count
 from videodeblock.core.frame import Cleaning, Frame
 from videodeblock.core.layout import at_depth
-from videodeblock.core.memory import HUGE_WINDOW, LARGE_FRAME, LONG_WINDOW, release_free_memory
+from videodeblock.core.memory import HUGE_LONG_WINDOW, HUGE_WINDOW, LARGE_FRAME, LONG_WINDOW, release_free_memory
 from videodeblock.core.quantization import Quantization
 from videodeblock.core.sparse import made_sparse
 from videodeblock.engine.cores import Cores
@@ -58,7 +58,8 @@ class RestoredClip(DerivedClip):
         self._ahead = 3 * threads
         self.threads, self.preset = threads, restoration.preset
         pixels, reach = self.video.width * self.video.height, restoration.past + restoration.future
-        self.is_lean, self._packs = pixels > LARGE_FRAME or reach > LONG_WINDOW, pixels * reach > HUGE_WINDOW
+        self.is_lean = pixels > LARGE_FRAME or reach > LONG_WINDOW
+        self._packs = pixels * reach > (HUGE_LONG_WINDOW if reach > LONG_WINDOW else HUGE_WINDOW)
         # A task that waits for the GIL leaves its core idle. Where all cores are ours, a spare one takes it.
         running = threads + (1 < threads == thread_count(None) and not self.is_lean)
         self.cores = Cores(running, self._ahead - running if threads > 1 else 0, self._packs)
@@ -109,11 +110,12 @@ class RestoredClip(DerivedClip):
         if estimated and (enlargement := estimated.enlargement):
             small = estimated.describe(enlargement.shrink(frame))
             return _Prepared(Picture(small), estimated.describe(frame), enlargement)
-        if self.is_lean and frame.quantization:
-            frame = replace(frame, quantization=made_sparse(frame.quantization))
-        picture = Picture(frame, _shares=True, _packs=self._packs)
+        kept = (
+            replace(frame, quantization=made_sparse(known)) if self.is_lean and (known := frame.quantization) else frame
+        )
+        picture = Picture(kept, _shares=True, _packs=self._packs)
         if self.is_lean and isinstance(self.source, DecodedClip):
-            self.source.share_planes(picture.frame)
+            self.source.share(frame, picture.frame)
         return _Prepared(picture, picture.frame)
 
     def settle(self) -> None:

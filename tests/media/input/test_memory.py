@@ -42,3 +42,4 @@ def test_a_long_window_keeps_sparse_levels(tmp_path):
         with vd.open(path) as clip:
             restored = clip.restore(preset=preset)[1]
             assert ("levels" in vars(restored.quantization.planes[0])) == is_dense
+            assert ("levels" in vars(clip[1].quantization.planes[0])) == is_dense

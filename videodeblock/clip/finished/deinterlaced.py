@@ -18,6 +18,7 @@ from videodeblock.clip.finished.scan.moments import CONTEXT, Moment, Moments
 from videodeblock.clip.restored import RestoredClip
 from videodeblock.clip.span import ENDLESS
 from videodeblock.core.frame import Frame, luma_error
+from videodeblock.core.memory import release_free_memory
 from videodeblock.media.filters.bwdif import Bwdif
 from videodeblock.methods.deinterlacer.fields import Interlaced
 from videodeblock.methods.deinterlacer.model import load_deinterlacer
@@ -112,6 +113,14 @@ class DeinterlacedClip(FinishedClip):
             dropped=dropped,
             over_bwdif=(frame.over_bwdif or 0.0) if index % _SAMPLED == 1 else None,
         )
+
+    def settle(self) -> None:
+        """Its estimates take much memory, and only a few frames' time to make again."""
+        super().settle()
+        with self._lock:
+            for woven in self._woven.values():
+                woven.forget()
+        release_free_memory()
 
     def _place(self, number: int) -> tuple[int, int]:
         index = self.index_of(number)
