@@ -10,6 +10,7 @@ import pytest
 from media_files import file_clip, luma, panning, pictures, psnr, read, same_pixels, woven, write
 
 import videodeblock as vd
+from videodeblock.media.input.index import FileIndex
 from videodeblock.transcode.planning import planner
 from videodeblock.transcode.quality import rate_control
 
@@ -197,3 +198,22 @@ def test_layouts_that_ffmpeg_has_only_at_8_bits(tmp_path, layout, options):
     path = write(tmp_path / "a.mkv", woven(panning(8, 2), range(8)), "ffv1", pixel_format=layout)
     after = read(vd.clean(path, preset="fast", deinterlace="bob", **options).output).frames
     assert len(after) == 8 and psnr(after[3].to_ndarray(format="rgb24")[:, -128:], panning(8, 2)[3]) > 27
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"deinterlace": "bob"}, {"vf": "hflip", "grain": "auto"}, {"profile": "library"}, {"codec": "ffv1"}]
+)
+def test_an_excerpt_does_not_index_the_rest_of_the_film(tmp_path, monkeypatch, options):
+    path, indexed, close = write(tmp_path / "film.mpg", pictures(20, (64, 48)) * 100), [], FileIndex.close
+    monkeypatch.setattr(FileIndex, "close", lambda index: indexed.append(index.table.stop) or close(index))
+    vd.clean(path, preset="fast", start=4, duration=0.4, **options)
+    assert 110 <= max(indexed) < 1000
+
+
+def test_the_deinterlacer_takes_turns_with_the_encoder(tmp_path, monkeypatch):
+    settled = []
+    monkeypatch.setattr("videodeblock.engine.cores.Cores.settle", lambda cores: settled.append(cores))
+    vd.clean(write(tmp_path / "film.mpg", panning(12, 3)), preset="fast")
+    assert not settled
+    vd.clean(write(tmp_path / "video.mpg", woven(panning(24, 3), range(24)), fields="tff"), preset="fast")
+    assert settled

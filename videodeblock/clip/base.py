@@ -36,6 +36,10 @@ class BaseClip(ABC):
     @abstractmethod
     def __len__(self) -> int: ...
 
+    def __bool__(self) -> bool:
+        """Or a test for None would take its length, and so index the whole film."""
+        return True
+
     @abstractmethod
     def has(self, number: int) -> bool:
         """Unlike `len`, this reads no further than it must."""

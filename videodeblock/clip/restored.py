@@ -37,7 +37,8 @@ class RestoredClip(DerivedClip):
     """Whoever steps from one frame to the next has those after it computed ahead, so stepping costs what a run does.
 
     `depth` is the bits to round to, by default the source's. With a `horizon` it serves one run up to there:
-    it neither works ahead beyond that, nor keeps results for a second asking.
+    it neither works ahead beyond that, nor keeps results for a second asking. It `is_lean` if it is told so, and
+    with large frames or a long window.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class RestoredClip(DerivedClip):
         threads: int,
         depth: int | None = None,
         horizon: int | None = None,
+        is_lean: bool = False,
     ) -> None:
         super().__init__(source)
         self.video = replace(source.video, format=at_depth(source.video.format, depth)) if depth else source.video
@@ -58,7 +60,7 @@ class RestoredClip(DerivedClip):
         self._ahead = 3 * threads
         self.threads, self.preset = threads, restoration.preset
         pixels, reach = self.video.width * self.video.height, restoration.past + restoration.future
-        self.is_lean = pixels > LARGE_FRAME or reach > LONG_WINDOW
+        self.is_lean = is_lean or pixels > LARGE_FRAME or reach > LONG_WINDOW
         self._packs = pixels * reach > (HUGE_LONG_WINDOW if reach > LONG_WINDOW else HUGE_WINDOW)
         # A task that waits for the GIL leaves its core idle. Where all cores are ours, a spare one takes it.
         running = threads + (1 < threads == thread_count(None) and not self.is_lean)
@@ -85,7 +87,7 @@ class RestoredClip(DerivedClip):
             for later in self.numbers(number + 1, min(number + 1 + self._ahead, horizon)):
                 self._result(later)
         done = future.result()
-        if self.is_lean:
+        if self._packs or done.frame.planes[0].size > LARGE_FRAME:
             release_free_memory()  # the holes between the planes add up
         facts = done.changed, done.trust, done.fallback_share, done.seconds, done.won
         return replace(done.frame, cleaning=Cleaning(done.decoded, done.frame, *facts))
