@@ -19,7 +19,7 @@ from videodeblock.transcode.chunks import Step
 from videodeblock.transcode.executors.executor import Task, Workers
 from videodeblock.transcode.quality.size import video_bytes
 
-_THREADS_EACH = 8  # with `fast`, a frame of SD holds the GIL for an eighth of its time
+_THREADS_EACH = 8  # with `fast`, a frame of SD holds the GIL for a sixth of its time or less
 _MOST_PIXELS = 1 << 20  # larger frames give the threads enough to do
 # A worker is sent its chunk's packets from a seek point before it, and holds them in memory.
 _MOST_FRAME_BYTES, _LONGEST_GOP = 256_000, 600
