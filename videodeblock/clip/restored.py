@@ -112,9 +112,9 @@ class RestoredClip(DerivedClip):
         if estimated and (enlargement := estimated.enlargement):
             small = estimated.describe(enlargement.shrink(frame))
             return _Prepared(Picture(small), estimated.describe(frame), enlargement)
-        kept = (
-            replace(frame, quantization=made_sparse(known)) if self.is_lean and (known := frame.quantization) else frame
-        )
+        kept = frame
+        if self.is_lean and frame.quantization:
+            kept = replace(frame, quantization=made_sparse(frame.quantization))
         picture = Picture(kept, _shares=True, _packs=self._packs)
         if self.is_lean and isinstance(self.source, DecodedClip):
             self.source.share(frame, picture.frame)

@@ -4,7 +4,6 @@ import operator
 from collections.abc import Callable, Hashable, Sequence
 from copy import copy
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -15,13 +14,12 @@ from videodeblock.core.colour import JPEG_COLOUR
 from videodeblock.core.frame import Frame, working_planes
 from videodeblock.core.layout import at_depth
 from videodeblock.core.quantization import INTRA, Quantization
-from videodeblock.engine.memo import Memo
+from videodeblock.engine.memo import Memo, T
 from videodeblock.engine.packed import PackedPlanes
 from videodeblock.simd import kernel
 from videodeblock.simd.block_dct import pad_to_grid
 
 Planes = tuple[np.ndarray, ...]
-T = TypeVar("T")
 
 _UNKNOWN_STEP = 4.0
 

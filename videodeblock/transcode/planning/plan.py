@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from videodeblock.analysis.scan.cadence import INTERLACED
 from videodeblock.clip.analysed import ANALYSIS_REACH
 from videodeblock.clip.base import BaseClip
 from videodeblock.clip.decoded import DecodedClip
@@ -67,7 +66,7 @@ class Plan:
         if self.finishing.reach:
             gc.collect()  # the filter graphs of earlier chains are cycles, and hold frames
         # The restorer, the deinterlacer and an encoder side by side would take too much memory.
-        is_lean = bool(self.aim and self.finishing.deinterlace and self.finishing.cadence == INTERLACED)
+        is_lean = bool(self.aim) and self.finishing.deinterlaces_video
         depth = self.finishing.depth(self.source)
         with RestoredClip(decoded, self.restoration, threads, depth, numbers.stop, is_lean) as clip:
             yield self.finishing.chain(clip, decoded, numbers.start)

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from videodeblock.analysis.scan.cadence import INTERLACED
 from videodeblock.clip.decoded import FileClip
 from videodeblock.clip.finished.deinterlaced import over_bwdif
 from videodeblock.clip.iterated import IteratedClip
@@ -57,7 +56,7 @@ def _try_run(clip: FileClip, plan: Plan, crop: tuple[int, int], run: Sequence[Fr
         frames = list(restored)
     restoring, started = sorted(each.cleaning.seconds for each in frames if each.cleaning), time.thread_time()
     restoring[-1] = restoring[len(restoring) * 3 // 4]  # the slowest may have loaded the kernels
-    if plan.finishing.deinterlace and plan.finishing.cadence == INTERLACED:
+    if plan.finishing.deinterlaces_video:
         frames = _deinterlaced(frames, plan)
     encoding, keys = plan.encoding_for(size[::-1]), len(run) / min(_KEY_INTERVAL, max(clip.probe.expected_frames, 1))
     source = share * _long_run([frame.coded_bytes for frame in run], 1 if _has_keys(run) else keys)

@@ -34,6 +34,11 @@ class Scan:
     def is_active(self) -> bool:
         return bool(self.deinterlace or self.field_order or self.soft_rate or self.constant_rate)
 
+    @property
+    def deinterlaces_video(self) -> bool:
+        """Whether most frames go through the deinterlacer. Film only has its fields matched."""
+        return bool(self.deinterlace) and self.cadence == INTERLACED
+
     def rate(self, stated: Fraction) -> Fraction:
         """Of most of the frames that it gives."""
         coded = Fraction(self.soft_rate or stated)
